@@ -1,0 +1,127 @@
+//! Places in the source, and the coded errors and warnings that point at them.
+
+mod source;
+
+pub use source::{Source, Span};
+
+/// What a stage returns: its result, or everything that it found wrong.
+pub type Outcome<T> = Result<T, Vec<Diagnostic>>;
+
+/// How many places or names a diagnostic shows before it counts the rest.
+pub const SHOWN: usize = 12;
+
+/// How serious a diagnostic is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Severity {
+    /// Information, such as the summary of a run.
+    Note,
+    /// The model was compiled, but deserves a look.
+    Warning,
+    /// The model was not compiled.
+    Error,
+}
+
+/// A place in the source, and what to know about it.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Label {
+    pub span: Span,
+    pub message: String,
+}
+
+/// An error, warning or note about a model.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Diagnostic {
+    pub(crate) severity: Severity,
+    /// Stable, and explained under `docs/diagnostics/`.
+    pub(crate) code: &'static str,
+    pub(crate) message: String,
+    /// The most telling first. The report has them all; a terminal shows the first [`SHOWN`].
+    pub(crate) labels: Vec<Label>,
+    pub(crate) notes: Vec<String>,
+    /// Every variable concerned, for the report, where the message names only some.
+    pub(crate) variables: Vec<String>,
+}
+
+impl Diagnostic {
+    fn new(severity: Severity, code: &'static str, message: String) -> Self {
+        Self { severity, code, message, labels: Vec::new(), notes: Vec::new(), variables: Vec::new() }
+    }
+
+    pub(crate) fn error(code: &'static str, message: impl Into<String>) -> Self {
+        Self::new(Severity::Error, code, message.into())
+    }
+
+    pub(crate) fn warning(code: &'static str, message: impl Into<String>) -> Self {
+        Self::new(Severity::Warning, code, message.into())
+    }
+
+    pub(crate) fn remark(code: &'static str, message: impl Into<String>) -> Self {
+        Self::new(Severity::Note, code, message.into())
+    }
+
+    /// Points at a place. Something that daec made up has none, and gets no label.
+    pub(crate) fn label(mut self, span: Span, message: impl Into<String>) -> Self {
+        if span != Span::NONE {
+            self.labels.push(Label { span, message: message.into() });
+        }
+        self
+    }
+
+    /// Points at several places, and says `message` once, at the last of them that a terminal shows.
+    pub(crate) fn labels(mut self, spans: impl IntoIterator<Item = Span>, message: impl Into<String>) -> Self {
+        let first = self.labels.len();
+        self = spans.into_iter().fold(self, |diagnostic, span| diagnostic.label(span, ""));
+        let shown = self.labels.len().min(SHOWN.max(first + 1));
+        if shown > first {
+            self.labels[shown - 1].message = message.into();
+        }
+        self
+    }
+
+    pub(crate) fn note(mut self, note: impl Into<String>) -> Self {
+        self.notes.push(note.into());
+        self
+    }
+
+    /// Says what to try.
+    pub(crate) fn help(self, help: impl AsRef<str>) -> Self {
+        self.note(format!("help: {}", help.as_ref()))
+    }
+
+    pub(crate) fn variables<S: Into<String>>(mut self, names: impl IntoIterator<Item = S>) -> Self {
+        self.variables.extend(names.into_iter().map(Into::into));
+        self
+    }
+}
+
+impl From<Diagnostic> for Vec<Diagnostic> {
+    fn from(diagnostic: Diagnostic) -> Self {
+        vec![diagnostic]
+    }
+}
+
+/// "a, b and c", with a count in place of the items past [`SHOWN`].
+pub fn list<S: AsRef<str>>(items: impl IntoIterator<Item = S>) -> String {
+    let mut items = items.into_iter();
+    let mut shown: Vec<String> = items.by_ref().take(SHOWN).map(|item| item.as_ref().to_owned()).collect();
+    match items.count() {
+        0 => {}
+        rest => shown.push(format!("{rest} more")),
+    }
+    match shown.split_last() {
+        None => String::new(),
+        Some((only, [])) => only.clone(),
+        Some((last, others)) => format!("{} and {last}", others.join(", ")),
+    }
+}
+
+/// [`list`], with each name in backquotes.
+pub fn name_list<S: AsRef<str>>(names: impl IntoIterator<Item = S>) -> String {
+    list(names.into_iter().map(|name| format!("`{}`", name.as_ref())))
+}
+
+/// "1 equation", "2 equations".
+pub fn count(number: usize, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
