@@ -2,4 +2,11 @@
 #![allow(dead_code, unused_imports)]
 
 mod diagnostic;
+mod expr;
+mod graph;
+mod initialize;
+mod ir;
+mod linalg;
+mod regularize;
+mod structure;
 mod syntax;

@@ -1,0 +1,266 @@
+//! The hash-consed store of expression nodes.
+
+use std::hash::BuildHasher;
+
+use foldhash::fast::FixedState;
+use hashbrown::{HashMap, HashTable};
+
+use super::tape::operate;
+use super::{Callee, CalleeId, ExprId, Facts, Op, Operand, VarId, Walk};
+use crate::linalg::{Field, Rational};
+
+/// A weight below this in size is its own coefficient; from here on, weights count through a table.
+const TABLED: i32 = 1 << 30;
+
+/// How many parents a node lists before further ones go to the hash table.
+const LISTED: usize = 6;
+
+/// The memory that expressions may take, besides what [`Arena::allow`] adds.
+const BUDGET: usize = 600 << 20;
+
+#[derive(Clone, Copy, Debug)]
+struct Node {
+    op: Op,
+    start: u32,
+    length: u32,
+    facts: Facts,
+    /// A node is listed under its greatest operand, so that most look-ups touch only memory that was just
+    /// used. This is the head of the node's own list, and `sibling` its link in the list that it is in.
+    parent: Option<ExprId>,
+    sibling: Option<ExprId>,
+}
+
+/// All expressions of a model. They are built through the constructors, which keep them in normal form.
+#[derive(Clone, Debug)]
+pub struct Arena {
+    nodes: Vec<Node>,
+    operands: Vec<Operand>,
+    unlisted: HashTable<ExprId>,
+    variables: Vec<Option<ExprId>>,
+    coefficients: Vec<(Rational, f64)>,
+    coefficient_weights: HashMap<Rational, i32, FixedState>,
+    /// The text and the value of each literal and each rounded number.
+    constants: Vec<(Box<str>, f64)>,
+    constant_numbers: HashMap<(Box<str>, u64), u32, FixedState>,
+    /// The values of compound expressions without symbols.
+    closed: HashMap<ExprId, f64, FixedState>,
+    budget: usize,
+    pub(super) callees: Vec<Callee>,
+    pub(super) partial_callees: HashMap<(CalleeId, u32), CalleeId, FixedState>,
+    pub(super) rates: Vec<Option<ExprId>>,
+    pub(super) walk: Walk,
+}
+
+impl Default for Arena {
+    fn default() -> Self {
+        let unused = Node { op: Op::Undefined, start: 0, length: 0, facts: Facts::NONE, parent: None, sibling: None };
+        let mut arena = Self {
+            nodes: vec![unused],
+            operands: Vec::new(),
+            unlisted: HashTable::new(),
+            variables: Vec::new(),
+            coefficients: Vec::new(),
+            coefficient_weights: HashMap::default(),
+            constants: Vec::new(),
+            constant_numbers: HashMap::default(),
+            closed: HashMap::default(),
+            budget: BUDGET,
+            callees: Vec::new(),
+            partial_callees: HashMap::default(),
+            rates: Vec::new(),
+            walk: Walk::default(),
+        };
+        for op in [Op::Number(0), Op::Number(1), Op::Undefined, Op::Time] {
+            arena.intern(op, &[]);
+        }
+        arena.literal("false", 0.0);
+        arena.literal("true", 1.0);
+        arena
+    }
+}
+
+fn hash(op: Op, operands: &[Operand]) -> u64 {
+    FixedState::default().hash_one((op, operands))
+}
+
+impl Arena {
+    /// One more than the greatest id's index.
+    pub fn len(&self) -> usize {
+        self.nodes.len()
+    }
+
+    #[inline]
+    pub fn op(&self, id: ExprId) -> Op {
+        self.nodes[id.index()].op
+    }
+
+    #[inline]
+    pub fn operands(&self, id: ExprId) -> &[Operand] {
+        let node = &self.nodes[id.index()];
+        &self.operands[node.start as usize..][..node.length as usize]
+    }
+
+    /// Whether any of `facts` holds of the expression.
+    #[inline]
+    pub fn has(&self, id: ExprId, facts: Facts) -> bool {
+        self.nodes[id.index()].facts.meets(facts)
+    }
+
+    /// Raises the budget, in step with the size of the input.
+    pub fn allow(&mut self, bytes: usize) {
+        self.budget = (self.budget + bytes).min(u32::MAX as usize * size_of::<Operand>());
+    }
+
+    /// Whether expressions have outgrown their budget. Each new compound one is then `UNDEFINED`, so every
+    /// stage asks this before it trusts what it has built.
+    pub fn is_exhausted(&self) -> bool {
+        size_of_val(&self.nodes[..]) + size_of_val(&self.operands[..]) > self.budget
+    }
+
+    /// The value of an expression without symbols or calls.
+    pub fn value(&self, id: ExprId) -> Option<f64> {
+        match self.op(id) {
+            _ if self.has(id, Facts::OPEN) => None,
+            Op::Number(weight) => Some(self.coefficient_f64(weight)),
+            Op::Rounded(number) | Op::Literal(number) => Some(self.constants[number as usize].1),
+            _ => self.closed.get(&id).copied(),
+        }
+    }
+
+    /// The exact number that the expression is, if it is one.
+    pub fn rational(&self, id: ExprId) -> Option<Rational> {
+        if let Op::Number(weight) = self.op(id) { Some(self.coefficient(weight)) } else { None }
+    }
+
+    /// Decodes the weight of a sum's term, or of a number.
+    #[inline]
+    pub fn coefficient(&self, weight: i32) -> Rational {
+        if weight < TABLED {
+            Rational::integer(weight.into())
+        } else {
+            self.coefficients[(weight - TABLED) as usize].0.clone()
+        }
+    }
+
+    #[inline]
+    pub fn coefficient_f64(&self, weight: i32) -> f64 {
+        if weight < TABLED { weight.into() } else { self.coefficients[(weight - TABLED) as usize].1 }
+    }
+
+    #[inline]
+    pub(super) fn weight(&mut self, coefficient: &Rational) -> i32 {
+        match coefficient.to_integer() {
+            Some(small) if small.abs() < TABLED.into() => small as i32,
+            _ => *self.coefficient_weights.entry(coefficient.clone()).or_insert_with(|| {
+                self.coefficients.push((coefficient.clone(), coefficient.to_f64()));
+                TABLED + self.coefficients.len() as i32 - 1
+            }),
+        }
+    }
+
+    /// The expression as a sum: each term with its coefficient, the constant's term being `ExprId::ONE`.
+    pub fn terms(&self, id: ExprId) -> impl Iterator<Item = Operand> {
+        let (alone, several) = match self.op(id) {
+            Op::Sum => (None, self.operands(id)),
+            Op::Number(0) => (None, &[][..]),
+            Op::Number(weight) => (Some(Operand { id: ExprId::ONE, weight }), &[][..]),
+            _ => (Some(Operand { id, weight: 1 }), &[][..]),
+        };
+        alone.into_iter().chain(several.iter().copied())
+    }
+
+    pub(super) fn constant_number(&mut self, text: &str, value: f64) -> u32 {
+        *self.constant_numbers.entry((text.into(), value.to_bits())).or_insert_with(|| {
+            self.constants.push((text.into(), value));
+            self.constants.len() as u32 - 1
+        })
+    }
+
+    /// The value that an `Op::Rounded` or an `Op::Literal` holds.
+    pub fn constant_value(&self, number: u32) -> f64 {
+        self.constants[number as usize].1
+    }
+
+    /// How Modelica spells what an `Op::Literal` holds.
+    pub fn literal_text(&self, number: u32) -> &str {
+        &self.constants[number as usize].0
+    }
+
+    /// A Boolean, an enumeration literal or a string: its Modelica text, and the number that it compares as.
+    pub fn literal(&mut self, text: &str, value: f64) -> ExprId {
+        let number = self.constant_number(text, value);
+        self.intern(Op::Literal(number), &[])
+    }
+
+    /// The leaf for a symbol.
+    pub fn symbol(&mut self, op: Op) -> ExprId {
+        debug_assert!(op.is_symbol());
+        match op {
+            Op::Variable(variable, order) => self.variable(variable, order.into()),
+            _ => self.intern(op, &[]),
+        }
+    }
+
+    /// The derivative of `variable` of that order.
+    #[inline]
+    pub fn variable(&mut self, variable: VarId, order: u32) -> ExprId {
+        if self.variables.len() <= variable.index() {
+            self.variables.resize(variable.index() + 1, None);
+        }
+        let plain = self.variables[variable.index()].unwrap_or_else(|| self.add(Op::Variable(variable, 0), &[]));
+        self.variables[variable.index()] = Some(plain);
+        match u8::try_from(order) {
+            Ok(0) => plain,
+            Ok(order) => self.intern_under(Some(plain), Op::Variable(variable, order), &[]),
+            Err(_) => ExprId::UNDEFINED,
+        }
+    }
+
+    /// The node with just this operator and these operands, which are in normal form already.
+    #[inline]
+    pub(super) fn intern(&mut self, op: Op, operands: &[Operand]) -> ExprId {
+        self.intern_under(operands.iter().map(|operand| operand.id).max(), op, operands)
+    }
+
+    fn intern_under(&mut self, owner: Option<ExprId>, op: Op, operands: &[Operand]) -> ExprId {
+        let is_it = |arena: &Self, id: ExprId| arena.op(id) == op && arena.operands(id) == operands;
+        let (mut next, mut listed) = (owner.and_then(|owner| self.nodes[owner.index()].parent), 0);
+        while let Some(id) = next {
+            if is_it(self, id) {
+                return id;
+            }
+            (next, listed) = (self.nodes[id.index()].sibling, listed + 1);
+        }
+        if !operands.is_empty() && self.is_exhausted() {
+            return ExprId::UNDEFINED;
+        }
+        if let Some(owner) = owner.filter(|_| listed < LISTED) {
+            let id = self.add(op, operands);
+            self.nodes[id.index()].sibling = self.nodes[owner.index()].parent.replace(id);
+            return id;
+        }
+        let key = hash(op, operands);
+        if let Some(&id) = self.unlisted.find(key, |&id| is_it(self, id)) {
+            return id;
+        }
+        let id = self.add(op, operands);
+        let mut unlisted = std::mem::take(&mut self.unlisted);
+        unlisted.insert_unique(key, id, |&id| hash(self.op(id), self.operands(id)));
+        self.unlisted = unlisted;
+        id
+    }
+
+    fn add(&mut self, op: Op, operands: &[Operand]) -> ExprId {
+        let id = ExprId::at(self.nodes.len() as u32);
+        let below = operands.iter().map(|operand| self.nodes[operand.id.index()].facts);
+        let facts = below.fold(op.own_facts().and(Facts::ANY), Facts::and);
+        if !operands.is_empty() && !facts.meets(Facts::OPEN) {
+            let value = |at: usize| (self.value(operands[at].id).unwrap_or(f64::NAN), operands[at].weight);
+            self.closed.insert(id, operate(self, op, operands.len(), value));
+        }
+        let (start, length) = (self.operands.len() as u32, operands.len() as u32);
+        self.operands.extend_from_slice(operands);
+        self.nodes.push(Node { op, start, length, facts, parent: None, sibling: None });
+        id
+    }
+}

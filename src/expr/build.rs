@@ -1,0 +1,361 @@
+//! The constructors, which put each expression in normal form.
+//!
+//! Like terms cancel and like factors merge, but nothing is expanded. A rewrite keeps the value wherever the
+//! expression has one.
+
+use smallvec::SmallVec;
+
+use super::{Arena, CalleeId, ExprId, Facts, Function, Op, Operand, Relation};
+use crate::linalg::{Field, Rational};
+
+/// A coefficient longer than this is rounded, so that towers of powers and loops cannot fill the memory.
+const LONGEST: usize = 8192;
+
+/// A greater exponent is not taken as repeated multiplication.
+const HIGHEST: i64 = 1 << 20;
+
+/// From so many significant digits on, a literal is taken to be rounded.
+const ROUNDED_DIGITS: usize = 15;
+
+type Operands = SmallVec<[Operand; 8]>;
+
+fn within_reason(value: Rational) -> Option<Rational> {
+    if value.bits() > LONGEST { Rational::from_f64(value.to_f64()) } else { Some(value) }
+}
+
+impl Arena {
+    pub fn number(&mut self, value: Rational) -> ExprId {
+        match within_reason(value).map(|value| self.weight(&value)) {
+            Some(0) => ExprId::ZERO,
+            Some(1) => ExprId::ONE,
+            Some(weight) => self.intern(Op::Number(weight), &[]),
+            None => ExprId::UNDEFINED,
+        }
+    }
+
+    pub fn integer(&mut self, value: i64) -> ExprId {
+        self.number(Rational::integer(value))
+    }
+
+    /// A floating-point number: its shortest decimal if that is short, and a rounded literal otherwise.
+    pub fn float(&mut self, value: f64) -> ExprId {
+        if !value.is_finite() {
+            return ExprId::UNDEFINED;
+        }
+        let mut buffer = ryu::Buffer::new();
+        let mantissa = buffer.format_finite(value).split('e').next().unwrap_or_default();
+        let digits = mantissa.trim_matches(['-', '0', '.']).bytes().filter(u8::is_ascii_digit).count();
+        if digits < ROUNDED_DIGITS || (value.fract() == 0.0 && value.abs() < 9e15) {
+            return Rational::from_f64(value).map_or(ExprId::UNDEFINED, |exact| self.number(exact));
+        }
+        let number = self.constant_number("", value.abs());
+        let size = self.intern(Op::Rounded(number), &[]);
+        if value < 0.0 { self.negate(size) } else { size }
+    }
+
+    /// Σ coefficient · term, in one pass.
+    pub fn sum(&mut self, terms: impl IntoIterator<Item = (Rational, ExprId)>) -> ExprId {
+        let mut flat: SmallVec<[(ExprId, Rational); 8]> = SmallVec::new();
+        for (coefficient, id) in terms {
+            match self.op(id) {
+                Op::Undefined => return id,
+                Op::Sum | Op::Number(_) => {
+                    flat.extend(
+                        self.terms(id).map(|term| (term.id, coefficient.times(&self.coefficient(term.weight)))),
+                    );
+                }
+                _ => flat.push((id, coefficient)),
+            }
+        }
+        flat.sort_unstable_by_key(|term| term.0);
+        let mut operands = Operands::new();
+        for like in flat.chunk_by(|a, b| a.0 == b.0) {
+            let total = like[1..].iter().fold(like[0].1.clone(), |total, term| total.plus(&term.1));
+            match within_reason(total).map(|total| self.weight(&total)) {
+                None => return ExprId::UNDEFINED,
+                Some(0) => {}
+                Some(weight) => operands.push(Operand { id: like[0].0, weight }),
+            }
+        }
+        match operands[..] {
+            [] => ExprId::ZERO,
+            [Operand { id, weight: 1 }] => id,
+            [Operand { id: ExprId::ONE, weight }] => self.intern(Op::Number(weight), &[]),
+            _ => self.intern(Op::Sum, &operands),
+        }
+    }
+
+    pub fn total(&mut self, terms: impl IntoIterator<Item = ExprId>) -> ExprId {
+        self.sum(terms.into_iter().map(|term| (Rational::ONE, term)))
+    }
+
+    pub fn plus(&mut self, left: ExprId, right: ExprId) -> ExprId {
+        self.total([left, right])
+    }
+
+    pub fn minus(&mut self, left: ExprId, right: ExprId) -> ExprId {
+        self.sum([(Rational::ONE, left), (Rational::MINUS_ONE, right)])
+    }
+
+    pub fn scale(&mut self, coefficient: Rational, term: ExprId) -> ExprId {
+        if coefficient == Rational::ONE { term } else { self.sum([(coefficient, term)]) }
+    }
+
+    pub fn negate(&mut self, term: ExprId) -> ExprId {
+        self.scale(Rational::MINUS_ONE, term)
+    }
+
+    /// Π factor ^ exponent, in one pass.
+    pub fn product(&mut self, factors: impl IntoIterator<Item = (ExprId, i32)>) -> ExprId {
+        let (coefficient, monomial) = self.split_product(factors);
+        self.scale(coefficient, monomial)
+    }
+
+    /// [`Self::product`] as a coefficient and the rest, which saves a node where it goes into a sum.
+    pub fn split_product(&mut self, factors: impl IntoIterator<Item = (ExprId, i32)>) -> (Rational, ExprId) {
+        let mut coefficient = Rational::ONE;
+        let mut flat: SmallVec<[(ExprId, i64); 8]> = SmallVec::new();
+        for (factor, exponent) in factors {
+            let (number, rest) = self.split_factor(factor);
+            let power = match exponent {
+                _ if rest == ExprId::UNDEFINED || (number.is_zero() && exponent < 0) => None,
+                1 => Some(number),
+                -1 => Some(Rational::ONE.over(&number)),
+                _ if number.abs() == Rational::ONE => Some(number.pow(exponent % 2)),
+                _ if number.bits() * exponent.unsigned_abs() as usize > LONGEST => {
+                    Rational::from_f64(number.to_f64().powi(exponent))
+                }
+                _ => Some(number.pow(exponent)),
+            };
+            match power.and_then(|power| within_reason(coefficient.times(&power))) {
+                Some(product) => coefficient = product,
+                None => return (Rational::ONE, ExprId::UNDEFINED),
+            }
+            let exponent = i64::from(exponent);
+            match self.op(rest) {
+                Op::Number(_) => {}
+                Op::Product => {
+                    flat.extend(self.operands(rest).iter().map(|inner| (inner.id, exponent * i64::from(inner.weight))))
+                }
+                _ => flat.push((rest, exponent)),
+            }
+        }
+        if coefficient.is_zero() {
+            return (coefficient, ExprId::ONE);
+        }
+        flat.sort_unstable_by_key(|factor| factor.0);
+        let mut operands = Operands::new();
+        for like in flat.chunk_by(|a, b| a.0 == b.0) {
+            match like.iter().fold(0i64, |total, factor| total.saturating_add(factor.1)) {
+                0 => {}
+                exponent if exponent.unsigned_abs() > HIGHEST as u64 => return (Rational::ONE, ExprId::UNDEFINED),
+                exponent => operands.push(Operand { id: like[0].0, weight: exponent as i32 }),
+            }
+        }
+        match operands[..] {
+            [] => (coefficient, ExprId::ONE),
+            [Operand { id, weight: 1 }] => (coefficient, id),
+            _ => (coefficient, self.intern(Op::Product, &operands)),
+        }
+    }
+
+    /// A factor as a number times the rest. Of a longer sum only the sign is taken out, so that
+    /// `(a - b)^3` cancels `(b - a)^3` while the user's coefficients stay as they are.
+    fn split_factor(&mut self, factor: ExprId) -> (Rational, ExprId) {
+        match (self.op(factor), self.operands(factor)) {
+            (Op::Number(weight), _) => (self.coefficient(weight), ExprId::ONE),
+            (Op::Sum, [only]) => (self.coefficient(only.weight), only.id),
+            (Op::Sum, [first, second, ..]) => {
+                let leading = if first.id == ExprId::ONE { second } else { first };
+                if self.coefficient(leading.weight).is_negative() {
+                    (Rational::MINUS_ONE, self.negate(factor))
+                } else {
+                    (Rational::ONE, factor)
+                }
+            }
+            _ => (Rational::ONE, factor),
+        }
+    }
+
+    pub fn times(&mut self, left: ExprId, right: ExprId) -> ExprId {
+        match (left, right) {
+            (ExprId::ONE, other) | (other, ExprId::ONE) => other,
+            _ => self.product([(left, 1), (right, 1)]),
+        }
+    }
+
+    pub fn divide(&mut self, numerator: ExprId, denominator: ExprId) -> ExprId {
+        self.product([(numerator, 1), (denominator, -1)])
+    }
+
+    pub fn power(&mut self, base: ExprId, exponent: ExprId) -> ExprId {
+        self.function(Function::Power, &[base, exponent])
+    }
+
+    /// A built-in function of as many arguments as it takes.
+    pub fn function(&mut self, function: Function, arguments: &[ExprId]) -> ExprId {
+        debug_assert_eq!(arguments.len(), function.arity());
+        let (first, last) = (arguments[0], arguments[arguments.len() - 1]);
+        match (function, self.rational(last).and_then(|number| number.to_integer())) {
+            (Function::Power, Some(whole)) if whole.abs() <= HIGHEST / 16 => {
+                return self.product([(first, whole as i32)]);
+            }
+            (Function::Min | Function::Max, _) if first == last => return first,
+            _ => {}
+        }
+        if let (Some(x), Some(y)) = (self.value(first), self.value(last)) {
+            let value = function.value(x, y);
+            let exact = || function.exact(&self.rational(first)?, &self.rational(last)?, value);
+            match function {
+                _ if !value.is_finite() => return ExprId::UNDEFINED,
+                Function::Min | Function::Max => return if value == x { first } else { last },
+                Function::Abs => return if value == x { first } else { self.negate(first) },
+                _ if let Some(exact) = exact() => return self.number(exact),
+                _ if function.is_stepwise() => return self.float(value),
+                _ => {}
+            }
+        }
+        self.strict(Op::Function(function), arguments)
+    }
+
+    /// `if condition then chosen else otherwise`.
+    pub fn select(&mut self, condition: ExprId, chosen: ExprId, otherwise: ExprId) -> ExprId {
+        match self.value(condition) {
+            _ if condition == ExprId::UNDEFINED => condition,
+            Some(0.0) => otherwise,
+            Some(_) => chosen,
+            None if chosen == otherwise => chosen,
+            None => self.intern(Op::If, &[condition, chosen, otherwise].map(|id| Operand { id, weight: 0 })),
+        }
+    }
+
+    /// A relation. Without `events`, it is written inside `noEvent`.
+    pub fn compare(&mut self, relation: Relation, events: bool, left: ExprId, right: ExprId) -> ExprId {
+        let truth = |holds| if holds { ExprId::TRUE } else { ExprId::FALSE };
+        if let (Some(left), Some(right)) = (self.rational(left), self.rational(right)) {
+            return truth(relation.holds(left, right));
+        }
+        match (self.value(left), self.value(right)) {
+            (Some(left), Some(right)) => truth(relation.holds(left, right)),
+            _ if left == right && left != ExprId::UNDEFINED => truth(relation.holds(0, 0)),
+            _ => {
+                let events = events
+                    || !(self.has(left, Facts::CONTINUOUS.and(Facts::FORMAL))
+                        || self.has(right, Facts::CONTINUOUS.and(Facts::FORMAL)));
+                self.strict(Op::Compare { relation, events }, &[left, right])
+            }
+        }
+    }
+
+    pub fn and(&mut self, left: ExprId, right: ExprId) -> ExprId {
+        self.connect(Op::And, ExprId::FALSE, left, right)
+    }
+
+    pub fn or(&mut self, left: ExprId, right: ExprId) -> ExprId {
+        self.connect(Op::Or, ExprId::TRUE, left, right)
+    }
+
+    fn connect(&mut self, op: Op, decisive: ExprId, left: ExprId, right: ExprId) -> ExprId {
+        let is_constant = |id| id == ExprId::TRUE || id == ExprId::FALSE;
+        match () {
+            _ if left == decisive || right == decisive => decisive,
+            _ if is_constant(left) || left == right => right,
+            _ if is_constant(right) => left,
+            _ => self.strict(op, &[left, right]),
+        }
+    }
+
+    pub fn not(&mut self, condition: ExprId) -> ExprId {
+        match condition {
+            ExprId::TRUE => ExprId::FALSE,
+            ExprId::FALSE => ExprId::TRUE,
+            _ if self.op(condition) == Op::Not => self.operands(condition)[0].id,
+            _ => self.strict(Op::Not, &[condition]),
+        }
+    }
+
+    pub fn call(&mut self, callee: CalleeId, arguments: &[ExprId]) -> ExprId {
+        self.strict(Op::Call(callee), arguments)
+    }
+
+    /// Any operator but a sum or a product, applied to its operands.
+    pub fn apply(&mut self, op: Op, operands: &[ExprId]) -> ExprId {
+        match (op, operands) {
+            (Op::Function(function), _) => self.function(function, operands),
+            (Op::If, &[condition, chosen, otherwise]) => self.select(condition, chosen, otherwise),
+            (Op::Compare { relation, events }, &[left, right]) => self.compare(relation, events, left, right),
+            (Op::And, &[left, right]) => self.and(left, right),
+            (Op::Or, &[left, right]) => self.or(left, right),
+            (Op::Not, &[condition]) => self.not(condition),
+            (Op::Smooth(_), &[inner])
+                if !self.has(inner, Facts::BRANCH) || !self.has(inner, Facts::VARYING.and(Facts::FORMAL)) =>
+            {
+                inner
+            }
+            (Op::Homotopy, &[actual, simplified]) if actual == simplified || simplified == ExprId::UNDEFINED => actual,
+            (Op::Before | Op::Delay, &[inner, ..]) if !self.has(inner, Facts::VARYING.and(Facts::FORMAL)) => inner,
+            _ => self.strict(op, operands),
+        }
+    }
+
+    /// A node that is undefined if any operand is.
+    fn strict(&mut self, op: Op, operands: &[ExprId]) -> ExprId {
+        debug_assert!(!matches!(op, Op::Sum | Op::Product));
+        if operands.contains(&ExprId::UNDEFINED) {
+            return ExprId::UNDEFINED;
+        }
+        self.intern(op, &operands.iter().map(|&id| Operand { id, weight: 0 }).collect::<Operands>())
+    }
+
+    /// A node like `id`, with `operands` in place of its own.
+    pub fn rebuild(&mut self, id: ExprId, operands: &[Operand]) -> ExprId {
+        match self.op(id) {
+            _ if self.operands(id) == operands => id,
+            Op::Sum => {
+                let terms: SmallVec<[_; 8]> =
+                    operands.iter().map(|term| (self.coefficient(term.weight), term.id)).collect();
+                self.sum(terms)
+            }
+            Op::Product => self.product(operands.iter().map(|factor| (factor.id, factor.weight))),
+            op => self.apply(op, &operands.iter().map(|operand| operand.id).collect::<SmallVec<[_; 4]>>()),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::expr::VarId;
+
+    #[test]
+    fn like_terms_and_factors_cancel() {
+        let mut arena = Arena::default();
+        let [x, y] = [0, 1].map(|index| arena.variable(VarId(index), 0));
+        let (forth, back) = (arena.minus(x, y), arena.minus(y, x));
+        let cubes = [forth, back].map(|difference| arena.product([(difference, 3)]));
+        assert_eq!(arena.total(cubes), ExprId::ZERO);
+        let tenths = [0.1, 0.2, -0.3].map(|value| arena.float(value));
+        assert_eq!(arena.total(tenths), ExprId::ZERO);
+        let product = arena.times(x, y);
+        assert_eq!(arena.divide(product, y), x);
+    }
+
+    #[test]
+    fn only_rewrites_that_always_hold_are_made() {
+        let mut arena = Arena::default();
+        let x = arena.variable(VarId(0), 0);
+        let square = arena.times(x, x);
+        assert_ne!(arena.function(Function::Sqrt, &[square]), x);
+        let pole = arena.divide(x, ExprId::ZERO);
+        assert_eq!(arena.times(ExprId::ZERO, pole), ExprId::UNDEFINED);
+    }
+
+    #[test]
+    fn long_literals_are_rounded_and_towers_end() {
+        let mut arena = Arena::default();
+        let (short, long) = (arena.float(0.999_999_999_999_99), arena.float(0.866_025_403_784_438_6));
+        assert!(!arena.has(short, Facts::ROUNDED) && arena.has(long, Facts::ROUNDED));
+        let nine = arena.integer(9);
+        assert_eq!((0..4).fold(nine, |tower, _| arena.power(nine, tower)), ExprId::UNDEFINED);
+    }
+}

@@ -1,0 +1,22 @@
+//! Exact symbolic expressions: the arena, derivatives, substitution, expansion and evaluation.
+
+mod arena;
+mod build;
+mod callee;
+mod derivative;
+mod expand;
+mod function;
+mod node;
+mod tape;
+mod walk;
+
+#[cfg(test)]
+pub mod testing;
+
+pub use arena::Arena;
+pub use callee::{Callee, Routine};
+pub use expand::Expander;
+pub use function::Function;
+pub use node::{CalleeId, DiscreteId, ExprId, Facts, InputId, Op, Operand, ParamId, Relation, VarId};
+pub use tape::{Evaluator, Registers, Tape};
+pub use walk::Walk;

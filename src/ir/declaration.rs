@@ -1,0 +1,115 @@
+//! Parameters and variables.
+
+use super::{Name, Origin, Text};
+use crate::diagnostic::Span;
+use crate::expr::ExprId;
+
+/// What parameters and variables of all kinds have. Expressions in it hold only parameters.
+#[derive(Clone, Debug)]
+pub struct Declaration {
+    pub name: Name,
+    /// Whether the user wrote the name in quotes.
+    pub quoted: bool,
+    /// Whether it is declared `output`.
+    pub output: bool,
+    /// The name with its modifiers, or `Span::NONE` for what daec added.
+    pub span: Span,
+    /// The type as Modelica text. Empty means `Real`.
+    pub type_name: Text,
+    pub start: Option<ExprId>,
+    pub min: Option<ExprId>,
+    pub max: Option<ExprId>,
+    pub nominal: Option<ExprId>,
+    /// The attributes that daec only carries, as Modelica text: `unit = "m", quantity = "Length"`.
+    pub attributes: Text,
+    /// Modelica text, with its quotes and escapes.
+    pub description: Text,
+}
+
+impl Declaration {
+    /// A `Real` with no attributes and no place in the source.
+    pub fn new(name: Name) -> Self {
+        Self {
+            name,
+            quoted: false,
+            output: false,
+            span: Span::NONE,
+            type_name: Text::EMPTY,
+            start: None,
+            min: None,
+            max: None,
+            nominal: None,
+            attributes: Text::EMPTY,
+            description: Text::EMPTY,
+        }
+    }
+
+    pub fn is_real(&self) -> bool {
+        self.type_name == Text::EMPTY
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Variability {
+    Constant,
+    /// Follows its binding for good: declared `final`, or frozen because the result depends on it.
+    Final,
+    /// May be given any other value after compilation.
+    Tunable,
+    /// `fixed = false`: an unknown of the initialization.
+    Free,
+}
+
+#[derive(Clone, Debug)]
+pub struct Parameter {
+    pub declaration: Declaration,
+    pub variability: Variability,
+    /// Holds only earlier parameters. Absent just for a free parameter.
+    pub binding: Option<ExprId>,
+    /// The binding's value. It is only a guess if a free parameter takes part, and NaN if it cannot be computed.
+    pub value: f64,
+    /// Whether daec, and not the user, made it final.
+    pub frozen: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum StateSelect {
+    Never,
+    Avoid,
+    #[default]
+    Default,
+    Prefer,
+    Always,
+}
+
+/// A continuous unknown.
+#[derive(Clone, Debug)]
+pub struct Variable {
+    pub declaration: Declaration,
+    /// Whether it must equal its `start`, or 0 if it has none, at the start time.
+    pub fixed: bool,
+    pub state_select: StateSelect,
+    /// Whether `reinit` sets it, so that it must stay a state.
+    pub reinit: bool,
+    /// For a variable that daec added: a guess of its value from the derivatives of earlier variables.
+    pub guess: Option<ExprId>,
+}
+
+impl Variable {
+    pub fn new(declaration: Declaration) -> Self {
+        Self { declaration, fixed: false, state_select: StateSelect::Default, reinit: false, guess: None }
+    }
+}
+
+/// A variable that is constant between events.
+#[derive(Clone, Debug)]
+pub struct Discrete {
+    pub declaration: Declaration,
+    /// Whether its `pre` must equal its `start` at the start time.
+    pub fixed: bool,
+    /// What its equation, `when` or algorithm makes it during initialization. For a variable that only an
+    /// inactive `when` sets, that is its own `pre`.
+    pub at_start: ExprId,
+    /// Where it is set.
+    pub origin: Origin,
+}

@@ -1,0 +1,65 @@
+//! Equations and assertions, and where they come from.
+
+use super::Text;
+use crate::diagnostic::Span;
+use crate::expr::{Arena, ExprId};
+
+/// Where an equation comes from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Origin {
+    Source(Span),
+    /// An index into `Model::derivations`.
+    Derived(u32),
+}
+
+/// How daec made an equation.
+#[derive(Clone, Debug)]
+pub struct Derivation {
+    /// A few words that can follow a list of lines, or stand alone if there are no parts: "combined".
+    pub how: &'static str,
+    /// What it was made from, and how often each was differentiated first.
+    pub parts: Box<[(Origin, u8)]>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Equation {
+    /// The left side minus the right side.
+    pub residual: ExprId,
+    /// Only for the reader: the terms of the residual that are terms of this are written on the left.
+    pub left: ExprId,
+    pub origin: Origin,
+    /// How often it was differentiated since `origin`.
+    pub differentiated: u8,
+    /// Modelica text, with its quotes and escapes.
+    pub description: Text,
+}
+
+impl Equation {
+    pub fn new(arena: &mut Arena, left: ExprId, right: ExprId, origin: Origin) -> Self {
+        Self { left, ..Self::vanishing(arena.minus(left, right), origin) }
+    }
+
+    /// `residual = 0`.
+    pub fn vanishing(residual: ExprId, origin: Origin) -> Self {
+        Self { residual, left: residual, origin, differentiated: 0, description: Text::EMPTY }
+    }
+
+    /// The equation, differentiated once more.
+    pub fn derivative(&self, arena: &mut Arena) -> Self {
+        let (residual, left) = (arena.derivative(self.residual), arena.derivative(self.left));
+        Self { residual, left, differentiated: self.differentiated + 1, description: Text::EMPTY, ..*self }
+    }
+}
+
+/// An `assert` outside `when` and algorithm sections.
+#[derive(Clone, Debug)]
+pub struct Assertion {
+    pub condition: ExprId,
+    /// A Modelica expression of type `String`.
+    pub message: Text,
+    /// Whether its level is `AssertionLevel.warning`.
+    pub is_warning: bool,
+    /// Whether it stands among the initial equations.
+    pub is_initial: bool,
+    pub origin: Origin,
+}

@@ -1,0 +1,13 @@
+//! The flat scalar model that all stages work on: parameters, variables and equations, each with its origin.
+
+mod declaration;
+mod equation;
+mod events;
+mod model;
+mod names;
+
+pub use declaration::{Declaration, Discrete, Parameter, StateSelect, Variability, Variable};
+pub use equation::{Assertion, Derivation, Equation, Origin};
+pub use events::Events;
+pub use model::{Experiment, MAX_ORDER, Model};
+pub use names::{Name, Names, Text, Texts};

@@ -1,0 +1,156 @@
+//! The model as a whole.
+
+use super::{
+    Assertion, Declaration, Derivation, Discrete, Equation, Events, Names, Origin, Parameter, Text, Texts, Variability,
+    Variable,
+};
+use crate::diagnostic::{Diagnostic, Outcome, Span};
+use crate::expr::{Arena, ExprId, Facts, Op, ParamId, VarId};
+
+/// The highest order of a derivative that daec takes or makes.
+pub const MAX_ORDER: u32 = 64;
+
+/// The `experiment` annotation.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Experiment {
+    pub start_time: Option<f64>,
+    pub stop_time: Option<f64>,
+    pub interval: Option<f64>,
+    pub tolerance: Option<f64>,
+}
+
+impl Experiment {
+    pub fn start(&self) -> f64 {
+        self.start_time.unwrap_or(0.0)
+    }
+
+    pub fn stop(&self) -> f64 {
+        self.stop_time.unwrap_or(self.start() + 1.0)
+    }
+}
+
+/// A flat scalar model. Ids in its expressions index its lists.
+#[derive(Clone, Debug, Default)]
+pub struct Model {
+    /// Modelica text, with quotes if it needs them.
+    pub name: String,
+    /// The head of the model in the source.
+    pub span: Span,
+    pub description: Text,
+    pub arena: Arena,
+    pub names: Names,
+    pub texts: Texts,
+    /// Modelica text of the types, records and functions that the output needs, each a whole definition.
+    pub definitions: Vec<String>,
+    /// Each after those that its binding holds.
+    pub parameters: Vec<Parameter>,
+    pub inputs: Vec<Declaration>,
+    pub variables: Vec<Variable>,
+    pub discretes: Vec<Discrete>,
+    /// The equations for `variables`: the rows of the signature matrix.
+    pub equations: Vec<Equation>,
+    pub initial_equations: Vec<Equation>,
+    pub assertions: Vec<Assertion>,
+    pub events: Events,
+    pub experiment: Experiment,
+    pub derivations: Vec<Derivation>,
+}
+
+impl Model {
+    pub fn add_variable(&mut self, variable: Variable) -> VarId {
+        self.variables.push(variable);
+        VarId(self.variables.len() as u32 - 1)
+    }
+
+    pub fn variable_name(&self, variable: VarId) -> &str {
+        self.names.get(self.variables[variable.index()].declaration.name)
+    }
+
+    /// The declaration of a parameter, input or variable of any kind.
+    pub fn declaration(&self, symbol: Op) -> Option<&Declaration> {
+        match symbol {
+            Op::Parameter(parameter) => Some(&self.parameters[parameter.index()].declaration),
+            Op::Variable(variable, _) => Some(&self.variables[variable.index()].declaration),
+            Op::Input(input, _) => Some(&self.inputs[input.index()]),
+            Op::Discrete(discrete) | Op::Pre(discrete) => Some(&self.discretes[discrete.index()].declaration),
+            _ => None,
+        }
+    }
+
+    /// A symbol as a diagnostic names it: `x`, `der(der(x))`, `pre(on)`.
+    pub fn symbol_name(&self, symbol: Op) -> String {
+        let name = self.declaration(symbol).map_or("time", |declaration| self.names.get(declaration.name));
+        match symbol {
+            Op::Variable(_, order) | Op::Input(_, order) => {
+                format!("{}{name}{}", "der(".repeat(order.into()), ")".repeat(order.into()))
+            }
+            Op::Pre(_) => format!("pre({name})"),
+            Op::Initial => "initial()".to_owned(),
+            Op::Terminal => "terminal()".to_owned(),
+            _ => name.to_owned(),
+        }
+    }
+
+    /// Records how an equation was made from others, each differentiated so many times.
+    pub fn derive(&mut self, how: &'static str, parts: impl IntoIterator<Item = (Origin, u8)>) -> Origin {
+        self.derivations.push(Derivation { how, parts: parts.into_iter().collect() });
+        Origin::Derived(self.derivations.len() as u32 - 1)
+    }
+
+    /// The places in the source that `origins` go back to, in order, once each.
+    pub fn sources(&self, origins: impl IntoIterator<Item = Origin>) -> Vec<Span> {
+        let (mut open, mut spans): (Vec<Origin>, Vec<Span>) = (origins.into_iter().collect(), Vec::new());
+        let mut seen = hashbrown::HashSet::new();
+        while let Some(origin) = open.pop() {
+            match origin {
+                Origin::Source(Span::NONE) => {}
+                Origin::Source(span) => spans.push(span),
+                Origin::Derived(at) if seen.insert(at) => {
+                    open.extend(self.derivations[at as usize].parts.iter().map(|part| part.0))
+                }
+                Origin::Derived(_) => {}
+            }
+        }
+        spans.sort_unstable();
+        spans.dedup();
+        spans
+    }
+
+    /// Makes a parameter final, because the result depends on its binding.
+    pub fn freeze(&mut self, parameter: ParamId) {
+        let parameter = &mut self.parameters[parameter.index()];
+        if parameter.variability == Variability::Tunable {
+            (parameter.variability, parameter.frozen) = (Variability::Final, true);
+        }
+    }
+
+    /// Visits every expression that can hold a variable, always in the same order.
+    pub fn for_each_expression(&mut self, mut visit: impl FnMut(&mut ExprId)) {
+        for equation in self.equations.iter_mut().chain(&mut self.initial_equations) {
+            visit(&mut equation.residual);
+            visit(&mut equation.left);
+        }
+        self.assertions.iter_mut().for_each(|assertion| visit(&mut assertion.condition));
+        self.discretes.iter_mut().for_each(|discrete| visit(&mut discrete.at_start));
+        self.events.for_each_expression(&mut visit);
+    }
+
+    /// `Arena::rewrite` on all that [`Self::for_each_expression`] visits.
+    pub fn rewrite(&mut self, facts: Facts, replace: impl FnMut(&mut Arena, ExprId) -> Option<ExprId>) {
+        let mut roots = Vec::new();
+        self.for_each_expression(|root| roots.push(*root));
+        self.arena.rewrite(&mut roots, facts, replace);
+        let mut results = roots.into_iter();
+        self.for_each_expression(|root| *root = results.next().expect("both visits are alike"));
+    }
+
+    /// Refuses to go on once expressions have outgrown their budget.
+    pub fn check_budget(&self) -> Outcome<()> {
+        if !self.arena.is_exhausted() {
+            return Ok(());
+        }
+        let error =
+            Diagnostic::error("E0310", "the model's expressions grow past the limit").label(self.span, "in this model");
+        Err(error.help("give a long expression that is used or differentiated often a variable of its own").into())
+    }
+}

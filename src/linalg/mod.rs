@@ -1,0 +1,21 @@
+//! Numbers, and sparse Gaussian elimination written once over all of them.
+
+mod elimination;
+mod lu;
+mod matrix;
+mod noisy;
+mod random;
+mod rational;
+mod scalar;
+mod subspace;
+mod wide;
+
+pub use elimination::Elimination;
+pub use lu::Lu;
+pub use matrix::{Matrix, Vector, collect_terms};
+pub use noisy::Noisy;
+pub use random::Random;
+pub use rational::Rational;
+pub use scalar::{Field, Real};
+pub use subspace::{echelon, left_kernel};
+pub use wide::Wide;

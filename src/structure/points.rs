@@ -1,0 +1,152 @@
+//! Seeded random points at which a Jacobian is looked at.
+//!
+//! They lie around the start values, since that is where a model's functions are most likely defined.
+
+use std::sync::OnceLock;
+
+use crate::expr::{Evaluator, ExprId, Op, ParamId};
+use crate::ir::{Declaration, Model, Variability};
+use crate::linalg::{Noisy, Random, Real, Wide};
+
+/// How far a sample strays from the start values, and whether only upwards, which suits roots and logarithms.
+const SPREADS: [(f64, bool); 6] = [(0.1, false), (0.5, true), (1.0, false), (0.001, true), (3.0, false), (0.01, false)];
+
+/// One random point. Consecutive numbers go through all the spreads.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Sample(pub u64);
+
+impl Sample {
+    /// One sample of each spread.
+    pub fn each_spread() -> impl Iterator<Item = Self> {
+        (0..SPREADS.len() as u64).map(Self)
+    }
+
+    fn around(self, random: &mut Random, centre: f64, size: f64) -> f64 {
+        let (spread, upwards) = SPREADS[self.0 as usize % SPREADS.len()];
+        let shift = spread * size * random.signed();
+        centre + if upwards { shift.abs() } else { shift }
+    }
+
+    /// Another value that a parameter could have, of the same sign.
+    pub fn parameter(self, model: &Model, id: ParamId) -> f64 {
+        let (parameter, mut random) = (&model.parameters[id.index()], Random::keyed(!self.0, id.0.into()));
+        let size = if parameter.value.is_finite() && parameter.value != 0.0 { parameter.value } else { 1.0 };
+        if parameter.declaration.is_real() {
+            size * (1.0 + 0.25 * random.signed())
+        } else {
+            size + 1.0 + random.below(7) as f64
+        }
+    }
+}
+
+/// The values of all symbols at any sample.
+#[derive(Debug)]
+pub struct Points {
+    /// The start value and the typical size of each variable.
+    centres: Vec<(f64, f64)>,
+    discrete_centres: Vec<f64>,
+    parameters: Vec<Noisy<f64>>,
+    wide_parameters: OnceLock<Vec<Noisy<Wide>>>,
+}
+
+/// Every parameter at its given value. One that has none yet gets a random one.
+fn given_values<T: Real>(model: &Model) -> Vec<T> {
+    let (mut evaluator, mut values) = (Evaluator::default(), Vec::with_capacity(model.parameters.len()));
+    for (parameter, id) in model.parameters.iter().zip(0..) {
+        let binding = parameter.binding.filter(|_| parameter.variability != Variability::Free);
+        let value = binding.map(|binding| {
+            evaluator.value(&model.arena, binding, |symbol| match symbol {
+                Op::Parameter(earlier) => values[earlier.index()],
+                _ => T::zero(),
+            })
+        });
+        values.push(
+            value
+                .filter(|value| value.to_f64().is_finite())
+                .unwrap_or_else(|| T::from_f64(Sample(0).parameter(model, ParamId(id)))),
+        );
+    }
+    values
+}
+
+impl Points {
+    pub fn new(model: &Model) -> Self {
+        let mut evaluator = Evaluator::<f64>::default();
+        let mut number = |expression: Option<ExprId>, centres: &[(f64, f64)]| {
+            let value = evaluator.value(&model.arena, expression?, |symbol| match symbol {
+                Op::Parameter(parameter) => model.parameters[parameter.index()].value,
+                Op::Variable(variable, 0) => centres.get(variable.index()).map_or(0.0, |centre| centre.0),
+                Op::Time => model.experiment.start(),
+                _ => 0.0,
+            });
+            value.is_finite().then_some(value)
+        };
+        let mut centres = Vec::with_capacity(model.variables.len());
+        for variable in &model.variables {
+            let Declaration { start, nominal, .. } = variable.declaration;
+            let centre = number(start.or(variable.guess), &centres).unwrap_or(0.0);
+            let typical = number(nominal, &centres).filter(|&nominal| nominal != 0.0).map_or(1.0, f64::abs);
+            centres.push((centre, typical.max(0.1 * centre.abs())));
+        }
+        let discrete_centres =
+            model.discretes.iter().map(|discrete| number(discrete.declaration.start, &[]).unwrap_or(0.0)).collect();
+        Self { centres, discrete_centres, parameters: given_values(model), wide_parameters: OnceLock::new() }
+    }
+
+    /// The start value of a variable, or 0 for a derivative.
+    pub fn centre(&self, symbol: Op) -> f64 {
+        if let Op::Variable(variable, 0) = symbol {
+            self.centres.get(variable.index()).map_or(0.0, |centre| centre.0)
+        } else {
+            0.0
+        }
+    }
+
+    /// The value of any symbol, parameters being as given.
+    #[inline]
+    pub fn value(&self, model: &Model, sample: Sample, symbol: Op) -> Noisy<f64> {
+        match symbol {
+            Op::Parameter(parameter) => self.parameters[parameter.index()],
+            _ => Noisy::from_f64(self.varying(model, sample, symbol)),
+        }
+    }
+
+    /// [`Self::value`] in high precision.
+    pub fn wide_value(&self, model: &Model, sample: Sample, symbol: Op) -> Noisy<Wide> {
+        match symbol {
+            Op::Parameter(parameter) => self.wide_parameters.get_or_init(|| given_values(model))[parameter.index()],
+            _ => Noisy::from_f64(self.varying(model, sample, symbol)),
+        }
+    }
+
+    /// The value of a symbol that is no parameter. Placeholders are 0 or 1, to choose branches with.
+    #[inline]
+    pub fn varying(&self, model: &Model, sample: Sample, symbol: Op) -> f64 {
+        let stream = |kind: u64, index: u32| Random::keyed(sample.0, kind << 32 | u64::from(index));
+        match symbol {
+            Op::Variable(variable, order) => {
+                let size = self.centres.get(variable.index()).map_or(1.0, |centre| centre.1);
+                sample.around(&mut stream(order.into(), variable.0), self.centre(symbol), size)
+            }
+            Op::Input(input, order) => sample.around(&mut stream(256 + u64::from(order), input.0), 0.0, 1.0),
+            Op::Time => {
+                let share = stream(512, 0).unit() * SPREADS[sample.0 as usize % SPREADS.len()].0.min(1.0);
+                let length = model.experiment.stop() - model.experiment.start();
+                model.experiment.start() + share * if length == 0.0 { 1.0 } else { length }
+            }
+            Op::Discrete(discrete) | Op::Pre(discrete) => {
+                let (declaration, centre) =
+                    (&model.discretes[discrete.index()].declaration, self.discrete_centres[discrete.index()]);
+                let mut random = stream(513 + u64::from(symbol == Op::Pre(discrete)), discrete.0);
+                match model.texts.get(declaration.type_name) {
+                    "" => sample.around(&mut random, centre, centre.abs().max(1.0)),
+                    _ if sample.0 == 0 => centre,
+                    "Boolean" => random.below(2) as f64,
+                    _ => centre + random.below(4) as f64 - 1.0,
+                }
+            }
+            Op::Formal(number) => stream(515, number).below(2) as f64,
+            _ => 0.0,
+        }
+    }
+}

@@ -1,0 +1,198 @@
+//! The screen: which blocks of the system Jacobian are singular.
+//!
+//! A block is evaluated at a random point and factored, each entry with an estimate of its error. If all pivots
+//! stand clear of their errors it is regular, and that is the whole cost for most models. A doubtful block is
+//! decided in high precision, at points of every spread.
+
+use std::hash::{BuildHasher, Hash, Hasher};
+
+use foldhash::fast::FixedState;
+use rayon::prelude::*;
+
+use super::{Points, Sample, Structure};
+use crate::expr::{ExprId, Facts, Op, Registers, Tape, Walk};
+use crate::ir::Model;
+use crate::linalg::{Lu, Matrix, Noisy, Real, Wide};
+
+/// From so many blocks on, threads share the work, this many blocks at a time.
+const BATCH: usize = 1 << 15;
+
+/// One block of J, compiled for evaluation.
+#[derive(Debug, Default)]
+pub struct Probe {
+    tape: Tape,
+    walk: Walk,
+    residuals: Vec<ExprId>,
+    rows: Vec<u32>,
+}
+
+impl Probe {
+    /// Aims at `block` of the model's own equations.
+    pub fn aim(&mut self, model: &Model, structure: &Structure, block: usize) {
+        self.aim_at(
+            model,
+            structure,
+            block,
+            structure.blocks[block].iter().map(|&row| model.equations[row as usize].residual),
+        );
+    }
+
+    /// Aims at `block`, with `residuals` in place of its equations'.
+    pub fn aim_at(
+        &mut self,
+        model: &Model,
+        structure: &Structure,
+        block: usize,
+        residuals: impl IntoIterator<Item = ExprId>,
+    ) {
+        self.residuals.clear();
+        self.residuals.extend(residuals);
+        self.rows.clear();
+        self.rows.extend(&structure.blocks[block]);
+        self.tape.stand_ins = true;
+        self.tape.compile(&model.arena, &mut self.walk, &self.residuals, |symbol| structure.position_in(block, symbol));
+    }
+
+    /// Fills `matrix` with the block at a point, and says whether the point is in its domain.
+    pub fn evaluate<T: Real>(
+        &self,
+        model: &Model,
+        structure: &Structure,
+        (registers, matrix): (&mut Registers<T>, &mut Matrix<T>),
+        symbol: impl FnMut(Op) -> T,
+    ) -> bool {
+        matrix.reset(self.rows.len());
+        self.tape.evaluate(&model.arena, registers, symbol);
+        self.tape.jacobian(&model.arena, registers, matrix, |row, symbol| structure.is_leading(self.rows[row], symbol));
+        matrix.is_finite()
+    }
+}
+
+/// What high precision says of a block.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Verdict {
+    /// Regular, or defined at none of the points; the check at the initial point then has the last word.
+    Regular,
+    /// Regular at some points, but at this one these rows of the model depend on each other.
+    SingularInOneMode(Sample, Vec<u32>),
+    Singular,
+}
+
+#[derive(Debug)]
+struct Bench<T> {
+    registers: Registers<T>,
+    matrix: Matrix<T>,
+    lu: Lu<T>,
+}
+
+impl<T: Real> Bench<T> {
+    fn new() -> Self {
+        Self { registers: Registers::default(), matrix: Matrix::default(), lu: Lu::default() }
+    }
+
+    /// Whether the block is regular at a point, unless it is not defined there.
+    fn is_regular(
+        &mut self,
+        model: &Model,
+        structure: &Structure,
+        probe: &Probe,
+        symbol: impl FnMut(Op) -> T,
+    ) -> Option<bool> {
+        let is_defined = probe.evaluate(model, structure, (&mut self.registers, &mut self.matrix), symbol);
+        is_defined.then(|| match self.matrix.rows.items() {
+            [(_, only)] if self.matrix.width == 1 => !only.is_zero(),
+            _ => self.lu.factor(&self.matrix),
+        })
+    }
+}
+
+/// Screens the blocks of one model round after round, and skips those that it has cleared.
+#[derive(Debug, Default)]
+pub struct Screen {
+    /// For the first row of each cleared block, a fingerprint of the block.
+    cleared: Vec<u64>,
+    probe: Probe,
+}
+
+fn fingerprint(model: &Model, structure: &Structure, block: usize) -> u64 {
+    let mut hasher = FixedState::default().build_hasher();
+    for (&row, column) in structure.blocks[block].iter().zip(structure.columns(block)) {
+        (model.equations[row as usize].residual, structure.p[row as usize], column, structure.q[column.index()])
+            .hash(&mut hasher);
+    }
+    hasher.finish() | 1
+}
+
+fn has_modes(model: &Model, structure: &Structure, block: usize) -> bool {
+    structure.blocks[block].iter().any(|&row| model.arena.has(model.equations[row as usize].residual, Facts::BRANCH))
+}
+
+impl Screen {
+    /// The blocks that are not plainly regular in `f64`, in order.
+    pub fn doubtful_blocks(&mut self, model: &Model, structure: &Structure, points: &Points) -> Vec<usize> {
+        self.cleared.resize(model.equations.len(), 0);
+        let first_row = |block: usize| structure.blocks[block][0] as usize;
+        let batch = |probe: &mut Probe, start: usize| -> Vec<(usize, u64, bool)> {
+            let mut bench = Bench::<Noisy<f64>>::new();
+            let blocks = (start..structure.blocks.len().min(start + BATCH))
+                .map(|block| (block, fingerprint(model, structure, block)));
+            let screened =
+                blocks.filter(|&(block, print)| self.cleared[first_row(block)] != print).map(|(block, print)| {
+                    probe.aim(model, structure, block);
+                    let mut verdicts = Sample::each_spread().filter_map(|sample| {
+                        bench.is_regular(model, structure, probe, |symbol| points.value(model, sample, symbol))
+                    });
+                    let is_plain = verdicts.next() == Some(true)
+                        && (!has_modes(model, structure, block) || verdicts.all(|regular| regular));
+                    (block, print, is_plain)
+                });
+            screened.collect()
+        };
+        let starts = (0..structure.blocks.len().div_ceil(BATCH)).map(|number| number * BATCH);
+        let batches: Vec<_> = if starts.len() > 1 {
+            let share = starts.len().div_ceil(rayon::current_num_threads());
+            starts.collect::<Vec<_>>().into_par_iter().with_min_len(share / 2).map_init(Probe::default, batch).collect()
+        } else {
+            vec![batch(&mut Probe::default(), 0)]
+        };
+        let mut doubtful = Vec::new();
+        for (block, print, is_plain) in batches.into_iter().flatten() {
+            if is_plain {
+                self.cleared[first_row(block)] = print;
+            } else {
+                doubtful.push(block);
+            }
+        }
+        doubtful
+    }
+
+    /// Decides a doubtful block.
+    pub fn decide(&mut self, model: &Model, structure: &Structure, points: &Points, block: usize) -> Verdict {
+        self.probe.aim(model, structure, block);
+        let (mut bench, mut is_regular, mut singular) = (Bench::<Noisy<Wide>>::new(), false, None);
+        let has_modes = has_modes(model, structure, block);
+        for sample in Sample::each_spread() {
+            match bench.is_regular(model, structure, &self.probe, |symbol| points.wide_value(model, sample, symbol)) {
+                Some(true) => is_regular = true,
+                Some(false) if singular.is_none() => {
+                    bench.lu.factor(&bench.matrix);
+                    let kernel = bench.lu.left_kernel(&bench.matrix).swap_remove(0);
+                    singular =
+                        Some((sample, kernel.iter().map(|entry| structure.blocks[block][entry.0 as usize]).collect()));
+                }
+                _ => {}
+            }
+            if is_regular && (!has_modes || singular.is_some()) {
+                break;
+            }
+        }
+        match singular {
+            Some(_) if !is_regular => Verdict::Singular,
+            Some((sample, rows)) if has_modes => Verdict::SingularInOneMode(sample, rows),
+            _ => {
+                self.cleared[structure.blocks[block][0] as usize] = fingerprint(model, structure, block);
+                Verdict::Regular
+            }
+        }
+    }
+}
