@@ -5,9 +5,11 @@ mod equation;
 mod events;
 mod model;
 mod names;
+mod print;
 
 pub use declaration::{Declaration, Discrete, Parameter, StateSelect, Variability, Variable};
 pub use equation::{Assertion, Derivation, Equation, Origin};
 pub use events::Events;
 pub use model::{Experiment, MAX_ORDER, Model};
 pub use names::{Name, Names, Text, Texts};
+pub use print::{Declared, Naming, Printer, write_identifier, write_number};

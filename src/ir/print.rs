@@ -1,0 +1,398 @@
+//! Expressions and equations as Modelica text, written without recursion.
+
+use super::{Declaration, Equation, Model};
+use crate::expr::{CalleeId, ExprId, Facts, Function, Op, Operand};
+use crate::linalg::{Field, Rational};
+
+/// How many bytes of an expression a diagnostic or a report shows.
+const SHOWN_BYTES: usize = 400;
+
+/// What a printer calls things.
+pub trait Naming {
+    fn symbol(&self, model: &Model, symbol: Op, out: &mut String);
+
+    /// The name that stands for a compound expression, if one does.
+    fn alias(&self, _id: ExprId) -> Option<&str> {
+        None
+    }
+}
+
+/// Names as Modelica spells them, in quotes where they need them.
+pub struct Declared;
+
+impl Naming for Declared {
+    fn symbol(&self, model: &Model, symbol: Op, out: &mut String) {
+        let Some(declaration) = model.declaration(symbol) else { return out.push_str(&model.symbol_name(symbol)) };
+        let (opener, depth) = match symbol {
+            Op::Variable(_, order) | Op::Input(_, order) => ("der(", order),
+            Op::Pre(_) => ("pre(", 1),
+            _ => ("", 0),
+        };
+        (0..depth).for_each(|_| out.push_str(opener));
+        model.write_name(declaration, out);
+        (0..depth).for_each(|_| out.push(')'));
+    }
+}
+
+/// Names as diagnostics give them.
+struct Spoken;
+
+impl Naming for Spoken {
+    fn symbol(&self, model: &Model, symbol: Op, out: &mut String) {
+        out.push_str(&model.symbol_name(symbol));
+    }
+}
+
+/// Writes a name, in quotes if it is `quoted` or no identifier.
+pub fn write_identifier(name: &str, quoted: bool, out: &mut String) {
+    let is_plain = !quoted
+        && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
+        && !name.starts_with(|first: char| first.is_ascii_digit());
+    if is_plain { out.push_str(name) } else { out.extend(["'", name, "'"]) }
+}
+
+/// Writes a finite number. Only one that fits a 32-bit Integer is written without a point or an exponent.
+pub fn write_number(value: f64, out: &mut String) {
+    if f64::from(value as i32) == value && value as i32 != i32::MIN {
+        out.push_str(itoa::Buffer::new().format(value as i32));
+    } else {
+        out.push_str(ryu::Buffer::new().format(value));
+    }
+}
+
+/// Whether a positive number, written as one literal, is read back as just that number.
+fn is_literal(number: &Rational) -> bool {
+    match number.parts() {
+        Some((top, 1)) if top < 9_000_000_000_000_000 => true,
+        Some((top, bottom)) if top < 100_000 && 1_000_000_000 % bottom == 0 => true,
+        _ => format!("{:.13e}", number.to_f64()).parse().ok().and_then(Rational::from_f64).as_ref() == Some(number),
+    }
+}
+
+/// A positive number as two literals to divide. One too long for that is rounded, as any reader would round it.
+fn quotient(number: &Rational) -> (f64, f64) {
+    if is_literal(number) {
+        return (number.to_f64(), 1.0);
+    }
+    let bottom = Rational::from_f64(number.big_parts().1.to_f64().value()).unwrap_or(Rational::ONE);
+    let (top, inverse) = (number.times(&bottom), Rational::ONE.over(number));
+    match () {
+        _ if top.to_f64() >= 10.0 && is_literal(&inverse) => (1.0, inverse.to_f64()),
+        _ if is_literal(&top) && is_literal(&bottom) => (top.to_f64(), bottom.to_f64()),
+        _ => (number.to_f64().min(f64::MAX), 1.0),
+    }
+}
+
+/// How tightly a form binds. An operand that binds less tightly than its place asks is put in parentheses.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Level {
+    If,
+    Or,
+    And,
+    Not,
+    Relation,
+    Sum,
+    Product,
+    Power,
+    Primary,
+}
+
+#[derive(Clone, Copy)]
+enum Task {
+    Text(&'static str),
+    Number(f64),
+    /// The text before a call's argument, or after its last.
+    Spelling(CalleeId, usize),
+    Expression(ExprId, Level),
+    /// The negative of a sum, in parentheses.
+    Opposite(ExprId),
+    /// The last branch of an `if`, with its keyword.
+    Otherwise(ExprId),
+}
+
+/// Writes a model's expressions into [`Self::out`].
+pub struct Printer<'a, N> {
+    pub out: String,
+    model: &'a Model,
+    naming: &'a N,
+    /// What is still to write, the next on top.
+    tasks: Vec<Task>,
+    /// The number of tasks when the present one began. Until it has put off a part, it writes at once.
+    floor: usize,
+    limit: usize,
+}
+
+impl<'a, N: Naming> Printer<'a, N> {
+    pub fn new(model: &'a Model, naming: &'a N) -> Self {
+        Self { out: String::new(), model, naming, tasks: Vec::new(), floor: 0, limit: usize::MAX }
+    }
+
+    pub fn text(&mut self, text: &str) {
+        self.out.push_str(text);
+    }
+
+    pub fn symbol(&mut self, symbol: Op) {
+        self.naming.symbol(self.model, symbol, &mut self.out);
+    }
+
+    pub fn expression(&mut self, id: ExprId) {
+        self.put(Task::Expression(id, Level::If));
+        self.finish();
+    }
+
+    /// Writes what an alias stands for.
+    pub fn definition(&mut self, id: ExprId) {
+        self.compound(id, Level::If);
+        self.finish();
+    }
+
+    /// Writes `left = right`, without a description or a semicolon.
+    pub fn equation(&mut self, equation: &Equation) {
+        let arena = &self.model.arena;
+        let is_left = |term: &Operand| match arena.op(equation.left) {
+            Op::Sum => arena.operands(equation.left).binary_search_by_key(&term.id, |left| left.id).is_ok(),
+            _ => arena.terms(equation.left).any(|left| left.id == term.id),
+        };
+        self.sum(|| arena.terms(equation.residual).filter(is_left), false, Level::Sum);
+        self.put(Task::Text(" = "));
+        self.sum(|| arena.terms(equation.residual).filter(|term| !is_left(term)), true, Level::If);
+        self.finish();
+    }
+
+    fn finish(&mut self) {
+        loop {
+            self.tasks[self.floor..].reverse();
+            let Some(task) = self.tasks.pop().filter(|_| self.out.len() <= self.limit) else { break };
+            self.floor = self.tasks.len();
+            match task {
+                _ if self.write_simple(task) => {}
+                Task::Expression(id, level) => self.compound(id, level),
+                Task::Opposite(id) => self.enclose(true, |printer| {
+                    printer.sum(|| printer.model.arena.terms(id), true, Level::If);
+                }),
+                Task::Otherwise(id) if self.shape(id) == Some(Op::If) => self.branches(" elseif ", id),
+                Task::Otherwise(id) => self.put_all([Task::Text(" else "), Task::Expression(id, Level::If)]),
+                Task::Text(_) | Task::Number(_) | Task::Spelling(..) => unreachable!("these are simple"),
+            }
+        }
+        self.tasks.clear();
+        self.floor = 0;
+    }
+
+    #[inline]
+    fn put(&mut self, task: Task) {
+        if self.tasks.len() > self.floor || !self.write_simple(task) {
+            self.tasks.push(task);
+        }
+    }
+
+    fn put_all(&mut self, tasks: impl IntoIterator<Item = Task>) {
+        tasks.into_iter().for_each(|task| self.put(task));
+    }
+
+    /// Writes a task that has no parts, and says whether this is one.
+    #[inline]
+    fn write_simple(&mut self, task: Task) -> bool {
+        let arena = &self.model.arena;
+        match task {
+            Task::Text(text) => self.text(text),
+            Task::Number(value) => write_number(value, &mut self.out),
+            Task::Spelling(callee, position) => self.text(&arena.callee(callee).spelling[position]),
+            Task::Expression(id, _) => match arena.op(id) {
+                op if op.is_symbol() => self.symbol(op),
+                Op::Rounded(number) => write_number(arena.constant_value(number), &mut self.out),
+                Op::Literal(number) => self.text(arena.literal_text(number)),
+                _ if let Some(name) = self.naming.alias(id) => self.text(name),
+                _ => return false,
+            },
+            Task::Opposite(_) | Task::Otherwise(_) => return false,
+        }
+        true
+    }
+
+    /// The operator of an expression that is written out.
+    fn shape(&self, id: ExprId) -> Option<Op> {
+        self.naming.alias(id).is_none().then(|| self.model.arena.op(id))
+    }
+
+    fn enclose(&mut self, needed: bool, inside: impl FnOnce(&mut Self)) {
+        self.put_all(needed.then_some(Task::Text("(")));
+        inside(self);
+        self.put_all(needed.then_some(Task::Text(")")));
+    }
+
+    fn compound(&mut self, id: ExprId, level: Level) {
+        let arena = &self.model.arena;
+        let operands = arena.operands(id);
+        let operand = |position: usize, level| Task::Expression(operands[position].id, level);
+        let mut form = |own: Level, parts: &[Task]| self.enclose(own < level, |it| it.put_all(parts.iter().copied()));
+        let space = Task::Text(" ");
+        match arena.op(id) {
+            Op::Number(_) | Op::Sum => self.sum(|| arena.terms(id), false, level),
+            Op::Product => self.enclose(level > Level::Product, |it| it.product((1.0, 1.0), operands, None)),
+            Op::Function(Function::Power) => {
+                form(Level::Power, &[operand(0, Level::Primary), Task::Text("^"), operand(1, Level::Primary)])
+            }
+            Op::Function(function) => self.call(function.spelling(), None, operands),
+            Op::If => self.enclose(level > Level::If, |printer| printer.branches("if ", id)),
+            Op::Compare { relation, events } => {
+                let parts =
+                    [operand(0, Level::Sum), space, Task::Text(relation.spelling()), space, operand(1, Level::Sum)];
+                if events {
+                    form(Level::Relation, &parts);
+                } else {
+                    self.put(Task::Text("noEvent"));
+                    self.enclose(true, |printer| printer.put_all(parts));
+                }
+            }
+            Op::And => form(Level::And, &[operand(0, Level::And), Task::Text(" and "), operand(1, Level::Not)]),
+            Op::Or => form(Level::Or, &[operand(0, Level::Or), Task::Text(" or "), operand(1, Level::And)]),
+            Op::Not => form(Level::Not, &[Task::Text("not "), operand(0, Level::Relation)]),
+            Op::Smooth(order) => self.call("smooth", Some(order), operands),
+            Op::Homotopy => self.call("homotopy", None, operands),
+            Op::Before => self.call("pre", None, operands),
+            Op::Sample => self.call("sample", None, operands),
+            Op::Delay => self.call("delay", None, operands),
+            // Only a diagnostic shows a partial derivative: the writers refuse it.
+            Op::Call(callee) if arena.callee(callee).partial_of.is_some() => self.call("partial", None, operands),
+            Op::Call(callee) => {
+                for position in 0..operands.len() {
+                    self.put_all([Task::Spelling(callee, position), operand(position, Level::If)]);
+                }
+                self.put(Task::Spelling(callee, operands.len()));
+            }
+            Op::Undefined => form(Level::Product, &[Task::Text("0/0")]),
+            _ => self.put(Task::Expression(id, level)),
+        }
+    }
+
+    fn branches(&mut self, keyword: &'static str, id: ExprId) {
+        let [condition, chosen, otherwise] = [0, 1, 2].map(|position| self.model.arena.operands(id)[position].id);
+        self.put_all([Task::Text(keyword), Task::Expression(condition, Level::Or), Task::Text(" then ")]);
+        self.put_all([Task::Expression(chosen, Level::Or), Task::Otherwise(otherwise)]);
+    }
+
+    fn call(&mut self, name: &'static str, first: Option<u8>, arguments: &[Operand]) {
+        self.put(Task::Text(name));
+        let arguments = arguments.iter().map(|argument| Task::Expression(argument.id, Level::If));
+        for (position, argument) in
+            first.map(|first| Task::Number(first.into())).into_iter().chain(arguments).enumerate()
+        {
+            self.put_all([Task::Text(if position == 0 { "(" } else { ", " }), argument]);
+        }
+        self.put(Task::Text(")"));
+    }
+
+    /// Writes a positive term first if there is one, and the constant last if there is another.
+    fn sum<I: Iterator<Item = Operand>>(&mut self, terms: impl Fn() -> I, negated: bool, level: Level) {
+        let arena = &self.model.arena;
+        let is_negative = |term: &Operand| (arena.coefficient_f64(term.weight).is_sign_negative()) != negated;
+        let constant = terms().next().filter(|term| term.id == ExprId::ONE);
+        let ordered = || terms().skip(usize::from(constant.is_some())).chain(constant);
+        let Some(first) = ordered().find(|term| !is_negative(term)).or_else(|| ordered().next()) else {
+            return self.put(Task::Text("0"));
+        };
+        if !is_negative(&first) && terms().nth(1).is_none() {
+            return self.term(first, None, level);
+        }
+        self.enclose(level > Level::Sum, |printer| {
+            let absorber = if is_negative(&first) { printer.difference_in(first.id) } else { None };
+            printer.put_all((is_negative(&first) && absorber.is_none()).then_some(Task::Text("-")));
+            printer.term(first, absorber, Level::Product);
+            for term in ordered().filter(|term| term.id != first.id) {
+                printer.put(Task::Text(if is_negative(&term) { " - " } else { " + " }));
+                printer.term(term, None, Level::Product);
+            }
+        });
+    }
+
+    /// A factor that can take a minus sign by changing the order of its terms.
+    fn difference_in(&self, term: ExprId) -> Option<ExprId> {
+        let arena = &self.model.arena;
+        let factors = if self.shape(term) == Some(Op::Product) { arena.operands(term) } else { &[] };
+        let sums = factors.iter().filter(|factor| factor.weight % 2 != 0 && self.shape(factor.id) == Some(Op::Sum));
+        sums.map(|sum| sum.id).find(|&sum| arena.terms(sum).any(|term| arena.coefficient_f64(term.weight) < 0.0))
+    }
+
+    /// Writes a term without its sign.
+    fn term(&mut self, term: Operand, opposite: Option<ExprId>, level: Level) {
+        let arena = &self.model.arena;
+        let size = if term.weight.abs() == 1 { (1.0, 1.0) } else { quotient(&arena.coefficient(term.weight).abs()) };
+        let alone = [Operand { id: term.id, weight: 1 }];
+        let factors = match self.shape(term.id) {
+            Some(Op::Number(_)) if size.1 == 1.0 => return self.put(Task::Number(size.0)),
+            Some(Op::Number(_)) => &[],
+            Some(Op::Product) => arena.operands(term.id),
+            _ if size == (1.0, 1.0) => return self.put(Task::Expression(term.id, level)),
+            _ => &alone,
+        };
+        self.enclose(level > Level::Product, |printer| printer.product(size, factors, opposite));
+    }
+
+    fn product(&mut self, (top, bottom): (f64, f64), factors: &[Operand], opposite: Option<ExprId>) {
+        let above = factors.iter().filter(|factor| factor.weight > 0);
+        let below = factors.iter().filter(|factor| factor.weight < 0);
+        let divisors = below.clone().count() + usize::from(bottom != 1.0);
+        self.factors((top != 1.0 || above.clone().next().is_none()).then_some(top), above, opposite);
+        if divisors > 0 {
+            self.put(Task::Text("/"));
+            self.enclose(divisors > 1, |printer| printer.factors((bottom != 1.0).then_some(bottom), below, opposite));
+        }
+    }
+
+    /// Writes the number, then the constant factors, then the others.
+    fn factors<'f>(
+        &mut self,
+        number: Option<f64>,
+        factors: impl Iterator<Item = &'f Operand> + Clone,
+        opposite: Option<ExprId>,
+    ) {
+        let model = self.model;
+        let varies = |factor: &&Operand| model.arena.has(factor.id, Facts::VARYING);
+        self.put_all(number.map(Task::Number));
+        let mut follows = number.is_some();
+        for factor in factors.clone().filter(|factor| !varies(factor)).chain(factors.filter(varies)) {
+            let base = match factor.weight.abs() {
+                _ if opposite == Some(factor.id) => Task::Opposite(factor.id),
+                1 => Task::Expression(factor.id, Level::Power),
+                _ => Task::Expression(factor.id, Level::Primary),
+            };
+            // A power is Real in Modelica, even of an Integer.
+            let is_integer = || model.declaration(model.arena.op(factor.id)).is_some_and(|symbol| !symbol.is_real());
+            let repeats = if (2..=4).contains(&factor.weight) && is_integer() { factor.weight } else { 1 };
+            for _ in 0..repeats {
+                self.put_all(std::mem::replace(&mut follows, true).then_some(Task::Text("*")));
+                self.put(base);
+            }
+            if factor.weight.abs() > repeats {
+                self.put_all([Task::Text("^"), Task::Number(factor.weight.abs().into())]);
+            }
+        }
+    }
+}
+
+impl Model {
+    /// Writes a declared name as Modelica spells it.
+    pub fn write_name(&self, declaration: &Declaration, out: &mut String) {
+        write_identifier(self.names.get(declaration.name), declaration.quoted, out);
+    }
+
+    /// An expression for a person to read, cut short if it is long.
+    pub fn show(&self, id: ExprId) -> String {
+        self.show_with(|printer| printer.expression(id))
+    }
+
+    /// An equation for a person to read, cut short if it is long.
+    pub fn show_equation(&self, equation: &Equation) -> String {
+        self.show_with(|printer| printer.equation(equation))
+    }
+
+    fn show_with(&self, print: impl FnOnce(&mut Printer<Spoken>)) -> String {
+        let mut printer = Printer { limit: SHOWN_BYTES, ..Printer::new(self, &Spoken) };
+        print(&mut printer);
+        if printer.out.len() <= SHOWN_BYTES {
+            return printer.out;
+        }
+        format!("{} ...", &printer.out[..printer.out.floor_char_boundary(SHOWN_BYTES)])
+    }
+}
