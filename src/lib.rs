@@ -7,6 +7,7 @@ mod graph;
 mod initialize;
 mod ir;
 mod linalg;
+mod reduce;
 mod regularize;
 mod structure;
 mod syntax;

@@ -1,0 +1,289 @@
+//! The choice of states, one level of constraints after another, from the deepest.
+//!
+//! The structure alone settles the square part of a level (Dulmage and Mendelsohn). Only the rest is eliminated,
+//! and each of its connected components is then either static or projected.
+
+use super::complaints::{self, Complaint};
+use super::jacobian::Jacobian;
+use super::tableau::{Preference, Rank, Tableau};
+use super::{Reason, States};
+use crate::diagnostic::{Diagnostic, Outcome};
+use crate::expr::{ExprId, Facts, Op, VarId};
+use crate::graph::{Lists, NONE, connected_components};
+use crate::initialize::Start;
+use crate::ir::{Model, StateSelect};
+use crate::structure::Structure;
+
+/// A constraint that gets a multiplier: an equation, and how often it is differentiated.
+pub type Constraint = (u32, u8);
+
+/// What becomes of each derivative xⱼ^(k) with k ≤ qⱼ.
+#[derive(Debug)]
+pub struct Choice {
+    /// In the order of `Start::values`: why it is a state, unless it is algebraic.
+    pub roles: Vec<Option<Reason>>,
+    pub constraints: Vec<Constraint>,
+    /// The directions of projection: a place in `roles`, one in `constraints`, and the entry of the Jacobian.
+    pub normals: Vec<(u32, u32, ExprId)>,
+}
+
+/// The part of a level that has more candidates than constraints, in a numbering of its own.
+struct Open {
+    level: u32,
+    rows: Vec<u32>,
+    columns: Vec<VarId>,
+    /// The columns of each row.
+    pattern: Lists<u32>,
+    tableau: Tableau,
+}
+
+/// What the elimination found in one connected component.
+#[derive(Clone, Copy, Default)]
+struct Finding {
+    /// A pivot can vanish where another candidate would do.
+    is_fragile: bool,
+    /// And `stateSelect` has nothing against that other candidate.
+    is_contested: bool,
+    /// A variable that may be no state is left over.
+    leaves_never: bool,
+    /// Its Jacobian holds the derivative of a function that has none.
+    is_opaque: bool,
+}
+
+struct Chooser<'a> {
+    model: &'a mut Model,
+    structure: &'a Structure,
+    start: &'a Start,
+    form: States,
+    jacobian: Jacobian<'a>,
+    /// The rows with p > 0 that each column of J meets.
+    meeting: Lists<u32>,
+    /// The highest derivative of each variable in the equations as they are written.
+    written: Vec<u8>,
+    choice: Choice,
+    fragile: Complaint,
+}
+
+pub fn choose(
+    model: &mut Model,
+    structure: &Structure,
+    start: &Start,
+    form: States,
+    warnings: &mut Vec<Diagnostic>,
+) -> Outcome<Choice> {
+    let mut roles = Vec::with_capacity(start.values.items().len());
+    for &order in &structure.q {
+        roles.extend((0..order).map(|_| Some(Reason::Unconstrained)).chain([None]));
+    }
+    let mut choice = Choice { roles, constraints: Vec::new(), normals: Vec::new() };
+    if let Some(&deepest @ 1..) = structure.p.iter().max() {
+        let mut chooser = Chooser::new(model, structure, start, form, choice);
+        (1..=deepest).rev().try_for_each(|level| chooser.settle(level))?;
+        warnings.extend(complaints::fragile(chooser.model, &chooser.fragile, form));
+        choice = chooser.choice;
+    }
+    obey_the_user(model, structure, start, &mut choice)?;
+    Ok(choice)
+}
+
+/// Checks `stateSelect` and `reinit` against the choice, and credits them with the states that they ask for.
+fn obey_the_user(model: &Model, structure: &Structure, start: &Start, choice: &mut Choice) -> Outcome<()> {
+    let (mut unwanted, mut denied) = (Vec::new(), Vec::new());
+    for ((variable, &place), id) in model.variables.iter().zip(start.values.starts()).zip(0..) {
+        let role = &mut choice.roles[place as usize];
+        match (*role, variable.state_select) {
+            (None, select) if variable.reinit || select == StateSelect::Always => denied.push(VarId(id)),
+            (None | Some(Reason::Projected), _) => {}
+            _ if variable.reinit => *role = Some(Reason::Reinit),
+            (_, StateSelect::Never) => unwanted.push(VarId(id)),
+            (_, StateSelect::Prefer | StateSelect::Always) => *role = Some(Reason::Selected),
+            _ => {}
+        }
+    }
+    let errors: Vec<Diagnostic> = complaints::denied(model, structure, &denied)
+        .into_iter()
+        .chain(complaints::unwanted(model, &unwanted))
+        .collect();
+    if errors.is_empty() { Ok(()) } else { Err(errors) }
+}
+
+impl<'a> Chooser<'a> {
+    fn new(model: &'a mut Model, structure: &'a Structure, start: &'a Start, form: States, choice: Choice) -> Self {
+        let (signature, width) = (structure.signature.rows(), structure.q.len());
+        let constraints = signature.iter().zip(&structure.p).zip(0..).filter(|((_, p), _)| **p > 0);
+        let tight = constraints.flat_map(|((entries, &p), row)| {
+            let leading = entries.iter().filter(move |&&(column, order)| order + p == structure.q[column as usize]);
+            leading.map(move |&(column, _)| (column, row))
+        });
+        let mut written = vec![0; width];
+        for &(column, order) in signature.items() {
+            written[column as usize] = written[column as usize].max(order as u8);
+        }
+        let (jacobian, meeting) = (Jacobian::new(model, structure, start), Lists::grouped(width, tight));
+        Self { model, structure, start, form, jacobian, meeting, written, choice, fragile: Complaint::default() }
+    }
+
+    /// The order of the derivative of `variable` that is a candidate at `level`.
+    fn order(&self, variable: VarId, level: u32) -> u32 {
+        self.structure.q[variable.index()] - level
+    }
+
+    fn place(&self, variable: VarId, level: u32) -> usize {
+        (self.start.values.starts()[variable.index()] + self.order(variable, level)) as usize
+    }
+
+    fn preference(&self, id: VarId, level: u32) -> Preference {
+        let (variable, order) = (&self.model.variables[id.index()], self.order(id, level));
+        let is_differentiated = u32::from(self.written[id.index()]) > order;
+        if order > 0 {
+            let rank = if self.choice.roles[self.place(id, level) - 1].is_none() { Rank::Dummy } else { Rank::Default };
+            return Preference { rank, wish: 3 * u8::from(is_differentiated) };
+        }
+        let rank = match variable.state_select {
+            _ if variable.reinit => Rank::Always,
+            StateSelect::Never => Rank::Never,
+            StateSelect::Avoid => Rank::Avoid,
+            StateSelect::Default => Rank::Default,
+            StateSelect::Prefer => Rank::Prefer,
+            StateSelect::Always => Rank::Always,
+        };
+        Preference { rank, wish: 1 + 2 * u8::from(is_differentiated) + u8::from(variable.fixed) }
+    }
+
+    /// Makes the candidates that the structure forces algebraic, and returns the rest of the level.
+    fn open_part(&mut self, level: u32) -> Open {
+        let Structure { p, q, matching, .. } = self.structure;
+        let candidates = (0..q.len() as u32).filter(|&column| q[column as usize] >= level);
+        let is_matched = |column: &u32| p[matching.row_of[*column as usize] as usize] >= level;
+        let mut pending: Vec<u32> = candidates.clone().filter(|column| !is_matched(column)).collect();
+        let (mut is_open, mut local) = (vec![false; p.len()], vec![NONE; q.len()]);
+        while let Some(column) = pending.pop() {
+            for &row in self.meeting[column as usize].iter().filter(|&&row| p[row as usize] >= level) {
+                local[column as usize] = 0;
+                if !std::mem::replace(&mut is_open[row as usize], true) {
+                    pending.push(matching.column_of[row as usize]);
+                }
+            }
+        }
+        let mut columns = Vec::new();
+        for column in candidates {
+            if local[column as usize] != NONE {
+                local[column as usize] = columns.len() as u32;
+                columns.push(VarId(column));
+            } else if is_matched(&column) {
+                let place = self.place(VarId(column), level);
+                self.choice.roles[place] = None;
+            }
+        }
+        let rows: Vec<u32> = (0..p.len() as u32).filter(|&row| is_open[row as usize]).collect();
+        let preferences = columns.iter().map(|&variable| self.preference(variable, level)).collect();
+        let (mut tableau, mut pattern) = (Tableau::new(rows.len(), preferences), Lists::default());
+        for (&row, at) in rows.iter().zip(0..) {
+            let entries =
+                self.jacobian.row(self.model, row).iter().map(|(variable, entry)| (local[variable.index()], entry));
+            pattern.push(entries.filter(|entry| entry.0 != NONE).map(|(column, entry)| {
+                tableau.add(at, column, *entry);
+                column
+            }));
+        }
+        Open { level, rows, columns, pattern, tableau }
+    }
+
+    fn settle(&mut self, level: u32) -> Outcome<()> {
+        let mut open = self.open_part(level);
+        self.model.check_budget()?;
+        open.tableau.eliminate();
+        let dependent: Vec<u32> = open.tableau.dependent_rows().map(|row| open.rows[row as usize]).collect();
+        if !dependent.is_empty() {
+            return Err(complaints::dependent(self.model, &dependent).into());
+        }
+        let components = connected_components(&open.pattern, open.columns.len());
+        let mut component_of = vec![NONE; open.columns.len()];
+        for (rows, component) in components.iter().zip(0..) {
+            let columns = rows.iter().flat_map(|&row| &open.pattern[row as usize]);
+            columns.for_each(|&column| component_of[column as usize] = component);
+        }
+        let rivals = open.tableau.rivals();
+        let findings = self.examine(&open, &components, &component_of, &rivals);
+        let form = self.form;
+        let is_projected = |finding: &Finding| match form {
+            _ if finding.is_opaque => false,
+            States::Auto => finding.is_contested || (finding.leaves_never && finding.is_fragile),
+            States::Static => false,
+            States::Projected => true,
+        };
+        for ((&variable, &component), column) in open.columns.iter().zip(&component_of).zip(0..) {
+            let is_fragile = findings.get(component as usize).is_some_and(|finding| finding.is_fragile);
+            let (place, reason) =
+                (self.place(variable, level), if is_fragile { Reason::BestAtStart } else { Reason::ConstantPivots });
+            self.choice.roles[place] = (!open.tableau.is_taken(column)).then_some(reason);
+        }
+
+        // In a projected component, the steps before the first varying pivot stand, and the other rows are projected.
+        let mut is_cut = vec![form == States::Projected; findings.len()];
+        let (mut kept, mut projected) = (Vec::new(), Vec::new());
+        for ((pivot, rival), step) in open.tableau.pivots().iter().zip(&rivals).zip(0..) {
+            let component = component_of[pivot.column as usize] as usize;
+            is_cut[component] |= pivot.varies;
+            match (is_projected(&findings[component]), is_cut[component]) {
+                (true, true) => projected.push(pivot.row),
+                (true, false) => kept.push(step),
+                (false, _) if pivot.varies && rival.is_some() => {
+                    let variable = open.columns[pivot.column as usize];
+                    self.fragile.rows.push(open.rows[pivot.row as usize]);
+                    self.fragile.symbols.push(Op::Variable(variable, self.order(variable, level) as u8));
+                }
+                (false, _) => {}
+            }
+        }
+        if !projected.is_empty() {
+            projected.sort_unstable();
+            self.project(&mut open, &kept, &projected);
+        }
+        Ok(())
+    }
+
+    fn examine(
+        &mut self,
+        open: &Open,
+        components: &Lists<u32>,
+        component_of: &[u32],
+        rivals: &[Option<Rank>],
+    ) -> Vec<Finding> {
+        let mut findings = vec![Finding::default(); components.len()];
+        for (pivot, rival) in open.tableau.pivots().iter().zip(rivals) {
+            let (finding, rank) =
+                (&mut findings[component_of[pivot.column as usize] as usize], open.tableau.rank_of(pivot.column));
+            finding.is_fragile |= pivot.varies && rival.is_some();
+            finding.is_contested |= pivot.varies && rival.is_some_and(|rival| rival <= rank);
+            finding.leaves_never |= *rival == Some(Rank::Never);
+        }
+        for (rows, finding) in components.iter().zip(&mut findings) {
+            for row in rows.iter().map(|&row| open.rows[row as usize]) {
+                if self.model.arena.has(self.model.equations[row as usize].residual, Facts::CALL) {
+                    let formulas: Vec<ExprId> =
+                        self.jacobian.row(self.model, row).iter().map(|(_, entry)| entry.formula).collect();
+                    finding.is_opaque |= complaints::missing_derivative(self.model, formulas).is_some();
+                }
+            }
+        }
+        findings
+    }
+
+    /// Gives each of `rows` a multiplier, and projects the candidates that they hold once `kept` steps are taken.
+    fn project(&mut self, open: &mut Open, kept: &[u32], rows: &[u32]) {
+        let mut last = NONE;
+        for (row, column, formula) in open.tableau.remainder(&mut self.model.arena, kept, rows) {
+            if std::mem::replace(&mut last, row) != row {
+                let row = open.rows[row as usize];
+                self.choice.constraints.push((row, (self.structure.p[row as usize] - open.level) as u8));
+            }
+            // A variable that must be a state keeps its role, which is an error later if it is a pivot.
+            if open.tableau.rank_of(column) != Rank::Always {
+                let place = self.place(open.columns[column as usize], open.level);
+                self.choice.roles[place] = Some(Reason::Projected);
+                self.choice.normals.push((place as u32, self.choice.constraints.len() as u32 - 1, formula));
+            }
+        }
+    }
+}

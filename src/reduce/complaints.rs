@@ -1,0 +1,108 @@
+//! What can be wrong with a choice of states, in the user's names and lines.
+
+use super::{Reduced, States};
+use crate::diagnostic::{Diagnostic, Outcome, Span, name_list};
+use crate::expr::{CalleeId, ExprId, Facts, Op, VarId, Walk};
+use crate::ir::Model;
+use crate::structure::Structure;
+
+/// Some equations, and what they are solved for.
+#[derive(Debug, Default)]
+pub struct Complaint {
+    pub rows: Vec<u32>,
+    pub symbols: Vec<Op>,
+}
+
+fn sources(model: &Model, rows: &[u32]) -> Vec<Span> {
+    model.sources(rows.iter().map(|&row| model.equations[row as usize].origin))
+}
+
+fn names<'a>(model: &'a Model, variables: &'a [VarId]) -> impl Iterator<Item = &'a str> + Clone {
+    variables.iter().map(|&variable| model.variable_name(variable))
+}
+
+fn declarations<'a>(model: &'a Model, variables: &'a [VarId]) -> impl Iterator<Item = Span> {
+    variables.iter().map(|variable| model.variables[variable.index()].declaration.span)
+}
+
+/// The warning for static states on pivots that can vanish, if there are any.
+pub fn fragile(model: &Model, pivots: &Complaint, form: States) -> Option<Diagnostic> {
+    let solved: Vec<String> = pivots.symbols.iter().map(|&symbol| model.symbol_name(symbol)).collect();
+    let help = match form {
+        States::Static => "`--states auto` needs no such choice",
+        _ => "without `stateSelect` here, and without calls of functions, daec projects and needs no such choice",
+    };
+    (!solved.is_empty()).then(|| {
+        Diagnostic::warning("W0501", "the choice of states can turn singular during the simulation")
+            .labels(sources(model, &pivots.rows), format!("solved for {}", name_list(&solved)))
+            .note("that works at the start, but the coefficients vary, and an integrator fails where one reaches zero")
+            .help(help)
+            .variables(solved)
+    })
+}
+
+/// The error for variables that must be states and are not, if there are any.
+pub fn denied(model: &Model, structure: &Structure, variables: &[VarId]) -> Option<Diagnostic> {
+    let mut is_denied = vec![false; structure.q.len()];
+    variables.iter().for_each(|variable| is_denied[variable.index()] = true);
+    let ties = |&row: &u32| {
+        let p = structure.p[row as usize];
+        p > 0 && structure.signature.rows()[row as usize].iter().any(|entry| is_denied[entry.0 as usize])
+    };
+    (!variables.is_empty()).then(|| {
+        let rows: Vec<u32> = (0..structure.p.len() as u32).filter(ties).collect();
+        let what = if variables.len() == 1 { "a state" } else { "states" };
+        Diagnostic::error("E0502", format!("{} cannot be {what}", name_list(names(model, variables))))
+            .labels(declarations(model, variables), "`StateSelect.always` or `reinit` asks for a state here")
+            .labels(sources(model, &rows), "but at the start, this leaves nothing else to solve for")
+            .help("ask for fewer states or for others, or say `StateSelect.prefer`")
+            .variables(names(model, variables))
+    })
+}
+
+/// The error for variables that must not be states and are, if there are any.
+pub fn unwanted(model: &Model, variables: &[VarId]) -> Option<Diagnostic> {
+    (!variables.is_empty()).then(|| {
+        let what = if variables.len() == 1 { "a state" } else { "states" };
+        Diagnostic::error("E0503", format!("{} must be {what}", name_list(names(model, variables))))
+            .labels(
+                declarations(model, variables),
+                "`StateSelect.never` forbids it, but no constraint is left to give it",
+            )
+            .help("give `StateSelect.always` to a variable that can take its place, or say `StateSelect.avoid`")
+            .variables(names(model, variables))
+    })
+}
+
+/// The error for constraints that can be solved for nothing at the start.
+pub fn dependent(model: &Model, rows: &[u32]) -> Diagnostic {
+    Diagnostic::error("E0504", "no states can be chosen at the initial point")
+        .labels(sources(model, rows), "there, this constraint is flat or depends on the others")
+        .help("start the model away from this singular position")
+}
+
+/// A function whose partial derivative occurs in `roots`.
+pub fn missing_derivative(model: &Model, roots: impl IntoIterator<Item = ExprId>) -> Option<CalleeId> {
+    let mut calling = roots.into_iter().filter(|&root| model.arena.has(root, Facts::CALL)).peekable();
+    calling.peek()?;
+    Walk::default().all(&model.arena, calling, Facts::CALL).iter().find_map(|&id| match model.arena.op(id) {
+        Op::Call(callee) if model.arena.callee(callee).partial_of.is_some() => Some(callee),
+        _ => None,
+    })
+}
+
+/// Refuses a system that holds the derivative of a function for which Modelica has no spelling.
+pub fn require_derivatives(model: &Model, reduced: &Reduced) -> Outcome<()> {
+    let equations = reduced.equations.iter().chain(&reduced.initial_equations);
+    if missing_derivative(model, equations.clone().map(|equation| equation.residual)).is_none() {
+        return Ok(());
+    }
+    let culprit = equations.filter_map(|equation| Some((equation, missing_derivative(model, [equation.residual])?)));
+    let errors = culprit.take(1).map(|(equation, callee)| {
+        let name = &model.arena.callee(callee).name;
+        Diagnostic::error("E0505", format!("the function `{name}` must be differentiated, and has no derivative"))
+            .labels(model.sources([equation.origin]), "reducing the index needs the derivative of this equation")
+            .help("give the function an `annotation(derivative = ..)`, or a body that daec can inline")
+    });
+    Err(errors.collect())
+}

@@ -1,0 +1,95 @@
+//! Rows of the system Jacobian, as formulas and as values at the initial point.
+
+use std::ops::Range;
+
+use foldhash::fast::FixedState;
+use hashbrown::HashSet;
+
+use super::tableau::Entry;
+use crate::expr::{Evaluator, ExprId, Facts, Op, VarId};
+use crate::initialize::Start;
+use crate::ir::Model;
+use crate::linalg::{Field, Noisy, Real};
+use crate::structure::{Points, Sample, Structure};
+
+/// What is left of a value that Newton's method has driven to zero, as a share of its nominal size.
+const RESIDUE: f64 = 1e-15;
+
+/// Works out each row when it is first asked for.
+pub struct Jacobian<'a> {
+    structure: &'a Structure,
+    start: &'a Start,
+    unsolved: HashSet<Op, FixedState>,
+    points: Option<Points>,
+    evaluator: Evaluator<Noisy<f64>>,
+    /// The nominal size of each variable.
+    sizes: Vec<f64>,
+    known: Vec<Option<Range<u32>>>,
+    entries: Vec<(VarId, Entry)>,
+}
+
+fn start_value(start: &Start, model: &Model, symbol: Op) -> f64 {
+    match symbol {
+        Op::Variable(variable, order) => start.values[variable.index()][usize::from(order)],
+        Op::Parameter(parameter) => model.parameters[parameter.index()].value,
+        Op::Time => model.experiment.start(),
+        _ => 0.0,
+    }
+}
+
+impl<'a> Jacobian<'a> {
+    pub fn new(model: &Model, structure: &'a Structure, start: &'a Start) -> Self {
+        let mut evaluator = Evaluator::<f64>::default();
+        let nominals = model.variables.iter().map(|variable| {
+            let nominal = variable.declaration.nominal?;
+            Some(evaluator.value(&model.arena, nominal, |symbol| start_value(start, model, symbol)).abs())
+        });
+        Self {
+            structure,
+            start,
+            unsolved: start.unsolved.iter().copied().collect(),
+            points: None,
+            evaluator: Evaluator::default(),
+            sizes: nominals.map(|nominal| nominal.filter(|size| size.is_normal()).unwrap_or(1.0)).collect(),
+            known: vec![None; structure.p.len()],
+            entries: Vec::new(),
+        }
+    }
+
+    /// The entries of a row. Their values are for a change of one nominal size.
+    pub fn row(&mut self, model: &mut Model, row: u32) -> &[(VarId, Entry)] {
+        let range = self.known[row as usize].clone().unwrap_or_else(|| {
+            let (structure, first) = (self.structure, self.entries.len() as u32);
+            let leading = |symbol| match symbol {
+                Op::Variable(variable, _) if structure.is_leading(row, symbol) => Some(variable.0),
+                _ => None,
+            };
+            for (column, formula) in model.arena.gradient(model.equations[row as usize].residual, leading) {
+                let value = self.value(model, formula).times(&Noisy::from_f64(self.sizes[column as usize]));
+                let varies = model.arena.has(formula, Facts::VARYING);
+                self.entries.push((VarId(column), Entry { formula, value, varies }));
+            }
+            first..self.entries.len() as u32
+        });
+        self.known[row as usize] = Some(range.clone());
+        &self.entries[range.start as usize..range.end as usize]
+    }
+
+    /// The value at the initial point, or at a point near it where that is unsolved or out of the domain.
+    fn value(&mut self, model: &Model, formula: ExprId) -> Noisy<f64> {
+        let Self { start, unsolved, points, evaluator, sizes, .. } = self;
+        let mut nearby = |sample, symbol| points.get_or_insert_with(|| Points::new(model)).value(model, sample, symbol);
+        evaluator.tape.stand_ins = false;
+        let at_start = evaluator.value(&model.arena, formula, |symbol| match symbol {
+            _ if !unsolved.is_empty() && unsolved.contains(&symbol) => nearby(Sample(0), symbol),
+            Op::Variable(variable, _) => {
+                Noisy::new(start_value(start, model, symbol), RESIDUE * sizes[variable.index()])
+            }
+            _ => Noisy::from_f64(start_value(start, model, symbol)),
+        });
+        evaluator.tape.stand_ins = true;
+        let others =
+            Sample::each_spread().map(|sample| evaluator.value(&model.arena, formula, |symbol| nearby(sample, symbol)));
+        std::iter::once(at_start).chain(others).find(|value| value.to_f64().is_finite()).unwrap_or_else(Noisy::zero)
+    }
+}
