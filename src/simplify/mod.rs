@@ -1,0 +1,94 @@
+//! Alias elimination and constant propagation, before the structural analysis.
+//!
+//! Variables that equations `a = ±b` tie form a class, and its representative takes their place in the continuous
+//! equations. A class that an equation sets to a parameter expression is replaced by that. Nothing is removed:
+//! each replaced variable keeps its declaration and one equation, `a = ±representative` or `a = value`.
+
+mod classes;
+mod merge;
+mod search;
+
+use search::Found;
+
+use crate::diagnostic::{Diagnostic, Outcome};
+use crate::expr::{ExprId, Facts, Op, VarId};
+use crate::graph::NONE;
+use crate::ir::{Equation, Model};
+
+/// How many variables were replaced in other equations than their own.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Simplified {
+    pub aliases: usize,
+    pub constants: usize,
+}
+
+pub fn simplify(model: &mut Model, warnings: &mut Vec<Diagnostic>) -> Outcome<Simplified> {
+    let Some(mut found) = search::search(model) else { return Ok(Simplified::default()) };
+    let mut conflicts = merge::Conflicts::default();
+    let mut members = Vec::new();
+    for root in (0..model.variables.len() as u32).map(VarId) {
+        if found.classes.is_plural_root(root) && found.classes.value(root).is_none() {
+            members.clear();
+            members.extend(found.classes.members(root));
+            let best = merge::representative(model, &found, &members);
+            found.classes.reroot(best);
+            merge::attributes(model, &found.classes, best, &members, &mut conflicts);
+        }
+    }
+    warnings.extend(conflicts.diagnostics(model));
+    let counts = substitute(model, found);
+    model.check_budget()?;
+    Ok(counts)
+}
+
+/// The equation that each replaced variable keeps: its edge towards the root, in the tree of its class.
+fn own_equations(found: &Found, count: usize) -> Vec<u32> {
+    // Of a leaf's edges, the exclusive or is the one that is left.
+    let (mut own, mut degree, mut edges) = (vec![NONE; count], vec![0u32; count], vec![0; count]);
+    found.constants.iter().for_each(|&(row, variable)| own[variable.index()] = row);
+    for (at, (_, ends)) in found.aliases.iter().enumerate() {
+        for end in ends {
+            degree[end.index()] += 1;
+            edges[end.index()] ^= at;
+        }
+    }
+    for mut leaf in (0..count as u32).map(VarId) {
+        while degree[leaf.index()] == 1 && own[leaf.index()] == NONE && found.classes.is_replaced(leaf) {
+            let at = edges[leaf.index()];
+            let (row, [a, b]) = found.aliases[at];
+            own[leaf.index()] = row;
+            leaf = if a == leaf { b } else { a };
+            degree[leaf.index()] -= 1;
+            edges[leaf.index()] ^= at;
+        }
+    }
+    own
+}
+
+fn substitute(model: &mut Model, found: Found) -> Simplified {
+    let own = own_equations(&found, model.variables.len());
+    let (mut counts, mut is_touched) = (Simplified::default(), vec![false; model.equations.len()]);
+    for (variable, &row) in (0..).map(VarId).zip(&own).filter(|(_, row)| **row != NONE) {
+        let uses = &found.uses[variable.index()];
+        uses.iter().for_each(|&row| is_touched[row as usize] = true);
+        let count = if found.classes.value(variable).is_some() { &mut counts.constants } else { &mut counts.aliases };
+        *count += usize::from(uses.len() > 1);
+        let left = model.arena.variable(variable, 0);
+        let right = found.classes.replacement(&mut model.arena, variable, 0).unwrap_or(left);
+        let equation = &mut model.equations[row as usize];
+        *equation = Equation { residual: model.arena.minus(left, right), left, ..*equation };
+    }
+    own.iter().filter(|&&row| row != NONE).for_each(|&row| is_touched[row as usize] = false);
+    let touched = || (0..is_touched.len()).filter(|&row| is_touched[row]);
+    let mut roots: Vec<ExprId> =
+        touched().flat_map(|row| [model.equations[row].residual, model.equations[row].left]).collect();
+    model.arena.rewrite(&mut roots, Facts::VARIABLE, |arena, id| match arena.op(id) {
+        Op::Variable(variable, order) => found.classes.replacement(arena, variable, order),
+        _ => None,
+    });
+    // An equation that would divide by zero stays as written, so that initialization can show it with its values.
+    for (row, sides) in touched().zip(roots.chunks(2)).filter(|(_, sides)| !sides.contains(&ExprId::UNDEFINED)) {
+        (model.equations[row].residual, model.equations[row].left) = (sides[0], sides[1]);
+    }
+    counts
+}
