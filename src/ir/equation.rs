@@ -5,7 +5,7 @@ use crate::diagnostic::Span;
 use crate::expr::{Arena, ExprId};
 
 /// Where an equation comes from.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Origin {
     Source(Span),
     /// An index into `Model::derivations`.

@@ -54,6 +54,8 @@ pub struct Model {
     pub events: Events,
     pub experiment: Experiment,
     pub derivations: Vec<Derivation>,
+    /// Each argument of `der` in the source that has `Facts::BRANCH` or `Facts::DISCRETE`, since it may jump.
+    pub differentiated: Vec<(ExprId, Span)>,
 }
 
 impl Model {

@@ -1,0 +1,192 @@
+//! The check for jumps that are differentiated.
+//!
+//! Derivatives are taken between events, so the impulse of a jump would be lost. An equation that is differentiated
+//! n times must be continuous with its first n − 1 derivatives; the last derivative may jump.
+
+mod probe;
+mod signals;
+
+use foldhash::fast::FixedState;
+use hashbrown::HashMap;
+use probe::{Jump, Probe};
+use signals::Signals;
+
+use crate::diagnostic::{Diagnostic, Outcome, SHOWN, Span, name_list};
+use crate::expr::{ExprId, Facts, Op, VarId};
+use crate::ir::{Model, Origin};
+use crate::regularize::{Regular, Step};
+use crate::structure::Structure;
+
+/// What can make an expression jump.
+const SWITCHING: Facts = Facts::BRANCH.and(Facts::DISCRETE);
+
+/// An expression that is differentiated `order` times, and where that is asked for.
+#[derive(Clone, Copy)]
+struct Suspect {
+    root: ExprId,
+    order: u32,
+    origin: Origin,
+}
+
+/// An error for jumps that are certain to be differentiated within the experiment, and a warning for those that may be.
+pub fn check_jumps(regular: &mut Regular, warnings: &mut Vec<Diagnostic>) -> Outcome<()> {
+    let Regular { model, structure, steps, .. } = regular;
+    let mut suspects = earlier_suspects(model, steps);
+    let mut rows = model.equations.iter().zip(&structure.p);
+    if suspects.is_empty() && !rows.any(|(equation, &p)| p > 0 && model.arena.has(equation.residual, SWITCHING)) {
+        return Ok(());
+    }
+    let (signals, mut probe) = (Signals::of(model), Probe::new(model));
+    suspects.extend(present_suspects(model, structure, &signals));
+    let (mut errors, mut doubtful) = (Vec::new(), Vec::new());
+    for suspect in suspects {
+        let (mut root, mut is_possible) = (signals.expand(model, suspect.root), false);
+        for order in 0..suspect.order {
+            if !model.arena.has(root, SWITCHING) {
+                break;
+            }
+            match probe.jump(model, root) {
+                Some(Jump::Certain(time)) => {
+                    let error = certain(model, &signals, &mut probe, suspect, order, time);
+                    if !errors.iter().any(|known: &Diagnostic| known.labels.first() == error.labels.first()) {
+                        errors.push(error);
+                    }
+                    break;
+                }
+                found => is_possible |= found.is_some(),
+            }
+            root = model.arena.derivative(root);
+        }
+        doubtful.extend(is_possible.then_some(suspect));
+        if errors.len() == SHOWN {
+            break;
+        }
+    }
+    model.check_budget()?;
+    if !errors.is_empty() {
+        return Err(errors);
+    }
+    if !doubtful.is_empty() {
+        warnings.push(possible(model, &signals, &doubtful));
+    }
+    Ok(())
+}
+
+/// What was differentiated before the last structural analysis: by `der` in the source, and by regularization.
+fn earlier_suspects(model: &Model, steps: &[Step]) -> Vec<Suspect> {
+    let mut suspects: Vec<Suspect> = model
+        .differentiated
+        .iter()
+        .map(|&(root, span)| Suspect { root, order: 1, origin: Origin::Source(span) })
+        .collect();
+    for step in steps {
+        let mut orders: HashMap<Origin, u32, FixedState> = HashMap::default();
+        for term in step.rows.iter().flatten().filter(|term| term.differentiated > 0) {
+            let order = orders.entry(term.origin).or_default();
+            *order = term.differentiated.max(*order);
+        }
+        suspects.extend(step.before.iter().filter_map(|equation| {
+            Some(Suspect { root: equation.residual, order: *orders.get(&equation.origin)?, origin: equation.origin })
+        }));
+    }
+    suspects
+}
+
+/// The equations that index reduction differentiates. A signal is judged where it is used, since a factor may hide
+/// its jump there.
+fn present_suspects(model: &mut Model, structure: &Structure, signals: &Signals) -> Vec<Suspect> {
+    let mut suspects = Vec::new();
+    for (row, (equation, entries)) in model.equations.iter().zip(structure.signature.rows().iter()).enumerate() {
+        let origin = equation.origin;
+        for &(column, order) in entries.iter().filter(|entry| entry.1 > 0 && signals.formula(VarId(entry.0)).is_some())
+        {
+            suspects.push(Suspect { root: model.arena.variable(VarId(column), 0), order, origin });
+        }
+        if structure.p[row] > 0 && !signals.is_defining(row) {
+            suspects.push(Suspect { root: equation.residual, order: structure.p[row], origin });
+        }
+    }
+    suspects
+}
+
+fn variables_in(model: &mut Model, roots: impl IntoIterator<Item = ExprId>) -> Vec<u32> {
+    let symbols = model.arena.symbols(roots, Facts::VARIABLE).into_iter();
+    symbols.filter_map(|symbol| if let Op::Variable(variable, _) = symbol { Some(variable.0) } else { None }).collect()
+}
+
+/// The signals behind `roots` whose own equations switch.
+fn switching_signals(model: &mut Model, signals: &Signals, roots: &[ExprId]) -> Vec<(VarId, u32)> {
+    let mut behind = signals.behind(variables_in(model, roots.iter().copied()));
+    behind.retain(|&(_, row)| model.arena.has(model.equations[row as usize].residual, SWITCHING));
+    behind
+}
+
+fn lines(model: &Model, culprits: &[(VarId, u32)]) -> Vec<Span> {
+    model.sources(culprits.iter().map(|&(_, row)| model.equations[row as usize].origin))
+}
+
+fn certain(
+    model: &mut Model,
+    signals: &Signals,
+    probe: &mut Probe,
+    suspect: Suspect,
+    order: u32,
+    time: f64,
+) -> Diagnostic {
+    let mut culprits = switching_signals(model, signals, &[suspect.root]);
+    // A signal may be written with a derivative, so any of its derivatives can be the one that jumps.
+    let highest = model.arena.symbols([suspect.root], Facts::VARIABLE).into_iter();
+    let highest =
+        highest.map(|symbol| if let Op::Variable(_, order) = symbol { order.into() } else { 0 }).max().unwrap_or(0);
+    culprits.retain(|&(variable, _)| {
+        (0..=order + highest).any(|order| {
+            let root = model.arena.nth_derivative(signals.formula(variable).unwrap_or(ExprId::ZERO), order);
+            probe.jumps_at(model, root, time)
+        })
+    });
+    let mut variables: Vec<VarId> = culprits.iter().map(|culprit| culprit.0).collect();
+    if variables.is_empty() {
+        variables.extend(variables_in(model, [suspect.root]).into_iter().map(VarId));
+    }
+    let names = variables.iter().map(|&variable| model.variable_name(variable));
+    let subject = match () {
+        _ if !culprits.is_empty() => name_list(names.clone()),
+        _ if variables.is_empty() => "an expression".to_owned(),
+        _ => format!("an expression in {}", name_list(names.clone())),
+    };
+    let what = match order {
+        0 => subject,
+        1 => format!("the derivative of {subject}"),
+        _ => format!("derivative {order} of {subject}"),
+    };
+    // Bisection ends within rounding of the switch, which is no use to a reader.
+    let length = model.experiment.stop() - model.experiment.start();
+    let time: f64 = if time.abs() < 1e-12 * length { 0.0 } else { format!("{time:.9e}").parse().unwrap_or(time) };
+    let (sources, uses) = (lines(model, &culprits), model.sources([suspect.origin]));
+    let usage =
+        if sources.is_empty() { "this switches, and is differentiated" } else { "and this needs the derivative" };
+    Diagnostic::error("E0353", format!("{what} jumps at time {time}, and must be differentiated"))
+        .labels(sources.iter().copied(), "this switches")
+        .labels(uses.into_iter().filter(|span| sources.binary_search(span).is_err()), usage)
+        .note("the derivative of a jump is an impulse, which no simulation can follow")
+        .help("round the jump off, or put some compliance after it, such as a resistor, a spring or a filter")
+        .variables(names)
+}
+
+fn possible(model: &mut Model, signals: &Signals, suspects: &[Suspect]) -> Diagnostic {
+    let roots: Vec<ExprId> = suspects.iter().map(|suspect| suspect.root).collect();
+    let culprits = switching_signals(model, signals, &roots);
+    let own: Vec<&Suspect> = suspects.iter().filter(|suspect| model.arena.has(suspect.root, SWITCHING)).collect();
+    let mut variables = variables_in(model, own.iter().map(|suspect| suspect.root));
+    variables.extend(culprits.iter().map(|culprit| culprit.0.0));
+    variables.sort_unstable();
+    variables.dedup();
+    let origins = culprits.iter().map(|&(_, row)| model.equations[row as usize].origin);
+    let names = variables.iter().map(|&variable| model.variable_name(VarId(variable)));
+    let place = if variables.is_empty() { String::new() } else { format!(" in {}", name_list(names.clone())) };
+    Diagnostic::warning("W0353", format!("an expression{place} may jump, and must be differentiated"))
+        .labels(model.sources(origins.chain(own.iter().map(|suspect| suspect.origin))), "this can switch")
+        .note("if it does jump, the result lacks the impulse that the jump causes")
+        .help("where it is continuous with its first n derivatives, say so with `smooth(n, ..)`")
+        .variables(names)
+}

@@ -1,0 +1,184 @@
+//! Whether an expression jumps: each of its switches is found by bisection, and both sides are compared.
+
+use crate::expr::{Arena, ExprId, Facts, Function, Op, Registers, Relation, Tape, Walk};
+use crate::ir::Model;
+use crate::linalg::{Field, Noisy, Random, Real};
+use crate::structure::{Points, Sample};
+
+/// How many pieces the experiment is searched in, and how many changes of one switch are followed.
+const PIECES: usize = 256;
+const CHANGES: usize = 8;
+
+/// An expression with more switches than this is not examined, since each takes an evaluation of the whole.
+const SWITCHES: usize = 512;
+
+/// How far from a switch its sides are looked at, as a share of the range.
+const OFFSET: f64 = 1e-10;
+
+/// A jump is so many times greater than the change beside it, and than rounding.
+const CONTRAST: f64 = 100.0;
+
+/// The points at which symbols other than the one that moves are held.
+const SAMPLES: [Sample; 2] = [Sample(0), Sample(1)];
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Jump {
+    /// At this time, whatever the unknowns are.
+    Certain(f64),
+    /// For some values of the unknowns.
+    Possible,
+}
+
+/// A compiled expression.
+#[derive(Default)]
+struct Curve {
+    tape: Tape,
+    registers: Registers<Noisy<f64>>,
+}
+
+pub struct Probe {
+    points: Points,
+    walk: Walk,
+    root: Curve,
+    switch: Curve,
+}
+
+impl Curve {
+    /// The value at `sample`, with the symbol `axis` moved to `at`.
+    fn value(&mut self, model: &Model, points: &Points, (sample, axis): (Sample, Op), at: f64) -> Noisy<f64> {
+        let symbol = |symbol| if symbol == axis { Noisy::from_f64(at) } else { points.value(model, sample, symbol) };
+        self.tape.evaluate(&model.arena, &mut self.registers, symbol);
+        self.tape.output(&self.registers, 0)
+    }
+}
+
+/// What is constant until the node jumps, if it can.
+fn indicator(arena: &mut Arena, id: ExprId) -> Option<ExprId> {
+    match arena.op(id) {
+        _ if !arena.has(id, Facts::CONTINUOUS) => None,
+        Op::Compare { relation: Relation::Equal | Relation::NotEqual, .. } => None,
+        Op::Compare { .. } => Some(id),
+        Op::Function(function) if function.is_stepwise() => Some(id),
+        Op::Function(function @ (Function::Mod | Function::Rem)) => {
+            let [x, y] = [0, 1].map(|at| arena.operands(id)[at].id);
+            let ratio = arena.divide(x, y);
+            Some(if function == Function::Mod {
+                arena.function(Function::Floor, &[ratio])
+            } else {
+                arena.function(Function::Div, &[x, y])
+            })
+        }
+        _ => None,
+    }
+}
+
+impl Probe {
+    pub fn new(model: &Model) -> Self {
+        Self { points: Points::new(model), walk: Walk::default(), root: Curve::default(), switch: Curve::default() }
+    }
+
+    /// The worst jump of `root`.
+    pub fn jump(&mut self, model: &mut Model, root: ExprId) -> Option<Jump> {
+        let arena = &model.arena;
+        let is_open = |id, position| match arena.op(id) {
+            Op::Smooth(_) | Op::Delay => false,
+            Op::Homotopy => position == 0,
+            _ => true,
+        };
+        let nodes = self.walk.along(arena, [root], Facts::BRANCH.and(Facts::DISCRETE), is_open).to_vec();
+        let mut is_possible = nodes.iter().any(|&id| matches!(arena.op(id), Op::Discrete(_) | Op::Pre(_)));
+        let switches: Vec<ExprId> = nodes.into_iter().filter_map(|id| indicator(&mut model.arena, id)).collect();
+        if switches.len() > SWITCHES {
+            return Some(Jump::Possible);
+        }
+        self.root.tape.compile(&model.arena, &mut self.walk, &[root], |_| None);
+        let mut first: Option<f64> = None;
+        for switch in switches {
+            self.switch.tape.compile(&model.arena, &mut self.walk, &[switch], |_| None);
+            let is_moving =
+                |symbol: &Op| matches!(symbol, Op::Variable(..) | Op::Input(..) | Op::Discrete(_) | Op::Pre(_));
+            let unknowns: Vec<Op> = self.switch.tape.symbols().filter(is_moving).collect();
+            if !unknowns.is_empty() {
+                is_possible = is_possible || SAMPLES.iter().any(|&sample| self.jumps_across(model, sample, &unknowns));
+                continue;
+            }
+            let (start, stop) = (model.experiment.start(), model.experiment.stop());
+            let mut random = Random::new(0);
+            // Uneven pieces do not fall in step with a periodic signal.
+            let shares = (1..PIECES).map(|piece| (piece as f64 - 0.9 * random.unit()) / PIECES as f64);
+            let grid =
+                [0.0].into_iter().chain(shares).chain([1.0 - 8.0 * OFFSET]).map(|share| start + share * (stop - start));
+            for time in self.changes(model, (SAMPLES[0], Op::Time), grid) {
+                match self.jump_at(model, time) {
+                    Some(Jump::Certain(time)) => first = Some(first.map_or(time, |first| first.min(time))),
+                    found => is_possible |= found.is_some(),
+                }
+            }
+        }
+        first.map(Jump::Certain).or(is_possible.then_some(Jump::Possible))
+    }
+
+    /// Whether `root` is sure to jump at `time`.
+    pub fn jumps_at(&mut self, model: &Model, root: ExprId, time: f64) -> bool {
+        self.root.tape.compile(&model.arena, &mut self.walk, &[root], |_| None);
+        matches!(self.jump_at(model, time), Some(Jump::Certain(_)))
+    }
+
+    fn jump_at(&mut self, model: &Model, time: f64) -> Option<Jump> {
+        let (start, stop) = (model.experiment.start(), model.experiment.stop());
+        let offset = (OFFSET * (stop - start)).max(16.0 * f64::EPSILON * time.abs());
+        match SAMPLES.map(|sample| self.step(model, (sample, Op::Time), time, offset, start)) {
+            [0.0, 0.0] => None,
+            [first, second] if (first - second).abs() <= 1e-6 * first.abs() => Some(Jump::Certain(time)),
+            _ => Some(Jump::Possible),
+        }
+    }
+
+    /// Whether the root jumps where one of `unknowns` trips the switch, or none of them could be made to.
+    fn jumps_across(&mut self, model: &Model, sample: Sample, unknowns: &[Op]) -> bool {
+        let tripped = unknowns.iter().take(CHANGES).find_map(|&axis| {
+            let centre = self.points.value(model, sample, axis).to_f64();
+            let reach = |power: i32| 3f64.powi(power - 12);
+            let grid =
+                (0..40).rev().map(|power| centre - reach(power)).chain((0..40).map(|power| centre + reach(power)));
+            let places = self.changes(model, (sample, axis), grid);
+            let mut steps = places
+                .iter()
+                .map(|&at| self.step(model, (sample, axis), at, OFFSET * at.abs().max(1e-3), f64::NEG_INFINITY));
+            (!places.is_empty()).then(|| steps.any(|step| step != 0.0))
+        });
+        tripped.unwrap_or(true)
+    }
+
+    /// The first few places where the switch changes, along an ascending grid.
+    fn changes(&mut self, model: &Model, line: (Sample, Op), grid: impl Iterator<Item = f64>) -> Vec<f64> {
+        let mut state = |at: f64| self.switch.value(model, &self.points, line, at).to_f64();
+        let (mut places, mut last) = (Vec::new(), None);
+        for at in grid {
+            let now = state(at);
+            if let Some((mut below, before)) = last.replace((at, now))
+                && (before - now).abs() > 0.0
+            {
+                let mut above = at;
+                for _ in 0..100 {
+                    let middle = f64::midpoint(below, above);
+                    *(if state(middle) == before { &mut below } else { &mut above }) = middle;
+                }
+                places.push(above);
+            }
+            if places.len() == CHANGES {
+                break;
+            }
+        }
+        places
+    }
+
+    /// By how much the root jumps at a place: 0 if it does not, and NaN if it has no value there.
+    fn step(&mut self, model: &Model, line: (Sample, Op), at: f64, offset: f64, lowest: f64) -> f64 {
+        let [far_left, left, right, far_right] = [-3.0, -1.0, 1.0, 3.0]
+            .map(|steps| self.root.value(model, &self.points, line, (at + steps * offset).max(lowest)));
+        let step = right.minus(&left);
+        let beside = left.minus(&far_left).to_f64().abs() + far_right.minus(&right).to_f64().abs();
+        if step.to_f64().abs() <= CONTRAST * (beside + step.noise()) { 0.0 } else { step.to_f64() }
+    }
+}
