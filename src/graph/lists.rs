@@ -29,6 +29,12 @@ impl<T> Lists<T> {
         self.items.clear();
     }
 
+    /// Keeps the first `count` lists.
+    pub fn truncate(&mut self, count: usize) {
+        self.starts.truncate(count + 1);
+        self.items.truncate(self.starts.last().map_or(0, |&end| end as usize));
+    }
+
     /// Adds a list.
     #[inline]
     pub fn push(&mut self, list: impl IntoIterator<Item = T>) {

@@ -1,21 +1,144 @@
 //! Consistent initialization: the system that the start values satisfy, and its solution.
+//!
+//! The system has each equation with its derivatives up to Pryce's offset p, and as many initial conditions as
+//! there are degrees of freedom. These are chosen by a matching, and again by numerical rank if a block turns out
+//! singular. The system is solved in block triangular order, and the result is checked against all that was left out.
 
+mod attempt;
+mod blame;
+mod block;
+mod guess;
+mod point;
+mod problem;
+mod search;
+mod select;
+mod sensitivity;
+mod solve;
+mod start;
+mod unknowns;
+mod verify;
+
+pub use start::{InitSystem, Start};
+
+use attempt::{Attempt, Initializer};
+use blame::Blame;
+use point::Point;
+use problem::{Problem, beyond};
+
+use crate::diagnostic::{Diagnostic, Outcome};
 use crate::expr::Op;
-use crate::graph::Lists;
-use crate::ir::Equation;
+use crate::ir::{Equation, Model};
+use crate::regularize::Regular;
+use crate::structure::Structure;
 
-/// The initialization system of a regular model, and its solution.
-#[derive(Debug)]
-pub struct Start {
-    /// For each equation i of the model: itself and its derivatives up to order p(i).
-    pub equations: Lists<Equation>,
-    /// One initial condition for each degree of freedom: the user's, `fixed = true` among them, and those
-    /// that daec completed. They hold no derivative above q.
-    pub conditions: Vec<Equation>,
-    /// The initial equations that determine free parameters and the `pre` of discrete variables.
-    pub other_conditions: Vec<Equation>,
-    /// For each variable j: the values of it and its derivatives up to order q(j).
-    pub values: Lists<f64>,
-    /// The symbols whose values are only guesses, because they need a function that daec does not run.
-    pub unsolved: Vec<Op>,
+/// Finds the start values. Free parameters get theirs in the model. If a condition that is kept holds a derivative
+/// that the offsets do not provide, they are raised.
+pub fn initialize(regular: &mut Regular, warnings: &mut Vec<Diagnostic>) -> Outcome<Start> {
+    let Regular { model, structure, originals, .. } = regular;
+    let is_replaced = |&(at, original): &(usize, &Equation)| {
+        model.equations.get(at).is_none_or(|now| now.residual != original.residual)
+    };
+    let replaced: Vec<Equation> =
+        originals.iter().enumerate().filter(is_replaced).map(|(_, original)| *original).collect();
+    let extra: Vec<Equation> = model.initial_equations.iter().chain(&replaced).copied().collect();
+    let raised = raised_for(model, structure, &extra)?;
+    let working = raised.as_ref().unwrap_or(structure);
+
+    let mut problem = Problem::new(model, working, &structure.q, &replaced)?;
+    let attempt = Initializer { model, structure: working, problem: &mut problem }.best()?;
+    judge(&Blame { model, problem: &problem, attempt: &attempt }, working, warnings)?;
+
+    let kept = problem.conditions().chain(problem.completions()).filter(|&row| attempt.selection.has(row));
+    let kept: Vec<u32> = kept.collect();
+    if raised.is_some() {
+        let conditions: Vec<Equation> = kept.iter().map(|&row| *problem.equation(row)).collect();
+        if let Some(needed) = raised_for(model, structure, &conditions)? {
+            *structure = needed;
+        }
+    }
+    Ok(conclude(model, structure, problem, attempt, kept))
+}
+
+/// The structure that provides all derivatives in `equations`, unless `structure` does.
+fn raised_for(model: &mut Model, structure: &Structure, equations: &[Equation]) -> Outcome<Option<Structure>> {
+    let orders = beyond(model, &structure.q, equations.iter().map(|equation| equation.residual));
+    if orders.is_empty() { Ok(None) } else { structure.raised(model, orders).map(Some) }
+}
+
+fn unsolved(point: &Point) -> Vec<u32> {
+    (0..point.values.len() as u32).filter(|&column| point.value(column).is_nan()).collect()
+}
+
+/// Refuses the best attempt, or accepts it with the warnings that it deserves.
+fn judge(blame: &Blame, structure: &Structure, warnings: &mut Vec<Diagnostic>) -> Outcome<()> {
+    let &Blame { model, problem, attempt } = blame;
+    if let Some(failure) = &attempt.pass.failure {
+        return Err(blame.failure(failure).into());
+    }
+    if let Some(rows) = verify::singular_rows(model, structure, problem, attempt) {
+        let highest: Vec<u32> = (0..model.variables.len()).map(|at| problem.unknowns.orders(at).end - 1).collect();
+        return Err(blame.singular(&rows, &highest).into());
+    }
+    if !attempt.violated.is_empty() {
+        return Err(blame.conflicts());
+    }
+    warnings.extend(blame.missing());
+    warnings.extend(attempt.pass.singular.as_ref().map(|columns| blame.degenerate(columns)));
+    let unsolved = unsolved(&attempt.pass.point);
+    warnings.extend((!unsolved.is_empty()).then(|| blame.unsolved(&unsolved)));
+    warnings.extend(verify::bounds(model, problem, &attempt.pass.point));
+    verify::assertions(blame, warnings)
+}
+
+/// Cuts the result down to `structure`. `kept` are the rows of the conditions.
+fn conclude(model: &mut Model, structure: &Structure, problem: Problem, attempt: Attempt, mut kept: Vec<u32>) -> Start {
+    let (unknowns, mut point) = (&problem.unknowns, attempt.pass.point);
+    let is_provided =
+        |symbol: &Op| !matches!(*symbol, Op::Variable(id, order) if u32::from(order) > structure.q[id.index()]);
+    let symbols = |columns: &[u32]| {
+        columns.iter().map(|&column| unknowns.symbol(column)).filter(is_provided).collect::<Vec<Op>>()
+    };
+    let unsolved = unsolved(&point);
+    if !unsolved.is_empty() {
+        let guesses = Point::guessed(model, unknowns);
+        unsolved.iter().for_each(|&column| point.values[column as usize] = guesses.values[column as usize]);
+    }
+    let mut discretes = vec![[0.0; 2]; model.discretes.len()];
+    for (&symbol, value) in unknowns.symbols().iter().zip(&point.values) {
+        match symbol {
+            Op::Parameter(parameter) => model.parameters[parameter.index()].value = value.value,
+            Op::Discrete(discrete) => discretes[discrete.index()][0] = value.value,
+            Op::Pre(discrete) => discretes[discrete.index()][1] = value.value,
+            _ => {}
+        }
+    }
+    let orders = structure.q.iter().enumerate().map(|(variable, &q)| unknowns.orders(variable).take(q as usize + 1));
+    let values = orders.map(|columns| columns.map(|column| point.value(column))).collect();
+
+    // The states get the conditions that speak of variables most.
+    kept.sort_by_key(|&row| {
+        let is_variable = |&column: &u32| matches!(unknowns.symbol(column), Op::Variable(..));
+        let columns = &problem.strong[row as usize];
+        (!columns.iter().any(is_variable), !columns.iter().all(is_variable))
+    });
+    let mut conditions: Vec<Equation> = kept.iter().map(|&row| *problem.equation(row)).collect();
+    let other_conditions = conditions.split_off(structure.degrees_of_freedom().min(conditions.len()));
+    let left_out = problem.conditions().filter(|&row| !attempt.selection.has(row));
+    let redundant = left_out.map(|row| *problem.equation(row)).collect();
+    let (unsolved, completed) = (symbols(&unsolved), symbols(&problem.completed));
+    let blocks = attempt.selection.blocks.map(|&column| unknowns.symbol(column));
+    let blocks = if blocks.items().iter().all(is_provided) {
+        blocks
+    } else {
+        blocks
+            .iter()
+            .filter(|block| block.iter().any(is_provided))
+            .map(|block| block.iter().copied().filter(is_provided))
+            .collect()
+    };
+    let mut equations = problem.staged;
+    if equations.iter().zip(&structure.p).any(|(rows, &p)| rows.len() > p as usize + 1) {
+        equations = equations.iter().zip(&structure.p).map(|(rows, &p)| rows[..=p as usize].iter().copied()).collect();
+    }
+    Start { equations, conditions, other_conditions, values, discretes, unsolved, completed, redundant, blocks }
 }

@@ -3,6 +3,7 @@
 mod elimination;
 mod lu;
 mod matrix;
+mod newton;
 mod noisy;
 mod random;
 mod rational;
@@ -13,6 +14,7 @@ mod wide;
 pub use elimination::Elimination;
 pub use lu::Lu;
 pub use matrix::{Matrix, Vector, collect_terms};
+pub use newton::{Damping, Equations, Newton, least_squares};
 pub use noisy::Noisy;
 pub use random::Random;
 pub use rational::Rational;

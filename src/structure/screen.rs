@@ -53,6 +53,11 @@ impl Probe {
         self.tape.compile(&model.arena, &mut self.walk, &self.residuals, |symbol| structure.position_in(block, symbol));
     }
 
+    /// Runs the calls of the block that is aimed at, in place of their generic stand-ins.
+    pub fn run_calls(&mut self) {
+        self.tape.stand_ins = false;
+    }
+
     /// Fills `matrix` with the block at a point, and says whether the point is in its domain.
     pub fn evaluate<T: Real>(
         &self,

@@ -1,0 +1,224 @@
+//! Some rows compiled as equations for some columns, all other columns being held.
+
+use super::point::{Point, ROUNDING, scatter};
+use super::problem::{PROGRESS, Problem};
+use crate::expr::{ExprId, Facts, Op, Registers, Tape, Walk};
+use crate::graph::NONE;
+use crate::ir::Model;
+use crate::linalg::{Equations, Field, Lu, Matrix, Newton, Noisy, Real};
+
+/// One block after another, in the same memory.
+pub(super) struct Block<'a> {
+    pub model: &'a Model,
+    pub problem: &'a Problem,
+    pub point: Point,
+    pub rows: Vec<u32>,
+    pub columns: Vec<u32>,
+    /// The value of [`PROGRESS`], and how much of `offsets` is not subtracted from the residuals.
+    pub progress: f64,
+    pub offsets: Vec<f64>,
+    /// For each column of the problem, its position in `columns`, or `NONE`.
+    positions: Vec<u32>,
+    roots: Vec<ExprId>,
+    tape: Tape,
+    walk: Walk,
+    degrees: Vec<u8>,
+    plain: Registers<f64>,
+    noisy: Registers<Noisy<f64>>,
+    matrix: Matrix<Noisy<f64>>,
+    vector: Vec<f64>,
+}
+
+impl<'a> Block<'a> {
+    pub fn new(model: &'a Model, problem: &'a Problem, point: Point) -> Self {
+        let positions = vec![NONE; problem.unknowns.len()];
+        let (rows, columns, offsets, roots, tape, walk, degrees, plain, noisy, matrix, vector) = Default::default();
+        let progress = 1.0;
+        Self {
+            model,
+            problem,
+            point,
+            rows,
+            columns,
+            progress,
+            offsets,
+            positions,
+            roots,
+            tape,
+            walk,
+            degrees,
+            plain,
+            noisy,
+            matrix,
+            vector,
+        }
+    }
+
+    pub fn aim(&mut self, rows: impl IntoIterator<Item = u32>, columns: &[u32]) {
+        self.columns.drain(..).for_each(|column| self.positions[column as usize] = NONE);
+        self.columns.extend_from_slice(columns);
+        columns.iter().zip(0..).for_each(|(&column, position)| self.positions[column as usize] = position);
+        self.rows.clear();
+        self.rows.extend(rows);
+        self.compile(false);
+    }
+
+    /// Compiles the rows as they are, or `blended` with their simplified forms.
+    pub fn compile(&mut self, blended: bool) {
+        let (problem, positions) = (self.problem, &self.positions);
+        let root =
+            |&row: &u32| blended.then(|| problem.blended(row)).flatten().unwrap_or(problem.residuals[row as usize]);
+        self.roots.clear();
+        self.roots.extend(self.rows.iter().map(root));
+        self.tape
+            .compile(&self.model.arena, &mut self.walk, &self.roots, |symbol| position(problem, positions, symbol));
+    }
+
+    pub fn holds(&self, column: u32) -> bool {
+        self.positions[column as usize] != NONE
+    }
+
+    pub fn has(&self, facts: Facts) -> bool {
+        self.roots.iter().any(|&root| self.model.arena.has(root, facts))
+    }
+
+    /// Whether the rows are of the first degree in the columns.
+    pub fn is_affine(&mut self) -> bool {
+        let arena = &self.model.arena;
+        self.degrees.clear();
+        for &id in self.walk.order() {
+            let operands = arena.operands(id);
+            let degree = |at: usize| self.walk.position(operands[at].id).map_or(0, |slot| self.degrees[slot]);
+            let highest = |from: usize| (from..operands.len()).map(degree).max().unwrap_or(0);
+            let found = match arena.op(id) {
+                op if op.is_symbol() => u8::from(position(self.problem, &self.positions, op).is_some()),
+                Op::Sum | Op::Smooth(_) => highest(0),
+                Op::Product => (0..operands.len())
+                    .fold(0, |total, at| (total + degree(at) * if operands[at].weight == 1 { 1 } else { 2 }).min(2)),
+                Op::If if degree(0) == 0 => highest(1),
+                Op::Homotopy => degree(0),
+                _ => 2 * highest(0).min(1),
+            };
+            self.degrees.push(found);
+        }
+        self.roots.iter().all(|&root| self.walk.position(root).is_none_or(|slot| self.degrees[slot] < 2))
+    }
+
+    /// The root of one affine row in one column, unless its slope vanishes.
+    pub fn affine_root(&mut self) -> Option<Noisy<f64>> {
+        self.evaluate_noisy(|_, _| Noisy::zero());
+        self.tape.jacobian(&self.model.arena, &mut self.noisy, &mut self.matrix, |_, _| true);
+        let slope = self.matrix.rows.items().first().map(|entry| entry.1).filter(|slope| !slope.is_zero())?;
+        let mut root = self.tape.output(&self.noisy, 0).over(&slope).negated();
+        // A negative zero would be written as such.
+        root.value += 0.0;
+        root.value.is_finite().then_some(root)
+    }
+
+    /// Runs the tape with errors. `own` gives the value of a column of the block from its position and the point's.
+    fn evaluate_noisy(&mut self, own: impl Fn(usize, Noisy<f64>) -> Noisy<f64>) {
+        let Self { model, problem, point, positions, progress, .. } = self;
+        self.tape.evaluate(&model.arena, &mut self.noisy, |symbol| match problem.unknowns.column(symbol) {
+            Some(column) => match (positions[column as usize], point.values[column as usize]) {
+                (NONE, held) => held,
+                (position, value) => own(position as usize, value),
+            },
+            None if symbol == PROGRESS => Noisy::from_f64(*progress),
+            None => point.read(model, &problem.unknowns, symbol),
+        });
+    }
+
+    /// The columns' values at the point.
+    pub fn values(&self) -> impl Iterator<Item = f64> {
+        self.columns.iter().map(|&column| self.point.value(column))
+    }
+
+    pub fn store(&mut self, x: &[f64]) {
+        for (&column, &value) in self.columns.iter().zip(x) {
+            self.point.values[column as usize] = Noisy::from_f64(value + 0.0);
+        }
+    }
+
+    /// Whether a residual lacks a value because of a function that daec does not run, here or further up.
+    pub fn needs_call(&mut self) -> bool {
+        let (x, mut residuals) = (self.values().collect::<Vec<f64>>(), Vec::new());
+        self.residuals(&x, &mut residuals);
+        let is_unsolved = |symbol: Op| self.point.read(self.model, &self.problem.unknowns, symbol).value.is_nan();
+        residuals.iter().any(|residual| residual.is_nan())
+            && (self.tape.symbols().any(is_unsolved) || self.has(Facts::CALL))
+    }
+
+    /// Stores the solution `x` that `newton` has just found, with the error that it has, and says whether the
+    /// Jacobian is regular there to within that error. At a multiple root it is not, as the error is then large.
+    pub fn accept(&mut self, x: &[f64], newton: &mut Newton) -> bool {
+        self.store(x);
+        self.evaluate_noisy(|_, value| value);
+        let errors = self.tape.outputs(&self.noisy).zip(&self.rows);
+        self.vector.clear();
+        self.vector
+            .extend(errors.map(|(residual, &row)| (residual.noise() + 1e4 * residual.value.abs()) * scatter(row)));
+        if !newton.divide(&mut self.vector) {
+            return self.dependent_rows().is_empty();
+        }
+        for (&column, error) in self.columns.iter().zip(&self.vector) {
+            let value = self.point.value(column);
+            let error = if error.is_finite() { *error } else { 0.0 };
+            self.point.values[column as usize] =
+                Noisy::new(value, error.abs().max(ROUNDING * value.abs()).copysign(error));
+        }
+        // The Jacobian is plainly regular if its inverse times its error is small, which one more solve shows.
+        self.evaluate_noisy(|_, value| value);
+        self.tape.jacobian(&self.model.arena, &mut self.noisy, &mut self.matrix, |_, _| true);
+        let size = |position: u32| self.point.size(self.columns[position as usize]);
+        let error = |(at, slope): &(u32, Noisy<f64>)| (slope.noise() + ROUNDING * slope.value.abs()) * size(*at);
+        let errors = self.matrix.rows.iter().zip(&self.rows);
+        self.vector.clear();
+        self.vector.extend(errors.map(|(gradient, &row)| gradient.iter().map(error).sum::<f64>() * scatter(!row)));
+        newton.divide(&mut self.vector);
+        self.vector.iter().zip(0..).all(|(change, at)| change.abs() < 0.1 * size(at))
+            || self.dependent_rows().is_empty()
+    }
+
+    /// Rows whose gradients at the point depend on each other, decided in high precision. Empty if none do.
+    pub fn dependent_rows(&self) -> Vec<u32> {
+        let (mut registers, mut matrix, mut lu) = (Registers::default(), Matrix::default(), Lu::default());
+        let read = |symbol| self.point.read_wide(self.model, &self.problem.unknowns, symbol);
+        matrix.reset(self.columns.len());
+        self.tape.evaluate(&self.model.arena, &mut registers, read);
+        self.tape.jacobian(&self.model.arena, &mut registers, &mut matrix, |_, _| true);
+        if !matrix.is_finite() || lu.factor(&matrix) {
+            return Vec::new();
+        }
+        lu.left_kernel(&matrix)[0].iter().map(|entry| self.rows[entry.0 as usize]).collect()
+    }
+}
+
+#[inline]
+fn position(problem: &Problem, positions: &[u32], symbol: Op) -> Option<u32> {
+    problem.unknowns.column(symbol).map(|column| positions[column as usize]).filter(|&position| position != NONE)
+}
+
+impl Equations for Block<'_> {
+    fn residuals(&mut self, x: &[f64], residuals: &mut Vec<f64>) {
+        let Self { model, problem, point, positions, progress, .. } = self;
+        self.tape.evaluate(&model.arena, &mut self.plain, |symbol| match position(problem, positions, symbol) {
+            Some(position) => x[position as usize],
+            None if symbol == PROGRESS => *progress,
+            None => point.read(model, &problem.unknowns, symbol).value,
+        });
+        residuals.clear();
+        residuals.extend(self.tape.outputs(&self.plain));
+        residuals.iter_mut().zip(&self.offsets).for_each(|(residual, offset)| *residual -= (1.0 - *progress) * offset);
+    }
+
+    fn jacobian(&mut self, matrix: &mut Matrix<f64>) {
+        matrix.reset(self.columns.len());
+        self.tape.jacobian(&self.model.arena, &mut self.plain, matrix, |_, _| true);
+    }
+
+    fn rounding(&mut self, x: &[f64], errors: &mut Vec<f64>) {
+        self.evaluate_noisy(|at, _| Noisy::new(x[at], ROUNDING * x[at] * scatter(at as u32)));
+        errors.clear();
+        errors.extend(self.tape.outputs(&self.noisy).map(|residual| residual.noise()));
+    }
+}

@@ -1,0 +1,129 @@
+//! Checks of a solved point: the rows that were left out, the system Jacobian, bounds and assertions.
+
+use super::attempt::Attempt;
+use super::blame::{Blame, shown};
+use super::point::Point;
+use super::problem::Problem;
+use crate::diagnostic::{Diagnostic, Outcome, SHOWN, name_list};
+use crate::expr::{Evaluator, Op, Registers};
+use crate::graph::NONE;
+use crate::ir::Model;
+use crate::linalg::{Lu, Matrix, Noisy, Real};
+use crate::structure::{Probe, Structure};
+
+/// Redundant conditions agree if they do to about six digits.
+const AGREEMENT: f64 = 1e-6;
+
+/// Those of `rows` that do not hold at `point`. One that has no value there is not held against it.
+pub(super) fn violated(model: &Model, problem: &Problem, point: &Point, rows: &[u32]) -> Vec<u32> {
+    let (gradients, mut evaluator) = (point.gradients(model, problem, rows), Evaluator::<Noisy<f64>>::default());
+    let is_violated = |&(&row, gradient): &(&u32, &[(u32, Noisy<f64>)])| {
+        let read = |symbol| point.read(model, &problem.unknowns, symbol);
+        let residual = evaluator.value(&model.arena, problem.residuals[row as usize], read);
+        let leeway = |&(column, slope): &(u32, Noisy<f64>)| {
+            slope.value.abs() * (AGREEMENT * point.value(column).abs() + 1e-12 * point.nominal[column as usize])
+        };
+        residual.value.abs() > 10.0 * residual.noise() + gradient.iter().map(leeway).sum::<f64>()
+    };
+    rows.iter().zip(gradients.rows.iter()).filter(is_violated).map(|(&row, _)| row).collect()
+}
+
+/// Evaluates and factors blocks of the system Jacobian in one precision.
+struct Bench<T>(Registers<T>, Matrix<T>, Lu<T>);
+
+impl<T: Real> Bench<T> {
+    fn new() -> Self {
+        Self(Registers::default(), Matrix::default(), Lu::default())
+    }
+
+    /// Whether the block has values, and is singular.
+    fn is_singular(&mut self, model: &Model, structure: &Structure, probe: &Probe, read: impl FnMut(Op) -> T) -> bool {
+        probe.evaluate(model, structure, (&mut self.0, &mut self.1), read) && !self.2.factor(&self.1)
+    }
+}
+
+/// Rows whose entries in the system Jacobian depend on each other at the initial point, if there are any.
+pub(super) fn singular_rows(
+    model: &Model,
+    structure: &Structure,
+    problem: &Problem,
+    attempt: &Attempt,
+) -> Option<Vec<u32>> {
+    let Attempt { selection, pass, .. } = attempt;
+    let mut solved_in = vec![NONE; problem.unknowns.len()];
+    for ((columns, _), block) in selection.blocks.iter().zip(&pass.is_regular).zip(0..).filter(|((_, is), _)| **is) {
+        columns.iter().for_each(|&column| solved_in[column as usize] = block);
+    }
+    let top_row = |&equation: &u32| problem.row(equation, structure.p[equation as usize]);
+    let (mut probe, mut quick, mut wide) = (Probe::default(), Bench::new(), Bench::new());
+    for (block, equations) in structure.blocks.iter().enumerate() {
+        // Most blocks have just been solved as they stand, and were found regular then.
+        let top_column = |variable: u32| problem.unknowns.orders(variable as usize).end - 1;
+        let home = solved_in[top_column(structure.matching.column_of[equations[0] as usize]) as usize];
+        let is_at_home = |equation: &u32| {
+            let columns = [
+                selection.matching.column_of[top_row(equation) as usize],
+                top_column(structure.matching.column_of[*equation as usize]),
+            ];
+            columns.iter().all(|&column| solved_in[column as usize] == home)
+        };
+        if home != NONE && selection.blocks[home as usize].len() == equations.len() && equations.iter().all(is_at_home)
+        {
+            continue;
+        }
+        probe.aim(model, structure, block);
+        probe.run_calls();
+        // The model has to be regular as it runs, which is once `initial()` is over.
+        let running = |symbol| if symbol == Op::Initial { Op::Terminal } else { symbol };
+        let (point, unknowns) = (&pass.point, &problem.unknowns);
+        if quick.is_singular(model, structure, &probe, |symbol| point.read(model, unknowns, running(symbol)))
+            && wide.is_singular(model, structure, &probe, |symbol| point.read_wide(model, unknowns, running(symbol)))
+        {
+            let kernel = wide.2.left_kernel(&wide.1).swap_remove(0);
+            return Some(kernel.iter().map(|entry| top_row(&equations[entry.0 as usize])).collect());
+        }
+    }
+    None
+}
+
+/// A warning about the values that lie outside their `min` and `max`.
+pub(super) fn bounds(model: &Model, problem: &Problem, point: &Point) -> Option<Diagnostic> {
+    let (unknowns, mut evaluator, mut outside) = (&problem.unknowns, Evaluator::default(), Vec::new());
+    for column in (0..unknowns.len() as u32).filter(|&column| !matches!(unknowns.symbol(column), Op::Pre(_))) {
+        let (value, (low, high)) = (point.value(column), point.bounds(model, unknowns, &mut evaluator, column));
+        if !point.is_within(column, value, (low, high)) {
+            let (side, bound) = if value < low { ("below its `min`", low) } else { ("above its `max`", high) };
+            outside
+                .push((unknowns.symbol(column), format!("it starts at {}, {side} of {}", shown(value), shown(bound))));
+        }
+    }
+    let names: Vec<String> = outside.iter().map(|entry| model.symbol_name(entry.0)).collect();
+    let verb = if names.len() == 1 { "starts outside its" } else { "start outside their" };
+    let warning = Diagnostic::warning("W0411", format!("{} {verb} bounds", name_list(&names))).variables(&names);
+    let labelled = outside.into_iter().fold(warning, |warning, (symbol, message)| {
+        warning.label(model.declaration(symbol).expect("an unknown is declared").span, message)
+    });
+    (!names.is_empty())
+        .then(|| labelled.help("check the initial conditions, or give a `start` near the solution that you mean"))
+}
+
+/// Checks the assertions. Those of level `error` would stop any simulation at once.
+pub(super) fn assertions(blame: &Blame, warnings: &mut Vec<Diagnostic>) -> Outcome<()> {
+    let (model, unknowns, point) = (blame.model, &blame.problem.unknowns, &blame.attempt.pass.point);
+    let mut evaluator = Evaluator::default();
+    let failing = model
+        .assertions
+        .iter()
+        .filter(|assertion| point.number(model, unknowns, &mut evaluator, Some(assertion.condition)) == Some(0.0));
+    let mut errors = Vec::new();
+    for assertion in failing.take(SHOWN) {
+        let message = format!("an assertion fails at the start: {}", model.texts.get(assertion.message));
+        let (diagnostic, list) = match assertion.is_warning {
+            true => (Diagnostic::warning("W0412", message), &mut *warnings),
+            false => (Diagnostic::error("E0407", message), &mut errors),
+        };
+        let labelled = diagnostic.labels(model.sources([assertion.origin]), "this does not hold");
+        list.push(blame.with_values(labelled, [assertion.condition], &[]));
+    }
+    if errors.is_empty() { Ok(()) } else { Err(errors) }
+}
