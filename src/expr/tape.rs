@@ -25,6 +25,8 @@ const ACTIVE: u32 = NONE - 1;
 pub struct Tape {
     /// Whether calls are replaced by generic functions, rather than run.
     pub stand_ins: bool,
+    /// Whether long literals are taken at their word, rather than as rounded.
+    pub exact_literals: bool,
     steps: Vec<Step>,
     /// The step and the weight of each operand.
     operands: Vec<(u32, i32)>,
@@ -157,6 +159,7 @@ impl Tape {
             let operand = |at: usize| (values[operands[at].0 as usize], operands[at].1);
             let value = match step.op {
                 op if op.is_symbol() => symbol(op),
+                Op::Rounded(number) if self.exact_literals => T::from_rounded(arena.constant_value(number)).certain(),
                 Op::Call(callee) if self.stand_ins => {
                     arena.stand_in(callee, None, (0..operands.len()).map(|at| operand(at).0))
                 }

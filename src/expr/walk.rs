@@ -91,19 +91,33 @@ impl Arena {
         &mut self,
         roots: &mut [ExprId],
         facts: Facts,
+        replace: impl FnMut(&mut Arena, ExprId) -> Option<ExprId>,
+    ) {
+        self.rewrite_along(roots, facts, |_, _| true, replace);
+    }
+
+    /// [`Self::rewrite`], but only in the operands that `follow` admits by their parent's operator and their position.
+    pub fn rewrite_along(
+        &mut self,
+        roots: &mut [ExprId],
+        facts: Facts,
+        follow: impl Fn(Op, usize) -> bool,
         mut replace: impl FnMut(&mut Arena, ExprId) -> Option<ExprId>,
     ) {
         let mut walk = std::mem::take(&mut self.walk);
-        walk.all(self, roots.iter().copied(), facts);
+        walk.along(self, roots.iter().copied(), facts, |id, position| follow(self.op(id), position));
         let mut results: SmallVec<[ExprId; 32]> = SmallVec::with_capacity(walk.order().len());
         let mut operands: SmallVec<[Operand; 8]> = SmallVec::new();
         for &id in walk.order() {
-            let renewed =
-                |old: &Operand| Operand { id: walk.position(old.id).map_or(old.id, |at| results[at]), ..*old };
+            let op = self.op(id);
+            let renewed = |(position, old): (usize, &Operand)| match walk.position(old.id) {
+                Some(at) if follow(op, position) => Operand { id: results[at], ..*old },
+                _ => *old,
+            };
             operands.clear();
-            operands.extend(self.operands(id).iter().map(renewed));
+            operands.extend(self.operands(id).iter().enumerate().map(renewed));
             let rebuilt = self.rebuild(id, &operands);
-            let is_alike = self.op(rebuilt) == self.op(id) && operands.iter().all(|operand| operand.id != rebuilt);
+            let is_alike = self.op(rebuilt) == op && operands.iter().all(|operand| operand.id != rebuilt);
             results.push(if is_alike { replace(self, rebuilt).unwrap_or(rebuilt) } else { rebuilt });
         }
         for root in roots {
@@ -126,11 +140,21 @@ impl Arena {
         roots[0]
     }
 
+    /// The nodes in `roots` that have any of `facts` and an operator that is `wanted`, once each.
+    pub fn find(
+        &mut self,
+        roots: impl IntoIterator<Item = ExprId>,
+        facts: Facts,
+        wanted: impl Fn(Op) -> bool,
+    ) -> Vec<ExprId> {
+        let mut walk = std::mem::take(&mut self.walk);
+        let found = walk.all(self, roots, facts).iter().copied().filter(|&id| wanted(self.op(id))).collect();
+        self.walk = walk;
+        found
+    }
+
     /// The symbols of those `facts` that occur anywhere in `roots`, once each.
     pub fn symbols(&mut self, roots: impl IntoIterator<Item = ExprId>, facts: Facts) -> Vec<Op> {
-        let mut walk = std::mem::take(&mut self.walk);
-        let symbols = walk.all(self, roots, facts).iter().map(|&id| self.op(id)).filter(|op| op.is_symbol()).collect();
-        self.walk = walk;
-        symbols
+        self.find(roots, facts, Op::is_symbol).into_iter().map(|id| self.op(id)).collect()
     }
 }

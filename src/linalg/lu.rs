@@ -120,6 +120,17 @@ impl<T: Field> Lu<T> {
         self.dependent.iter().map(vanishing).collect()
     }
 
+    /// Offers one more vector after the rows. If the rows and the vectors offered before span it, gives the rows'
+    /// share in that combination.
+    pub fn extend(&mut self, vector: &[(u32, T)]) -> Option<Vector<T>> {
+        if let Some(position) = choose_pivot(self.elimination.reduce(vector), NONE, &self.column_size) {
+            self.elimination.accept(position);
+            return None;
+        }
+        let shares = self.elimination.dependency().into_iter();
+        Some(shares.filter_map(|(step, weight)| Some((*self.rows.get(step as usize)?, weight))).collect())
+    }
+
     /// Turns b into x with A·x = b. Dependent rows are ignored, and as many unknowns are left at zero.
     pub fn solve(&mut self, b: &mut [T]) {
         self.right.clear();

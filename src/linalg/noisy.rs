@@ -52,6 +52,28 @@ impl<T: Precision> Noisy<T> {
     }
 }
 
+impl Noisy<Wide> {
+    /// The fraction that this is, if one is so simple and so close that it can hardly be chance.
+    pub fn recognize(&self) -> Option<Rational> {
+        let tolerance = self.noise().max(Wide::ROUNDING * self.to_f64().abs());
+        let (mut rest, mut last, mut before) = (self.value, (1i128, 0i128), (0i128, 1i128));
+        loop {
+            let whole = rest.to_f64().round();
+            if whole.is_nan() || whole.abs() > 1e15 {
+                return None;
+            }
+            (last, before) = ((whole as i128 * last.0 + before.0, whole as i128 * last.1 + before.1), last);
+            if tolerance * (last.1 as f64).powi(2) > 1e-6 || last.0.abs().max(last.1.abs()) > 1 << 53 {
+                return None;
+            }
+            if (self.value - Wide::exact(last.0 as f64) / Wide::exact(last.1 as f64)).to_f64().abs() <= tolerance {
+                return Some(Rational::fraction(last.0 * last.1.signum(), last.1.abs()));
+            }
+            rest = Wide::one() / (rest - Wide::exact(whole));
+        }
+    }
+}
+
 impl<T: Precision> Field for Noisy<T> {
     #[inline]
     fn zero() -> Self {
@@ -116,6 +138,10 @@ impl<T: Precision> Real for Noisy<T> {
         Self::new(T::from_rounded(value), value * relative * Random::new(value.to_bits()).signed())
     }
 
+    fn certain(self) -> Self {
+        Self::new(self.value, 0.0)
+    }
+
     fn apply(self, other: Self, native: fn(f64, f64) -> f64, wide: fn(Wide, Wide) -> Wide) -> Self {
         let value = self.value.apply(other.value, native, wide);
         let (x, y, result) = (self.to_f64(), other.to_f64(), value.to_f64());
@@ -135,6 +161,13 @@ impl<T: Precision> Real for Noisy<T> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn fractions_are_recognized_and_roots_are_not() {
+        let number = Noisy::<Wide>::from_f64;
+        assert_eq!(number(-355.0).over(&number(113e6)).recognize(), Some(Rational::fraction(-355, 113_000_000)));
+        assert_eq!(number(2.0).apply(number(0.5), f64::powf, Wide::pow).recognize(), None);
+    }
 
     #[test]
     fn cancellation_is_zero_but_a_small_value_is_not() {

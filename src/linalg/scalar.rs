@@ -41,6 +41,11 @@ pub trait Real: Field + Copy + Send + Sync {
         Self::from_f64(value)
     }
 
+    /// The same number, taken as free of error.
+    fn certain(self) -> Self {
+        self
+    }
+
     /// A function of two numbers, given in both precisions.
     fn apply(self, other: Self, native: fn(f64, f64) -> f64, wide: fn(Wide, Wide) -> Wide) -> Self;
 

@@ -1,12 +1,27 @@
 //! Combinatorial relaxation: repairs the singular blocks of the system Jacobian until there are none.
 
+mod apply;
+mod check;
+mod exact;
+mod ladder;
+mod local;
+mod pair;
+mod parameters;
+mod remarks;
+mod repair;
+mod sampling;
+mod shrunk;
+mod site;
 mod step;
+mod traced;
 
 pub use step::{ColumnTerm, Method, Proof, RowTerm, Step};
 
-use crate::diagnostic::{Diagnostic, Outcome};
+use self::apply::Round;
+use self::site::Site;
+use crate::diagnostic::{Diagnostic, Outcome, SHOWN};
 use crate::ir::{Equation, Model};
-use crate::structure::{Points, Screen, Signature, Structure, Verdict};
+use crate::structure::{Points, Sample, Screen, Signature, Structure, Verdict};
 
 /// A model with the solutions of the input, whose system Jacobian is regular at random points.
 ///
@@ -26,17 +41,89 @@ impl Regular {
     }
 }
 
-pub fn regularize(mut model: Model, _method: Method, _warnings: &mut Vec<Diagnostic>) -> Outcome<Regular> {
+/// Repairs all singular blocks, round after round. δ falls in each, so there are at most δ rounds.
+pub fn regularize(mut model: Model, method: Method, warnings: &mut Vec<Diagnostic>) -> Outcome<Regular> {
     let signature = Signature::of(&model);
-    let structure = Structure::of(&mut model, signature)?;
-    let (points, mut screen) = (Points::new(&model), Screen::default());
-    for block in screen.doubtful_blocks(&model, &structure, &points) {
-        if screen.decide(&model, &structure, &points, block) == Verdict::Singular {
-            let origins = structure.blocks[block].iter().map(|&row| model.equations[row as usize].origin);
-            return Err(Diagnostic::error("E0304", "these equations are singular")
-                .labels(model.sources(origins), "")
-                .into());
+    let mut structure = Structure::of(&mut model, signature)?;
+    let (mut points, mut screen, mut steps, mut originals) =
+        (Points::new(&model), Screen::default(), Vec::new(), Vec::new());
+    for number in 1.. {
+        let doubtful = screen.doubtful_blocks(&model, &structure, &points);
+        let (round, remarks) =
+            find_repairs(&mut Site::new(&mut model, &structure, &points), &mut screen, &doubtful, method)?;
+        if round.is_empty() {
+            warnings.extend(remarks);
+            break;
+        }
+        if number == 1 {
+            originals = model.equations.clone();
+        }
+        let (made, new_points) = round.apply(&mut model, &structure)?;
+        model.check_budget()?;
+        let signature = structure.signature.updated(&model);
+        let next = Structure::of(&mut model, signature)?;
+        let delta = (structure.degrees_of_freedom(), next.degrees_of_freedom());
+        if delta.1 >= delta.0 {
+            return Err(remarks::no_progress(&model, &made).into());
+        }
+        steps.extend(made.into_iter().map(|step| Step { round: number, delta, ..step }));
+        (structure, points) = (next, new_points);
+    }
+    warnings.extend(remarks::reservations(&model, &steps));
+    let mut regular = Regular { model, structure, steps, originals };
+    if !regular.is_local() {
+        regular.originals = Vec::new();
+    }
+    Ok(regular)
+}
+
+/// The repairs for the singular ones among the `doubtful` blocks, and warnings about those that are singular in
+/// some modes. Local methods wait for a round in which no block has a global repair.
+fn find_repairs(
+    site: &mut Site,
+    screen: &mut Screen,
+    doubtful: &[usize],
+    method: Method,
+) -> Outcome<(Round, Vec<Diagnostic>)> {
+    let (mut round, mut warnings, mut stubborn) = (Round::default(), Vec::new(), Vec::new());
+    for &block in doubtful {
+        site.focus(block);
+        if let Some(repair) = ladder::at_a_glance(site, method) {
+            round.add(site, repair);
+            continue;
+        }
+        let mode = match screen.decide(site.model, site.structure, site.points, block) {
+            Verdict::Regular => continue,
+            Verdict::SingularInOneMode(sample, rows) => Some((sample, rows)),
+            Verdict::Singular => {
+                site.is_regular_in_another_mode().then(|| (Sample(0), site.structure.blocks[block].to_vec()))
+            }
+        };
+        match mode {
+            Some((sample, rows)) if warnings.len() < SHOWN => {
+                warnings.push(remarks::singular_mode(site, sample, &rows))
+            }
+            Some(_) => {}
+            None => match ladder::global(site, method) {
+                Ok(repair) => round.add(site, repair),
+                Err(reason) => stubborn.push((block, reason)),
+            },
         }
     }
-    Ok(Regular { model, structure, steps: Vec::new(), originals: Vec::new() })
+    if round.is_empty() {
+        for (block, reason) in stubborn {
+            site.focus(block);
+            match ladder::local(site, method).unwrap_or(Err(reason)) {
+                Ok(repair) => round.add(site, repair),
+                Err(reason) => {
+                    return Err(site
+                        .model
+                        .check_budget()
+                        .err()
+                        .unwrap_or_else(|| remarks::refusal(site, method, reason).into()));
+                }
+            }
+        }
+    }
+    Ok((round, warnings))
 }

@@ -21,6 +21,11 @@ impl Sample {
         (0..SPREADS.len() as u64).map(Self)
     }
 
+    /// The samples of group `number`, from a wide spread to a narrow one. Group 0 is [`Self::each_spread`].
+    pub fn widest_first(number: u64) -> impl Iterator<Item = Self> {
+        [2, 1, 0, 5, 3].into_iter().map(move |spread| Self(number * SPREADS.len() as u64 + spread))
+    }
+
     fn around(self, random: &mut Random, centre: f64, size: f64) -> f64 {
         let (spread, upwards) = SPREADS[self.0 as usize % SPREADS.len()];
         let shift = spread * size * random.signed();

@@ -20,7 +20,7 @@ const BATCH: usize = 1 << 15;
 /// One block of J, compiled for evaluation.
 #[derive(Debug, Default)]
 pub struct Probe {
-    tape: Tape,
+    pub tape: Tape,
     walk: Walk,
     residuals: Vec<ExprId>,
     rows: Vec<u32>,

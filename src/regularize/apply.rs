@@ -1,0 +1,209 @@
+//! Carries out the repairs of one round on the model.
+
+use hashbrown::{HashMap, HashSet};
+
+use super::pair::Basis;
+use super::repair::{Repair, members};
+use super::site::Site;
+use super::{ColumnTerm, RowTerm, Step};
+use crate::diagnostic::{Diagnostic, Outcome};
+use crate::expr::{Evaluator, ExprId, Facts, Function, Op, Relation, VarId};
+use crate::ir::{Assertion, Equation, Model, Variability};
+use crate::linalg::{Field, Noisy, Wide};
+use crate::structure::{Points, Sample, Structure};
+
+/// Values to put in place of a derivative that has cancelled, tried in turn until the equation keeps its value.
+const REGULAR_VALUES: [fn(f64, usize) -> f64; 4] =
+    [|_, _| 0.0, |_, _| 1.0, |start, at| start + 0.125 * (at + 1) as f64, |start, at| start + 0.001 * (at + 1) as f64];
+
+/// The repairs of one round. They were all found on the same model, and are made together.
+#[derive(Debug, Default)]
+pub struct Round {
+    steps: Vec<Step>,
+    /// For each step, its block and the equations that it adds.
+    places: Vec<(usize, std::ops::Range<usize>)>,
+    replaced: Vec<(u32, Equation)>,
+    added: Vec<Equation>,
+    changed: Vec<(VarId, ExprId)>,
+    /// Rows, each with the step whose cancelled variables it no longer depends on.
+    independent: Vec<(u32, u32)>,
+    cancelled: HashSet<VarId, foldhash::fast::FixedState>,
+}
+
+impl Round {
+    pub fn is_empty(&self) -> bool {
+        self.steps.is_empty()
+    }
+
+    /// Takes on the repair of the block that `site` is at.
+    pub fn add(&mut self, site: &mut Site, repair: Repair) {
+        let Repair { method, pair, proof, held, edit } = repair;
+        let frozen: Vec<_> = held
+            .into_iter()
+            .filter(|held| site.model.parameters[held.index()].variability == Variability::Tunable)
+            .collect();
+        let conditions =
+            assert_conditions(site, edit.conditions, *pair.rows.first().map(|row| &row.0).expect("a pair has a row"));
+        let (p, q) = (&site.offsets.p, &site.offsets.q);
+        let rows = terms(&pair.rows, |pivot, at, coefficient| {
+            let equation = site.equation(at);
+            RowTerm {
+                origin: equation.origin,
+                differentiated: u32::from(equation.differentiated) + p[at as usize] - p[pivot as usize],
+                coefficient,
+            }
+        });
+        let columns = terms(&pair.columns, |pivot, at, coefficient| ColumnTerm {
+            variable: site.variable(at),
+            order: q[pivot as usize] - q[at as usize],
+            coefficient,
+        });
+        self.replaced.extend(edit.replaced.into_iter().map(|(at, equation)| (site.row(at), equation)));
+        self.independent.extend(edit.independent_rows.into_iter().map(|at| (site.row(at), site.block as u32)));
+        self.cancelled.extend(edit.independent_of.into_iter().map(|at| site.variable(at)));
+        self.changed.extend(edit.changed);
+        self.places.push((site.block, self.added.len()..self.added.len() + edit.added.len()));
+        self.added.extend(edit.added);
+        self.steps.push(Step {
+            method,
+            round: 0,
+            delta: (0, 0),
+            proof,
+            rows,
+            columns,
+            variables: site.structure.columns(site.block).collect(),
+            before: (0..site.size() as u32).map(|at| site.equation(at)).collect(),
+            after: Vec::new(),
+            frozen,
+            is_local: conditions.iter().any(|&condition| site.model.arena.has(condition, Facts::VARYING)),
+            conditions,
+        });
+    }
+
+    /// Changes the model, and gives the steps and the points that go with the new one.
+    pub fn apply(mut self, model: &mut Model, structure: &Structure) -> Outcome<(Vec<Step>, Points)> {
+        self.steps.iter().flat_map(|step| &step.frozen).for_each(|&parameter| model.freeze(parameter));
+        self.replaced.iter().for_each(|&(row, equation)| model.equations[row as usize] = equation);
+        let first_added = model.equations.len();
+        model.equations.append(&mut self.added);
+        change_variables(model, &self.changed);
+        let points = Points::new(model);
+        let mut evaluator = Evaluator::default();
+        evaluator.tape.stand_ins = true;
+        for &(row, block) in &self.independent {
+            let has_cancelled = |symbol| {
+                structure.position_in(block as usize, symbol).is_some()
+                    && structure.is_leading(row, symbol)
+                    && matches!(symbol, Op::Variable(variable, _) if self.cancelled.contains(&variable))
+            };
+            let leftovers = model.arena.find([model.equations[row as usize].residual], Facts::VARIABLE, has_cancelled);
+            if !leftovers.is_empty() {
+                remove(model, (&points, &mut evaluator), row as usize, &leftovers)?;
+            }
+        }
+        for (step, (block, added)) in self.steps.iter_mut().zip(self.places) {
+            let rows = structure.blocks[block].iter().map(|&row| row as usize).chain(added.map(|at| first_added + at));
+            step.after = rows.map(|row| model.equations[row]).collect();
+        }
+        Ok((self.steps, points))
+    }
+}
+
+/// The terms of each vector of `basis`, its pivot first.
+fn terms<T>(basis: &Basis<ExprId>, term: impl Fn(u32, u32, ExprId) -> T) -> Vec<Vec<T>> {
+    let of_vector = |(pivot, weights): &(u32, Vec<(u32, ExprId)>)| {
+        let weight = |at: u32| weights[weights.partition_point(|weight| weight.0 < at)].1;
+        members(*pivot, weights).map(|at| term(*pivot, at, weight(at))).collect()
+    };
+    basis.iter().map(of_vector).collect()
+}
+
+/// Adds an assertion for each factor of `conditions` that can become zero, and gives those factors.
+fn assert_conditions(site: &mut Site, conditions: Vec<ExprId>, position: u32) -> Vec<ExprId> {
+    let (origin, model) = (site.equation(position).origin, &mut *site.model);
+    let mut factors = Vec::new();
+    for condition in conditions {
+        let (_, monomial) = model.arena.split_product([(condition, 1)]);
+        match model.arena.op(monomial) {
+            Op::Product => factors.extend(
+                model.arena.operands(monomial).iter().filter(|factor| factor.weight > 0).map(|factor| factor.id),
+            ),
+            _ => factors.push(monomial),
+        }
+    }
+    factors.retain(|&factor| {
+        model.arena.has(factor, Facts::OPEN) && model.arena.op(factor) != Op::Function(Function::Exp)
+    });
+    factors.sort_unstable();
+    factors.dedup();
+    for &factor in &factors {
+        let size = model.arena.function(Function::Abs, &[factor]);
+        let condition = model.arena.compare(Relation::Greater, false, size, ExprId::ZERO);
+        let message = model.texts.add("\"The repair of a singular system Jacobian is not valid here\"");
+        let origin = model.derive("where its repair is valid", [(origin, 0)]);
+        model.assertions.push(Assertion { condition, message, is_warning: false, is_initial: false, origin });
+    }
+    factors
+}
+
+/// Substitutes for each changed variable, then defines it. It keeps its name, its attributes and its conditions.
+fn change_variables(model: &mut Model, changed: &[(VarId, ExprId)]) {
+    if changed.is_empty() {
+        return;
+    }
+    let values: HashMap<VarId, ExprId> = changed.iter().copied().collect();
+    let mut sides: Vec<ExprId> =
+        model.equations.iter().flat_map(|equation| [equation.residual, equation.left]).collect();
+    model.arena.rewrite(&mut sides, Facts::VARIABLE, |arena, id| match arena.op(id) {
+        Op::Variable(variable, order) => Some(arena.nth_derivative(*values.get(&variable)?, order.into())),
+        _ => None,
+    });
+    for (equation, sides) in model.equations.iter_mut().zip(sides.chunks(2)) {
+        (equation.residual, equation.left) = (sides[0], sides[1]);
+    }
+    let origin = model.derive("a change of variables", []);
+    for &(variable, value) in changed {
+        let left = model.arena.variable(variable, 0);
+        let definition = Equation::new(&mut model.arena, left, value, origin);
+        model.equations.push(definition);
+    }
+}
+
+/// Takes out of an equation the derivatives that cancel in value but not in form, or the signature matrix would
+/// keep them. They stay in conditions, of which the certificate says nothing.
+fn remove(
+    model: &mut Model,
+    (points, evaluator): (&Points, &mut Evaluator<Noisy<Wide>>),
+    row: usize,
+    leftovers: &[ExprId],
+) -> Outcome<()> {
+    let equation = model.equations[row];
+    let positions: HashMap<ExprId, usize> = leftovers.iter().copied().zip(0..).collect();
+    for regular_value in REGULAR_VALUES {
+        let mut sides = [equation.residual, equation.left];
+        model.arena.rewrite_along(&mut sides, Facts::VARIABLE, Op::is_strong_in, |arena, id| {
+            Some(arena.float(regular_value(points.centre(arena.op(id)), *positions.get(&id)?)))
+        });
+        let keeps_value = Sample::each_spread().all(|sample| {
+            let [before, after] = [equation.residual, sides[0]]
+                .map(|id| evaluator.value(&model.arena, id, |symbol| points.wide_value(model, sample, symbol)));
+            let gap = before.minus(&after);
+            !before.to_f64().is_finite() || gap.to_f64().abs() <= 100.0 * gap.noise()
+        });
+        if keeps_value && sides[0] != ExprId::UNDEFINED {
+            let origin = model.derive("without the terms that cancel", [(equation.origin, equation.differentiated)]);
+            model.equations[row] =
+                Equation { residual: sides[0], left: sides[1], origin, differentiated: 0, ..equation };
+            return Ok(());
+        }
+    }
+    let names = leftovers.iter().map(|&id| model.symbol_name(model.arena.op(id)));
+    let error = Diagnostic::error(
+        "E0304",
+        format!("{} cannot be taken out of an equation that hardly depends on it", crate::diagnostic::name_list(names)),
+    );
+    Err(error
+        .labels(model.sources([equation.origin]), "its terms cancel here")
+        .help("write the equation without the terms that cancel")
+        .into())
+}

@@ -1,0 +1,100 @@
+//! The checker of certificates. Every method's result passes through it, and it shares no code with their searches.
+
+use super::Proof;
+use super::pair::{Basis, Pair};
+use super::sampling::{Point, choose_branches_by_lot};
+use super::site::{Held, Site};
+use crate::expr::ExprId;
+use crate::graph::Lists;
+use crate::linalg::{Field, Matrix};
+
+/// The number of the first point, far from those that the searches use.
+const FRESH: u64 = 1 << 40;
+
+/// How sure it is that `pair` is a triangular vanishing pair of the block, for all values of the parameters
+/// that are not `held`. `None` if it is not one.
+pub fn check(site: &mut Site, pair: &Pair, held: &Held) -> Option<Proof> {
+    let (size, p, q) = (site.size(), &site.offsets.p, &site.offsets.q);
+    let is_shaped = pair.rows.len() + pair.columns.len() > size
+        && is_triangular(size, &pair.rows, |pivot, member| p[pivot] <= p[member])
+        && is_triangular(size, &pair.columns, |pivot, member| q[pivot] >= q[member]);
+    if !is_shaped {
+        return None;
+    }
+    if cancels_exactly(site, pair, held) {
+        return Some(Proof::Exact);
+    }
+    if !cancels_at_points(site, pair, held) {
+        return None;
+    }
+    site.trust_literals(true);
+    let is_sharp = cancels_at_points(site, pair, held);
+    site.trust_literals(false);
+    Some(if is_sharp { Proof::RandomPoints } else { Proof::Rounding })
+}
+
+/// Whether each vector is 1 at its pivot, holds no other's pivot, and has only members that the pivot may stand for.
+/// U(D) and V(D) are then unimodular.
+fn is_triangular(size: usize, basis: &Basis<ExprId>, admits: impl Fn(usize, usize) -> bool) -> bool {
+    let mut pivots = vec![0u32; size];
+    basis.iter().for_each(|vector| pivots[vector.0 as usize] += 1);
+    basis.iter().all(|(pivot, vector)| {
+        let fits = |&(member, _): &(u32, ExprId)| {
+            admits(*pivot as usize, member as usize) && pivots[member as usize] == u32::from(member == *pivot)
+        };
+        vector.contains(&(*pivot, ExprId::ONE)) && vector.iter().all(fits)
+    })
+}
+
+fn cancels_exactly(site: &mut Site, pair: &Pair, held: &Held) -> bool {
+    let members = pair
+        .columns
+        .iter()
+        .zip(0u32..)
+        .flat_map(|(column, at)| column.1.iter().map(move |&(member, weight)| (member, (at, weight))));
+    let shares = Lists::grouped(site.size(), members);
+    let (mut left_over, mut terms) = (Vec::new(), Vec::new());
+    for (_, combination) in &pair.rows {
+        let arena = &mut site.model.arena;
+        terms.clear();
+        for &(row, row_weight) in combination {
+            for &(column, entry) in &site.entries.rows[row as usize] {
+                terms.extend(
+                    shares[column as usize]
+                        .iter()
+                        .map(|&(at, weight)| (at, [(row_weight, 1), (entry, 1), (weight, 1)])),
+                );
+            }
+        }
+        terms.sort_unstable_by_key(|term| term.0);
+        for cell in terms.chunk_by(|a, b| a.0 == b.0) {
+            let products: smallvec::SmallVec<[_; 8]> = cell.iter().map(|term| arena.split_product(term.1)).collect();
+            let sum = arena.sum(products);
+            left_over.extend(Some(site.expander.expand(arena, sum)).filter(|&sum| sum != ExprId::ZERO));
+        }
+    }
+    if !left_over.is_empty() {
+        site.resolve(&mut left_over, held, true);
+    }
+    left_over.into_iter().all(|sum| site.expander.expand(&mut site.model.arena, sum) == ExprId::ZERO)
+}
+
+fn cancels_at_points(site: &mut Site, pair: &Pair, held: &Held) -> bool {
+    let mut coefficients: Vec<ExprId> = pair.coefficients().copied().collect();
+    choose_branches_by_lot(&mut site.model.arena, &mut coefficients);
+    let evaluate = |site: &mut Site, point: &Point| {
+        let mut values = coefficients.iter().map(|&coefficient| site.value(coefficient, point));
+        pair.try_map(|_| values.next().filter(|value| value.to_f64().is_finite()))
+    };
+    let (tries, mut confirmed) = (if site.has_modes() { 32 } else { 3 }, 0);
+    for number in FRESH..FRESH + tries {
+        let Some((point, matrix)) = site.sampled(held, None, number) else { continue };
+        let Some(values) = evaluate(site, &point) else { continue };
+        let columns = Matrix::from_rows(site.size(), values.columns.into_iter().map(|column| column.1)).transposed();
+        if !values.rows.iter().all(|row| columns.combine(&matrix.combine(&row.1)).is_empty()) {
+            return false;
+        }
+        confirmed += 1;
+    }
+    confirmed >= 2
+}

@@ -1,0 +1,122 @@
+//! Which method is tried on a block, in which order.
+
+use super::Method;
+use super::check::check;
+use super::exact::{LinearSymbolic, iot, lti, one_cm};
+use super::local::{Attempt, augmentation, es, lc, substitution};
+use super::pair::Pair;
+use super::repair::{Edit, Repair};
+use super::site::{Held, Site};
+use super::{parameters, shrunk};
+use crate::expr::{ExprId, Facts};
+use crate::linalg::{Field, Rational};
+
+/// The operations that independent matching may take where another rung follows, and where none does.
+const BRIEF: usize = 20_000_000;
+const THOROUGH: usize = 2_000_000_000;
+
+const LOCAL: [(Method, fn(&mut Site, &Held) -> Attempt); 4] = [
+    (Method::Lc, lc::attempt),
+    (Method::Es, es::attempt),
+    (Method::Substitution, substitution::attempt),
+    (Method::Augmentation, augmentation::attempt),
+];
+
+/// The cheapest case of 1CM. Its certificate proves the block singular, so it may come before that is decided.
+pub fn at_a_glance(site: &mut Site, method: Method) -> Option<Repair> {
+    if !matches!(method, Method::Auto | Method::OneCm) {
+        return None;
+    }
+    let matrix = LinearSymbolic::expand(&mut site.model.arena, &mut site.expander, &site.entries);
+    let pair = one_cm::constant_kernel(&matrix, &site.offsets)?;
+    accept_exact(site, Method::OneCm, &pair, &Held::new())
+}
+
+/// A repair of a singular block that keeps all solutions, or why `method` has none.
+pub fn global(site: &mut Site, method: Method) -> Result<Repair, &'static str> {
+    const BY_PARAMETERS: &str =
+        "the combination that cancels has weights that are no plain fractions, such as parameters";
+    match method {
+        Method::Auto | Method::OneCm => {
+            let (work, mut matrix) = (if method == Method::Auto { BRIEF } else { THOROUGH }, None);
+            let mut by_one_cm = |site: &mut Site, resolved: LinearSymbolic, held: &Held| {
+                let is_new = matrix.replace(resolved.terms.clone()).is_none_or(|last| last != resolved.terms);
+                let pair = is_new.then(|| one_cm::find(&resolved, &site.offsets, work))??;
+                accept_exact(site, Method::OneCm, &pair, held)
+            };
+            let plain = resolved(site, &Held::new(), false);
+            if let Some(repair) = by_one_cm(site, plain, &Held::new()) {
+                return Ok(repair);
+            }
+            let held = parameters::needed(site);
+            let given = resolved(site, &held, method == Method::OneCm);
+            let repair = by_one_cm(site, given, &held)
+                .or_else(|| (method == Method::Auto).then(|| beyond_one_cm(site, &held))?);
+            repair.ok_or("its Jacobian is regular once the terms are taken as independent symbols of rank one")
+        }
+        Method::Lti if site.entries.rows.items().iter().any(|entry| site.model.arena.has(entry.1, Facts::VARYING)) => {
+            Err("its Jacobian is not constant")
+        }
+        Method::Lti | Method::Iot => {
+            let (held, all) = (parameters::needed(site), site.parameters().clone());
+            let matrix = resolved(site, &all, true);
+            let pair = match method {
+                Method::Lti => lti::find(&matrix, &site.offsets).ok_or(BY_PARAMETERS)?,
+                _ => iot::find(&matrix, &site.offsets, THOROUGH)
+                    .ok_or("its Jacobian is regular once each entry that varies is taken as an independent symbol")?,
+            };
+            accept_exact(site, method, &pair, &held).ok_or(BY_PARAMETERS)
+        }
+        _ => Err("it is a local method"),
+    }
+}
+
+/// The shrunk subspace, then parameters in U and V. If a pivot of that vanishes at the given values, they are all held.
+fn beyond_one_cm(site: &mut Site, held: &Held) -> Option<Repair> {
+    let constant = shrunk::find(site, held).and_then(|pair| accept(site, "shrunk-subspace", pair, held));
+    constant.or_else(|| {
+        let pair = parameters::find(site, held)?;
+        accept(site, "parameters", pair, held).or_else(|| {
+            let entries: Vec<ExprId> = site.entries.rows.items().iter().map(|entry| entry.1).collect();
+            let all = site.parameters_in(entries);
+            parameters::find(site, &all).and_then(|pair| accept(site, "parameters", pair, &all))
+        })
+    })
+}
+
+/// A repair of a singular block by a local method, or why the last one tried has none.
+pub fn local(site: &mut Site, method: Method) -> Option<Result<Repair, &'static str>> {
+    let mut outcome = None;
+    for (name, attempt) in LOCAL.into_iter().filter(|entry| method == Method::Auto || method == entry.0) {
+        let held = parameters::needed(site);
+        match attempt(site, &held) {
+            Ok((pair, proof, edit)) => return Some(Ok(Repair { method: name.name(), pair, proof, held, edit })),
+            Err(reason) => outcome = Some(Err(reason)),
+        }
+    }
+    outcome
+}
+
+/// The block with bindings in place of the parameters that follow them.
+fn resolved(site: &mut Site, held: &Held, exact_literals: bool) -> LinearSymbolic {
+    let mut entries: Vec<ExprId> = site.entries.rows.items().iter().map(|entry| entry.1).collect();
+    site.resolve(&mut entries, held, exact_literals);
+    let mut entries = entries.into_iter();
+    let matrix = site.entries.map(|_| entries.next().expect("one for each entry"));
+    LinearSymbolic::expand(&mut site.model.arena, &mut site.expander, &matrix)
+}
+
+fn accept_exact(site: &mut Site, method: Method, pair: &Pair<Rational>, held: &Held) -> Option<Repair> {
+    let pair = pair.try_map(|weight| Some(site.model.arena.number(weight.clone())))?;
+    accept(site, method.name(), pair, held)
+}
+
+/// The repair by `pair`, if the checker agrees and its weights have values at the given parameters.
+fn accept(site: &mut Site, method: &'static str, pair: Pair, held: &Held) -> Option<Repair> {
+    let proof = check(site, &pair, held)?;
+    let symbolic: Vec<ExprId> =
+        pair.coefficients().copied().filter(|&weight| site.model.arena.has(weight, Facts::OPEN)).collect();
+    let is_defined =
+        site.new_denominators(symbolic).into_iter().all(|denominator| !site.value_at_start(denominator).is_zero());
+    is_defined.then(|| Repair { method, proof, held: held.clone(), edit: Edit::of_pair(site, &pair), pair })
+}

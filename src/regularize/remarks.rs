@@ -1,0 +1,107 @@
+//! What regularization has to tell the user.
+
+use super::site::Site;
+use super::{Method, Step};
+use crate::diagnostic::{Diagnostic, count, list, name_list};
+use crate::expr::{Evaluator, ExprId, Facts, Op};
+use crate::ir::Model;
+use crate::linalg::{Field, Noisy};
+use crate::structure::Sample;
+
+/// The block that `site` is at stays singular.
+pub fn refusal(site: &mut Site, method: Method, reason: &str) -> Diagnostic {
+    let positions = site.dependent_positions();
+    let spans = site.model.sources(positions.iter().map(|&at| site.equation(at).origin));
+    let mut columns: Vec<u32> =
+        positions.iter().flat_map(|&at| site.entries.rows[at as usize].iter().map(|entry| entry.0)).collect();
+    columns.sort_unstable();
+    columns.dedup();
+    let names: Vec<&str> = columns.iter().map(|&at| site.model.variable_name(site.variable(at))).collect();
+    let (who, help) = match method {
+        Method::Auto => (
+            "no method repairs it".to_owned(),
+            "look for an equation that repeats others, and state what they leave open instead",
+        ),
+        _ => (
+            format!("the method `{}` does not repair it", method.name()),
+            "leave out `--method`, and daec tries all of its methods",
+        ),
+    };
+    Diagnostic::error("E0304", format!("the system Jacobian is singular, and {who}"))
+        .labels(spans, format!("the highest derivatives of {} cancel here", name_list(&names)))
+        .note(format!("in this block of {}, {reason}", count(site.size(), "equation")))
+        .variables(names)
+        .help(help)
+}
+
+/// A round did not lower δ, which theory rules out unless a certificate held only at the points that were tried.
+pub fn no_progress(model: &Model, steps: &[Step]) -> Diagnostic {
+    Diagnostic::error(
+        "E0304",
+        format!("the system Jacobian is singular, and the method `{}` makes no progress", steps[0].method),
+    )
+    .labels(
+        model.sources(steps.iter().flat_map(|step| &step.before).map(|equation| equation.origin)),
+        "the highest derivatives cancel here",
+    )
+    .help("try another `--method`")
+}
+
+/// These rows depend on each other in the mode that `sample` is in, but not in all modes.
+pub fn singular_mode(site: &mut Site, sample: Sample, rows: &[u32]) -> Diagnostic {
+    let model = &mut *site.model;
+    let residuals: Vec<ExprId> = rows.iter().map(|&row| model.equations[row as usize].residual).collect();
+    let branches = model.arena.find(residuals, Facts::BRANCH, |op| op == Op::If);
+    let mut conditions: Vec<ExprId> = branches
+        .iter()
+        .map(|&id| model.arena.operands(id)[0].id)
+        .filter(|&id| model.arena.has(id, Facts::VARYING))
+        .collect();
+    conditions.sort_unstable();
+    conditions.dedup();
+    let mut evaluator = Evaluator::<Noisy<f64>>::default();
+    let states = conditions.iter().map(|&condition| {
+        let truth = evaluator.value(&model.arena, condition, |symbol| site.points.value(model, sample, symbol));
+        format!("`{}` is {}", model.show(condition), !truth.is_zero())
+    });
+    let mode =
+        if conditions.is_empty() { "on one side of a kink".to_owned() } else { format!("where {}", list(states)) };
+    Diagnostic::warning("W0305", "the system Jacobian is singular in some modes")
+        .labels(model.sources(rows.iter().map(|&row| model.equations[row as usize].origin)), "not solvable in every mode")
+        .note(format!("it is singular {mode}"))
+        .help("the output is not valid in such a mode; if the model can reach one, give an ideal switch a small resistance and conductance")
+}
+
+/// The warnings about what the steps rely on: conditions on variables, and values of parameters.
+pub fn reservations(model: &Model, steps: &[Step]) -> Vec<Diagnostic> {
+    let origins = |steps: &[&Step]| {
+        model.sources(steps.iter().flat_map(|step| step.rows.iter().flatten()).map(|term| term.origin))
+    };
+    let mut warnings = Vec::new();
+    let local: Vec<&Step> = steps.iter().filter(|step| step.is_local).collect();
+    if !local.is_empty() {
+        let conditions = local
+            .iter()
+            .flat_map(|step| &step.conditions)
+            .filter(|&&condition| model.arena.has(condition, Facts::VARYING));
+        let warning = Diagnostic::warning("W0306", "the repair of the singular system Jacobian is only locally valid")
+            .labels(origins(&local), format!("repaired by the method `{}`", local[0].method))
+            .note(format!(
+                "it is valid while none of this is zero, which the output asserts: {}",
+                name_list(conditions.map(|&id| model.show(id)))
+            ));
+        warnings.push(warning);
+    }
+    let mut frozen: Vec<_> = steps.iter().flat_map(|step| &step.frozen).collect();
+    frozen.sort_unstable();
+    frozen.dedup();
+    if !frozen.is_empty() {
+        let declarations = frozen.iter().map(|parameter| &model.parameters[parameter.index()].declaration);
+        let names = name_list(declarations.clone().map(|declaration| model.names.get(declaration.name)));
+        let warning = Diagnostic::warning("W0307", format!("the model is singular only with the given {names}"))
+            .labels(declarations.map(|declaration| declaration.span), "`final` in the output")
+            .help("to use another value, compile again with `-p`");
+        warnings.push(warning);
+    }
+    warnings
+}

@@ -1,0 +1,165 @@
+//! A block in high precision, at random points and with random values for the parameters that are not held.
+//!
+//! Each branch that changes in time is chosen by lot rather than by its condition. What holds at these points
+//! therefore holds in every mode, also in one that no random point would reach.
+
+use hashbrown::HashMap;
+
+use super::site::{Held, Site};
+use crate::expr::{Arena, Evaluator, ExprId, Facts, Function, Op, ParamId, Registers};
+use crate::linalg::{Field, Lu, Matrix, Noisy, Real, Wide};
+use crate::structure::{Probe, Sample};
+
+pub type Precise = Noisy<Wide>;
+
+/// The tools for sampling, and what they know of the block that they last served.
+#[derive(Debug, Default)]
+pub struct Sampler {
+    block: Option<usize>,
+    parameters: Held,
+    probe: Probe,
+    registers: Registers<Precise>,
+    evaluator: Evaluator<Precise>,
+}
+
+/// A value for every symbol.
+#[derive(Clone, Debug)]
+pub struct Point {
+    pub sample: Sample,
+    pub parameters: HashMap<ParamId, Precise>,
+}
+
+/// Replaces what chooses between branches in time by placeholders, which samples set to 0 or 1.
+pub fn choose_branches_by_lot(arena: &mut Arena, roots: &mut [ExprId]) {
+    arena.rewrite(roots, Facts::BRANCH, |arena, id| {
+        let operands = arena.operands(id);
+        let (first, last) = (operands.first()?.id, operands.last()?.id);
+        if !arena.has(id, Facts::VARYING.and(Facts::FORMAL)) {
+            return None;
+        }
+        let lot = |arena: &mut Arena, draw: u32| arena.symbol(Op::Formal(2 * id.index() as u32 + draw));
+        let (chosen, otherwise) = match arena.op(id) {
+            Op::Compare { .. } => return Some(lot(arena, 0)),
+            Op::Function(Function::Abs) => (first, arena.negate(first)),
+            Op::Function(Function::Min | Function::Max) => (first, last),
+            Op::Function(Function::Mod | Function::Rem) => (first, arena.minus(first, last)),
+            Op::Function(function) if function.is_stepwise() => {
+                let (sign, size) = (lot(arena, 0), lot(arena, 1));
+                let (three, back) = (arena.integer(3), arena.integer(-1));
+                let positive =
+                    arena.select(size, ExprId::ONE, if function == Function::Sign { ExprId::ONE } else { three });
+                return Some(arena.select(sign, positive, back));
+            }
+            _ => return None,
+        };
+        let condition = lot(arena, 0);
+        Some(arena.select(condition, chosen, otherwise))
+    });
+}
+
+impl Site<'_> {
+    /// Whether the block's entries differ from mode to mode.
+    pub fn has_modes(&self) -> bool {
+        self.entries.rows.items().iter().any(|entry| self.model.arena.has(entry.1, Facts::BRANCH))
+    }
+
+    /// All parameters that the block's equations depend on.
+    pub fn parameters(&mut self) -> &Held {
+        if self.sampler.block.replace(self.block) != Some(self.block) {
+            let mut residuals = self.residuals();
+            self.sampler.parameters = self.parameters_in(residuals.iter().copied());
+            choose_branches_by_lot(&mut self.model.arena, &mut residuals);
+            self.sampler.probe.aim_at(self.model, self.structure, self.block, residuals);
+            self.sampler.evaluator.tape.stand_ins = true;
+        }
+        &self.sampler.parameters
+    }
+
+    /// Whether long literals are taken at their word from now on.
+    pub fn trust_literals(&mut self, trust: bool) {
+        self.sampler.probe.tape.exact_literals = trust;
+        self.sampler.evaluator.tape.exact_literals = trust;
+    }
+
+    /// The point `sample`, with the parameters that are not `held` drawn by `draw`.
+    pub fn point(&mut self, held: &Held, draw: Sample, sample: Sample) -> Point {
+        let mut point = Point { sample, parameters: HashMap::new() };
+        for parameter in self.parameters().clone() {
+            let bound = self.binding(parameter, held).map(|binding| self.value(binding, &point));
+            let drawn = || Precise::from_f64(draw.parameter(self.model, parameter));
+            point.parameters.insert(parameter, bound.filter(|value| value.to_f64().is_finite()).unwrap_or_else(drawn));
+        }
+        point
+    }
+
+    pub fn value(&mut self, expression: ExprId, point: &Point) -> Precise {
+        let symbol = |symbol| point.value(symbol, |symbol| self.points.varying(self.model, point.sample, symbol));
+        self.sampler.evaluator.value(&self.model.arena, expression, symbol)
+    }
+
+    /// The value with the parameters as given and the variables at their start values.
+    pub fn value_at_start(&mut self, expression: ExprId) -> Precise {
+        self.sampler.evaluator.value(&self.model.arena, expression, |symbol| match symbol {
+            Op::Variable(..) => Precise::from_f64(self.points.centre(symbol)),
+            Op::Time => Precise::from_f64(self.model.experiment.start()),
+            _ => self.points.wide_value(self.model, Sample(0), symbol),
+        })
+    }
+
+    /// The block at the `number`th random point inside its domain, the widest spread first. Parameters are drawn
+    /// by `draw`, or afresh if there is none.
+    pub fn sampled(&mut self, held: &Held, draw: Option<Sample>, number: u64) -> Option<(Point, Matrix<Precise>)> {
+        Sample::widest_first(number).find_map(|sample| {
+            let (point, mut matrix) = (self.point(held, draw.unwrap_or(sample), sample), Matrix::default());
+            let symbol = |symbol| point.value(symbol, |symbol| self.points.varying(self.model, sample, symbol));
+            let is_defined = self.sampler.probe.evaluate(
+                self.model,
+                self.structure,
+                (&mut self.sampler.registers, &mut matrix),
+                symbol,
+            );
+            is_defined.then_some((point, matrix))
+        })
+    }
+
+    /// How far the rank falls short, in the mode where it falls least.
+    pub fn defect(&mut self, held: &Held) -> usize {
+        let mut lu = Lu::default();
+        let tries = if self.has_modes() { 12 } else { 1 };
+        let defects = (1..=tries).filter_map(|number| {
+            lu.factor(&self.sampled(held, None, number)?.1);
+            Some(lu.dependent_rows().len())
+        });
+        defects.min().unwrap_or(0)
+    }
+
+    /// Whether a block that is singular at every random point is regular in a mode that none of them is in.
+    pub fn is_regular_in_another_mode(&mut self) -> bool {
+        self.has_modes() && {
+            let given = self.parameters().clone();
+            self.defect(&given) == 0
+        }
+    }
+
+    /// The positions of some equations whose rows depend on each other.
+    pub fn dependent_positions(&mut self) -> Vec<u32> {
+        let (given, mut lu) = (self.parameters().clone(), Lu::default());
+        let kernel = self.sampled(&given, None, 1).and_then(|(_, matrix)| {
+            lu.factor(&matrix);
+            lu.left_kernel(&matrix).into_iter().min_by_key(Vec::len)
+        });
+        kernel.map_or_else(
+            || (0..self.size() as u32).collect(),
+            |weights| weights.iter().map(|weight| weight.0).collect(),
+        )
+    }
+}
+
+impl Point {
+    fn value(&self, symbol: Op, varying: impl FnOnce(Op) -> f64) -> Precise {
+        match symbol {
+            Op::Parameter(parameter) => self.parameters[&parameter],
+            _ => Precise::from_f64(varying(symbol)),
+        }
+    }
+}
