@@ -1,19 +1,17 @@
-//! LU factors of a sparse square matrix: a minimum-degree order, and threshold pivoting that prefers the diagonal.
+//! LU factors of a sparse square matrix: threshold pivoting that keeps to a planned order where it can.
 
+use super::ordering::Ordering;
 use super::{Elimination, Field, Matrix, Vector};
-use crate::graph::{Lists, NONE};
+use crate::graph::NONE;
 
 /// A pivot may be this much smaller than the best one, if that keeps the factors sparse.
 const THRESHOLD: f64 = 0.01;
 
-/// Up to this size, an order costs more than it saves.
-const UNORDERED: usize = 24;
-
-/// Factors that reveal the rank. They are sparsest where the diagonal holds a matching.
+/// Factors that reveal the rank.
 #[derive(Debug)]
 pub struct Lu<T> {
     elimination: Elimination<T>,
-    order: Vec<u32>,
+    pub(super) ordering: Ordering,
     /// The row of each step.
     rows: Vec<u32>,
     dependent: Vec<u32>,
@@ -28,7 +26,7 @@ impl<T> Default for Lu<T> {
     fn default() -> Self {
         Self {
             elimination: Elimination::default(),
-            order: Vec::new(),
+            ordering: Ordering::default(),
             rows: Vec::new(),
             dependent: Vec::new(),
             column_size: Vec::new(),
@@ -39,25 +37,11 @@ impl<T> Default for Lu<T> {
     }
 }
 
-/// An order of the diagonal that keeps fill low: approximate minimum degree on A + Aᵀ.
-pub(super) fn fill_reducing_order<T>(matrix: &Matrix<T>, order: &mut Vec<u32>) {
-    let size = matrix.height();
-    order.clear();
-    if size > UNORDERED && matrix.rows.items().len() < size * size / 4 {
-        let entries = matrix.rows.iter().zip(0..).flat_map(|(row, i)| row.iter().map(move |entry| (entry.0, i)));
-        let columns: Lists<u32> = Lists::grouped(size, entries);
-        if let Ok((found, ..)) = amd::order(size as u32, columns.starts(), columns.items(), &amd::Control::default()) {
-            return order.extend(found);
-        }
-    }
-    order.extend(0..size as u32);
-}
-
 impl<T: Field> Lu<T> {
     /// Factors a square matrix, and says whether it is regular.
     pub fn factor(&mut self, matrix: &Matrix<T>) -> bool {
         debug_assert_eq!(matrix.height(), matrix.width);
-        fill_reducing_order(matrix, &mut self.order);
+        self.ordering.plan(matrix);
         self.refactor(matrix)
     }
 
@@ -67,11 +51,10 @@ impl<T: Field> Lu<T> {
         self.rows.clear();
         self.dependent.clear();
         self.measure_columns(matrix);
-        for diagonal in [&mut self.wanted, &mut self.wanted_by] {
-            diagonal.clear();
-            diagonal.extend(0..matrix.width as u32);
-        }
-        for &row in &self.order {
+        self.wanted.clone_from(&self.ordering.column_of);
+        self.wanted_by.resize(matrix.width, NONE);
+        self.wanted.iter().zip(0..).for_each(|(&column, row)| self.wanted_by[column as usize] = row);
+        for &row in &self.ordering.rows {
             let wanted = self.wanted[row as usize];
             let remainder = self.elimination.reduce(&matrix.rows[row as usize]);
             let Some(position) = choose_pivot(remainder, wanted, &self.column_size) else {
@@ -89,7 +72,7 @@ impl<T: Field> Lu<T> {
     }
 
     /// The largest entry of each column once the rows are scaled, by which pivots are compared.
-    fn measure_columns(&mut self, matrix: &Matrix<T>) {
+    pub(super) fn measure_columns(&mut self, matrix: &Matrix<T>) -> &[f64] {
         self.column_size.clear();
         self.column_size.resize(matrix.width, f64::MIN_POSITIVE);
         for row in matrix.rows.iter().filter(|_| !T::EXACT) {
@@ -99,6 +82,7 @@ impl<T: Field> Lu<T> {
                 *size = size.max(value.to_f64().abs() / largest);
             }
         }
+        &self.column_size
     }
 
     /// The rows that depend on the others. Their number is the defect of the rank.

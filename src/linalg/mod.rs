@@ -1,13 +1,16 @@
 //! Numbers, and sparse Gaussian elimination written once over all of them.
 
 mod elimination;
+mod frontal;
 mod lu;
 mod matrix;
 mod newton;
 mod noisy;
+mod ordering;
 mod random;
 mod rational;
 mod scalar;
+mod solver;
 mod subspace;
 mod wide;
 
@@ -15,9 +18,10 @@ pub use elimination::Elimination;
 pub use lu::Lu;
 pub use matrix::{Matrix, Vector, collect_terms};
 pub use newton::{Damping, Equations, Newton, least_squares};
-pub use noisy::Noisy;
+pub use noisy::{Noisy, Precision};
 pub use random::Random;
 pub use rational::Rational;
 pub use scalar::{Field, Real};
+pub use solver::Solver;
 pub use subspace::{echelon, left_kernel};
 pub use wide::Wide;

@@ -4,7 +4,7 @@
 //! The test compares Newton corrections and not residuals, so it does not depend on how equations are scaled.
 //! Unknowns are measured against their own size, or their nominal one where that is greater.
 
-use super::{Lu, Matrix};
+use super::{Matrix, Solver};
 
 /// Below this relative size of a step, rounding may be what keeps the iteration from contracting.
 const NEAR: f64 = 1e-6;
@@ -40,7 +40,7 @@ pub enum Damping {
 #[derive(Debug, Default)]
 pub struct Newton {
     matrix: Matrix<f64>,
-    lu: Lu<f64>,
+    lu: Solver,
     is_ordered: bool,
     is_regular: bool,
     residuals: Vec<f64>,
@@ -186,7 +186,7 @@ fn reach(gradient: &[(u32, f64)], x: &[f64], nominal: &[f64]) -> f64 {
 /// Moves `x` to a nearby point at which all equations hold to about nine digits, and says whether it found one.
 /// The equations may be more or fewer than the unknowns, and may depend on each other.
 pub fn least_squares(equations: &mut impl Equations, (x, nominal): (&mut [f64], &[f64]), iterations: u32) -> bool {
-    let (mut jacobian, mut lu, mut residuals) = (Matrix::default(), Lu::default(), Vec::new());
+    let (mut jacobian, mut lu, mut residuals) = (Matrix::default(), Solver::default(), Vec::new());
     let (mut damping, mut attempts) = (1e-3, 0);
     loop {
         equations.residuals(x, &mut residuals);

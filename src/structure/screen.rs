@@ -12,7 +12,7 @@ use rayon::prelude::*;
 use super::{Points, Sample, Structure};
 use crate::expr::{ExprId, Facts, Op, Registers, Tape, Walk};
 use crate::ir::Model;
-use crate::linalg::{Lu, Matrix, Noisy, Real, Wide};
+use crate::linalg::{Field, Lu, Matrix, Noisy, Precision, Real, Wide};
 
 /// From so many blocks on, threads share the work, this many blocks at a time.
 const BATCH: usize = 1 << 15;
@@ -85,12 +85,12 @@ pub enum Verdict {
 
 #[derive(Debug)]
 struct Bench<T> {
-    registers: Registers<T>,
-    matrix: Matrix<T>,
-    lu: Lu<T>,
+    registers: Registers<Noisy<T>>,
+    matrix: Matrix<Noisy<T>>,
+    lu: Lu<Noisy<T>>,
 }
 
-impl<T: Real> Bench<T> {
+impl<T: Precision> Bench<T> {
     fn new() -> Self {
         Self { registers: Registers::default(), matrix: Matrix::default(), lu: Lu::default() }
     }
@@ -101,12 +101,12 @@ impl<T: Real> Bench<T> {
         model: &Model,
         structure: &Structure,
         probe: &Probe,
-        symbol: impl FnMut(Op) -> T,
+        symbol: impl FnMut(Op) -> Noisy<T>,
     ) -> Option<bool> {
         let is_defined = probe.evaluate(model, structure, (&mut self.registers, &mut self.matrix), symbol);
         is_defined.then(|| match self.matrix.rows.items() {
             [(_, only)] if self.matrix.width == 1 => !only.is_zero(),
-            _ => self.lu.factor(&self.matrix),
+            _ => self.lu.is_regular(&self.matrix),
         })
     }
 }
@@ -138,7 +138,7 @@ impl Screen {
         self.cleared.resize(model.equations.len(), 0);
         let first_row = |block: usize| structure.blocks[block][0] as usize;
         let batch = |probe: &mut Probe, start: usize| -> Vec<(usize, u64, bool)> {
-            let mut bench = Bench::<Noisy<f64>>::new();
+            let mut bench = Bench::<f64>::new();
             let blocks = (start..structure.blocks.len().min(start + BATCH))
                 .map(|block| (block, fingerprint(model, structure, block)));
             let screened =
@@ -174,7 +174,7 @@ impl Screen {
     /// Decides a doubtful block.
     pub fn decide(&mut self, model: &Model, structure: &Structure, points: &Points, block: usize) -> Verdict {
         self.probe.aim(model, structure, block);
-        let (mut bench, mut is_regular, mut singular) = (Bench::<Noisy<Wide>>::new(), false, None);
+        let (mut bench, mut is_regular, mut singular) = (Bench::<Wide>::new(), false, None);
         let has_modes = has_modes(model, structure, block);
         for sample in Sample::each_spread() {
             match bench.is_regular(model, structure, &self.probe, |symbol| points.wide_value(model, sample, symbol)) {
