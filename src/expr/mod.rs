@@ -7,6 +7,7 @@ mod derivative;
 mod expand;
 mod function;
 mod node;
+mod switch;
 mod tape;
 mod walk;
 

@@ -1,6 +1,6 @@
 //! Whether an expression jumps: each of its switches is found by bisection, and both sides are compared.
 
-use crate::expr::{Arena, ExprId, Facts, Function, Op, Registers, Relation, Tape, Walk};
+use crate::expr::{ExprId, Facts, Op, Registers, Tape, Walk};
 use crate::ir::Model;
 use crate::linalg::{Field, Noisy, Random, Real};
 use crate::structure::{Points, Sample};
@@ -52,26 +52,6 @@ impl Curve {
     }
 }
 
-/// What is constant until the node jumps, if it can.
-fn indicator(arena: &mut Arena, id: ExprId) -> Option<ExprId> {
-    match arena.op(id) {
-        _ if !arena.has(id, Facts::CONTINUOUS) => None,
-        Op::Compare { relation: Relation::Equal | Relation::NotEqual, .. } => None,
-        Op::Compare { .. } => Some(id),
-        Op::Function(function) if function.is_stepwise() => Some(id),
-        Op::Function(function @ (Function::Mod | Function::Rem)) => {
-            let [x, y] = [0, 1].map(|at| arena.operands(id)[at].id);
-            let ratio = arena.divide(x, y);
-            Some(if function == Function::Mod {
-                arena.function(Function::Floor, &[ratio])
-            } else {
-                arena.function(Function::Div, &[x, y])
-            })
-        }
-        _ => None,
-    }
-}
-
 impl Probe {
     pub fn new(model: &Model) -> Self {
         Self { points: Points::new(model), walk: Walk::default(), root: Curve::default(), switch: Curve::default() }
@@ -87,7 +67,7 @@ impl Probe {
         };
         let nodes = self.walk.along(arena, [root], Facts::BRANCH.and(Facts::DISCRETE), is_open).to_vec();
         let mut is_possible = nodes.iter().any(|&id| matches!(arena.op(id), Op::Discrete(_) | Op::Pre(_)));
-        let switches: Vec<ExprId> = nodes.into_iter().filter_map(|id| indicator(&mut model.arena, id)).collect();
+        let switches: Vec<ExprId> = nodes.into_iter().filter_map(|id| model.arena.indicator(id)).collect();
         if switches.len() > SWITCHES {
             return Some(Jump::Possible);
         }

@@ -28,21 +28,12 @@ pub struct Jacobian<'a> {
     entries: Vec<(VarId, Entry)>,
 }
 
-fn start_value(start: &Start, model: &Model, symbol: Op) -> f64 {
-    match symbol {
-        Op::Variable(variable, order) => start.values[variable.index()][usize::from(order)],
-        Op::Parameter(parameter) => model.parameters[parameter.index()].value,
-        Op::Time => model.experiment.start(),
-        _ => 0.0,
-    }
-}
-
 impl<'a> Jacobian<'a> {
     pub fn new(model: &Model, structure: &'a Structure, start: &'a Start) -> Self {
         let mut evaluator = Evaluator::<f64>::default();
         let nominals = model.variables.iter().map(|variable| {
             let nominal = variable.declaration.nominal?;
-            Some(evaluator.value(&model.arena, nominal, |symbol| start_value(start, model, symbol)).abs())
+            Some(evaluator.value(&model.arena, nominal, |symbol| start.value(model, symbol)).abs())
         });
         Self {
             structure,
@@ -82,10 +73,8 @@ impl<'a> Jacobian<'a> {
         evaluator.tape.stand_ins = false;
         let at_start = evaluator.value(&model.arena, formula, |symbol| match symbol {
             _ if !unsolved.is_empty() && unsolved.contains(&symbol) => nearby(Sample(0), symbol),
-            Op::Variable(variable, _) => {
-                Noisy::new(start_value(start, model, symbol), RESIDUE * sizes[variable.index()])
-            }
-            _ => Noisy::from_f64(start_value(start, model, symbol)),
+            Op::Variable(variable, _) => Noisy::new(start.value(model, symbol), RESIDUE * sizes[variable.index()]),
+            _ => Noisy::from_f64(start.value(model, symbol)),
         });
         evaluator.tape.stand_ins = true;
         let others =
