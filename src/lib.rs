@@ -1,15 +1,135 @@
 //! A compiler front end for differential-algebraic equations.
+//!
+//! daec reads a flat Modelica model, repairs a singular system Jacobian without changing the solutions, solves for
+//! consistent start values, and reduces the index to 1.
+//!
+//! ```
+//! let text = "
+//!     model Divider
+//!       Real u(start = 1, fixed = true), v;
+//!     equation
+//!       der(u) - der(v) + u = 0;
+//!       der(v) - der(u) + v = sin(time);
+//!     end Divider;";
+//! let compiled = daec::compile("divider.dae", text, &daec::Options::default())?;
+//! assert_eq!(compiled.degrees_of_freedom(), 1);
+//! compiled.write_model(std::io::stdout())?;
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! # In a build script
+//!
+//! With `daec` among the `[build-dependencies]`, this `build.rs` compiles a model whenever it changes:
+//!
+//! ```no_run
+#![doc = include_str!("../examples/build_script.rs")]
+//! ```
 #![allow(dead_code, unused_imports)]
+#![warn(missing_docs)]
 
+mod cli;
 mod diagnostic;
+mod emit;
 mod expr;
 mod graph;
 mod initialize;
 mod ir;
 mod jumps;
 mod linalg;
+mod pipeline;
 mod reduce;
 mod regularize;
 mod simplify;
 mod structure;
 mod syntax;
+
+use std::io::{self, Write};
+use std::path::Path;
+
+pub use cli::run_command_line;
+pub use diagnostic::{Diagnostic, Diagnostics, Severity};
+pub use pipeline::{Options, Stage};
+pub use reduce::States;
+pub use regularize::Method;
+
+use diagnostic::{Outcome, Source};
+use emit::Document;
+use pipeline::{Analysis, analyze, on_large_stack};
+
+/// Compiles a model's text, in UTF-8, UTF-16 or Windows-1252. Diagnostics call it `name`.
+///
+/// # Errors
+///
+/// If the model is at fault, or a parameter in `options` is. The warnings up to there come with the errors.
+pub fn compile(name: &str, text: impl Into<Vec<u8>>, options: &Options) -> Result<Compiled, Diagnostics> {
+    Compiled::new(syntax::decode(name, text.into()), options)
+}
+
+/// Reads a file and [`compile`]s it.
+///
+/// # Errors
+///
+/// As [`compile`], and if the file cannot be read.
+pub fn compile_file(path: impl AsRef<Path>, options: &Options) -> Result<Compiled, Diagnostics> {
+    Compiled::new(pipeline::read_file(path.as_ref()), options)
+}
+
+/// A compiled model, ready to be written.
+#[derive(Debug)]
+pub struct Compiled {
+    analysis: Analysis,
+    model: Document,
+    initialization: Option<Document>,
+    warnings: Diagnostics,
+}
+
+impl Compiled {
+    fn new(source: Outcome<Source>, options: &Options) -> Result<Self, Diagnostics> {
+        let source = source.map_err(Diagnostics::without_source)?;
+        let mut list = Vec::new();
+        let outcome = on_large_stack(|| {
+            let mut analysis = analyze(&source, options, &mut list, &mut |_| {})?;
+            let model = Document::model(&mut analysis)?;
+            let initialization = Document::initialization(&mut analysis)?;
+            Ok((analysis, model, initialization))
+        });
+        match outcome.flatten() {
+            Ok((analysis, model, initialization)) => {
+                Ok(Self { analysis, model, initialization, warnings: Diagnostics { source, list } })
+            }
+            Err(errors) => Err(Diagnostics { source, list: [list, errors].concat() }),
+        }
+    }
+
+    /// How many initial conditions can be chosen freely.
+    pub fn degrees_of_freedom(&self) -> usize {
+        self.analysis.regular.structure.degrees_of_freedom()
+    }
+
+    /// Whether the result has all the solutions of the input, and not only those near the initial point.
+    pub fn is_globally_equivalent(&self) -> bool {
+        !self.analysis.regular.is_local()
+    }
+
+    /// What deserves a look.
+    pub fn warnings(&self) -> &Diagnostics {
+        &self.warnings
+    }
+
+    /// Writes the model as flat Modelica.
+    pub fn write_model(&self, mut out: impl Write + Send) -> io::Result<()> {
+        self.model.write(&self.analysis, &self.warnings.source, &mut out)
+    }
+
+    /// Writes the initialization system as flat Modelica. At [`Stage::Regularized`] there is none, which is an error
+    /// of the kind [`io::ErrorKind::Unsupported`].
+    pub fn write_initialization(&self, mut out: impl Write + Send) -> io::Result<()> {
+        let document = self.initialization.as_ref().ok_or(io::ErrorKind::Unsupported)?;
+        document.write(&self.analysis, &self.warnings.source, &mut out)
+    }
+
+    /// Writes the JSON report, in many small pieces: give it a buffered writer.
+    pub fn write_report(&self, mut out: impl Write) -> io::Result<()> {
+        emit::write_report(Some(&self.analysis), &self.warnings, &mut out)
+    }
+}

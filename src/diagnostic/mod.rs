@@ -1,7 +1,11 @@
 //! Places in the source, and the coded errors and warnings that point at them.
 
+mod collection;
+mod json;
+mod render;
 mod source;
 
+pub use collection::Diagnostics;
 pub use source::{Source, Span};
 
 /// What a stage returns: its result, or everything that it found wrong.

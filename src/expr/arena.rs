@@ -89,6 +89,11 @@ impl Arena {
         self.nodes.len()
     }
 
+    /// Every expression, operands before their parents.
+    pub fn ids(&self) -> impl DoubleEndedIterator<Item = ExprId> + use<> {
+        (1..self.nodes.len() as u32).map(ExprId::at)
+    }
+
     #[inline]
     pub fn op(&self, id: ExprId) -> Op {
         self.nodes[id.index()].op

@@ -120,11 +120,13 @@ pub struct Printer<'a, N> {
     /// The number of tasks when the present one began. Until it has put off a part, it writes at once.
     floor: usize,
     limit: usize,
+    /// An expression that is written out although it has an alias.
+    defining: Option<ExprId>,
 }
 
 impl<'a, N: Naming> Printer<'a, N> {
     pub fn new(model: &'a Model, naming: &'a N) -> Self {
-        Self { out: String::new(), model, naming, tasks: Vec::new(), floor: 0, limit: usize::MAX }
+        Self { out: String::new(), model, naming, tasks: Vec::new(), floor: 0, limit: usize::MAX, defining: None }
     }
 
     pub fn text(&mut self, text: &str) {
@@ -140,10 +142,11 @@ impl<'a, N: Naming> Printer<'a, N> {
         self.finish();
     }
 
-    /// Writes what an alias stands for.
-    pub fn definition(&mut self, id: ExprId) {
-        self.compound(id, Level::If);
-        self.finish();
+    /// Writes the definition of the alias of `aliased`, which is that expression itself or holds it.
+    pub fn definition(&mut self, aliased: ExprId, definition: ExprId) {
+        self.defining = Some(aliased);
+        self.expression(definition);
+        self.defining = None;
     }
 
     /// Writes `left = right`, without a description or a semicolon.
@@ -202,7 +205,7 @@ impl<'a, N: Naming> Printer<'a, N> {
                 op if op.is_symbol() => self.symbol(op),
                 Op::Rounded(number) => write_number(arena.constant_value(number), &mut self.out),
                 Op::Literal(number) => self.text(arena.literal_text(number)),
-                _ if let Some(name) = self.naming.alias(id) => self.text(name),
+                _ if let Some(name) = self.alias(id) => self.text(name),
                 _ => return false,
             },
             Task::Opposite(_) | Task::Otherwise(_) => return false,
@@ -210,9 +213,13 @@ impl<'a, N: Naming> Printer<'a, N> {
         true
     }
 
+    fn alias(&self, id: ExprId) -> Option<&'a str> {
+        self.naming.alias(id).filter(|_| self.defining != Some(id))
+    }
+
     /// The operator of an expression that is written out.
     fn shape(&self, id: ExprId) -> Option<Op> {
-        self.naming.alias(id).is_none().then(|| self.model.arena.op(id))
+        self.alias(id).is_none().then(|| self.model.arena.op(id))
     }
 
     fn enclose(&mut self, needed: bool, inside: impl FnOnce(&mut Self)) {

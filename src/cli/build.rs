@@ -1,0 +1,64 @@
+//! `daec MODEL`: writes the compiled model.
+
+use std::path::PathBuf;
+
+use clap::{Args, ValueEnum};
+
+use super::files::Destination;
+use super::session::{Common, Session, one_of};
+use crate::diagnostic::{Diagnostic, Outcome};
+use crate::emit::Document;
+use crate::pipeline::Stage;
+
+#[derive(Args)]
+pub struct Build {
+    /// Write the model to OUT, and its initialization system beside it: out.dae and out.init.dae
+    /// [default: the model alone, to standard output]
+    #[arg(short, long, value_name = "OUT")]
+    output: Option<PathBuf>,
+
+    /// The language to write
+    #[arg(long, value_name = "FORMAT", default_value = "modelica")]
+    emit: Format,
+
+    /// Where to stop: `regularized` is for a tool that reduces the index itself
+    #[arg(long, default_value = "reduced", value_parser = one_of(Stage::ALL, Stage::name))]
+    stage: Stage,
+
+    #[command(flatten)]
+    common: Common,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Format {
+    Modelica,
+}
+
+impl Build {
+    pub fn run(&self) -> i32 {
+        self.common.run(self.stage, self.destinations(), |session, outputs| match self.emit {
+            Format::Modelica => write_modelica(session, outputs),
+        })
+    }
+
+    /// The output, and the file that the format has beside it.
+    fn destinations(&self) -> Result<Vec<Destination>, Diagnostic> {
+        let main = Destination::or_standard(self.output.as_deref())?;
+        let extension = main.path.extension().map_or("dae".into(), |extension| extension.to_string_lossy());
+        let companion = match self.emit {
+            Format::Modelica if self.stage == Stage::Regularized => None,
+            Format::Modelica => main.beside(&format!("init.{extension}"))?,
+        };
+        Ok([main].into_iter().chain(companion).collect())
+    }
+}
+
+fn write_modelica(session: &mut Session, outputs: &[Destination]) -> Outcome<()> {
+    session.progress.begin("write");
+    let model = Document::model(session.analysis)?;
+    let initialization = if outputs.len() > 1 { Document::initialization(session.analysis)? } else { None };
+    for (to, document) in outputs.iter().zip([&model].into_iter().chain(&initialization)) {
+        session.write(to, |analysis, source, out| document.write(analysis, source, out))?;
+    }
+    Ok(())
+}

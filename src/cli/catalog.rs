@@ -1,0 +1,20 @@
+//! The pages under `docs/diagnostics`, built into the program for `--explain` and `--allow`.
+
+use super::bad_call;
+use super::files::print;
+use crate::diagnostic::Outcome;
+
+const PAGES: &[&str] =
+    &[include_str!("../../docs/diagnostics/command-line.md"), include_str!("../../docs/diagnostics/states.md")];
+
+/// The entry for a code, in either letter case, from its heading on.
+pub fn entry(code: &str) -> Option<&'static str> {
+    let mut entries = PAGES.iter().flat_map(|page| page.split("\n## ").skip(1));
+    entries.find(|entry| entry.split_once(':').is_some_and(|(heading, _)| heading.eq_ignore_ascii_case(code)))
+}
+
+pub fn explain(code: &str) -> Outcome<()> {
+    let unknown = || bad_call(format!("`{code}` is not one of daec's codes")).help("a code looks like E0301 or W0402");
+    let entry = entry(code).ok_or_else(unknown)?;
+    print(|out| writeln!(out, "{}", entry.trim_end()))
+}

@@ -1,0 +1,86 @@
+//! The command line. Each command is a file with its arguments and a `run`; [`session`] is what they share.
+
+mod build;
+mod catalog;
+mod check;
+mod explain;
+mod files;
+mod manual;
+mod messages;
+mod progress;
+mod session;
+
+use clap::{Parser, Subcommand};
+
+use crate::diagnostic::{Diagnostic, Diagnostics, Outcome, Severity};
+use crate::pipeline::on_large_stack;
+use messages::Messages;
+
+/// Compiles a differential-algebraic model: repairs a singular system Jacobian, solves for consistent start values,
+/// and reduces the index to 1.
+#[derive(Parser)]
+#[command(name = "daec", version, args_conflicts_with_subcommands = true, subcommand_negates_reqs = true)]
+#[command(arg_required_else_help = true)]
+#[command(after_help = "Exit status: 0 written; 1 the model is at fault; 2 the call or the file system is.")]
+struct Arguments {
+    #[command(subcommand)]
+    command: Option<Command>,
+
+    /// Explain a diagnostic's code, such as E0301
+    #[arg(long, value_name = "CODE", exclusive = true)]
+    explain: Option<String>,
+
+    #[command(flatten)]
+    build: build::Build,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Check(check::Check),
+    Explain(explain::Explain),
+    Completions(manual::Completions),
+    /// Print the manual page, in roff
+    Man,
+}
+
+/// Does what the process's arguments ask for, as the `daec` command, and exits.
+pub fn run_command_line() -> ! {
+    let status = match Arguments::try_parse() {
+        Ok(arguments) => on_large_stack(|| run(arguments)).unwrap_or_else(|errors| conclude(Err(errors))),
+        Err(fault) if fault.use_stderr() && Messages::guessed().is_json() => {
+            let text = fault.to_string();
+            let first_paragraph = text.trim_start_matches("error: ").split("\n\n").next().unwrap_or_default();
+            conclude(Err(bad_call(first_paragraph.split_whitespace().collect::<Vec<_>>().join(" ")).into()))
+        }
+        Err(fault) => fault.exit(),
+    };
+    std::process::exit(status)
+}
+
+fn run(arguments: Arguments) -> i32 {
+    match (arguments.command, arguments.explain) {
+        (None, None) => arguments.build.run(),
+        (None, Some(code)) => conclude(catalog::explain(&code)),
+        (Some(Command::Check(check)), _) => check.run(),
+        (Some(Command::Explain(explain)), _) => explain.run(),
+        (Some(Command::Completions(completions)), _) => conclude(completions.run()),
+        (Some(Command::Man), _) => conclude(manual::page()),
+    }
+}
+
+fn bad_call(message: impl Into<String>) -> Diagnostic {
+    Diagnostic::error("E0001", message)
+}
+
+/// Ends a command that has no model.
+fn conclude(outcome: Outcome<()>) -> i32 {
+    let diagnostics = Diagnostics::without_source(outcome.err().unwrap_or_default());
+    Messages::guessed().show(&diagnostics);
+    exit_status(&diagnostics)
+}
+
+/// The codes below E0100 are faults of the call or of the file system.
+fn exit_status(diagnostics: &Diagnostics) -> i32 {
+    let errors = diagnostics.iter().filter(|diagnostic| diagnostic.severity == Severity::Error);
+    errors.map(|error| if error.code.starts_with("E00") { 2 } else { 1 }).max().unwrap_or(0)
+}

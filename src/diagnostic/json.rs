@@ -1,0 +1,59 @@
+//! Diagnostics as a program reads them.
+
+use serde::Serialize;
+
+use super::{Diagnostic, Severity, Source};
+
+/// A diagnostic with its places as lines and columns.
+#[derive(Serialize)]
+pub struct Located<'a> {
+    severity: &'static str,
+    code: &'static str,
+    message: &'a str,
+    labels: Vec<Place<'a>>,
+    notes: &'a [String],
+    #[serde(skip_serializing_if = "<[_]>::is_empty")]
+    variables: &'a [String],
+}
+
+#[derive(Serialize)]
+struct Place<'a> {
+    file: &'a str,
+    line: usize,
+    column: usize,
+    message: &'a str,
+}
+
+impl Diagnostic {
+    /// The diagnostic with at most `most` of its labels and variables.
+    pub(crate) fn located<'a>(&'a self, source: &'a Source, most: usize) -> Located<'a> {
+        let labels = &self.labels[..self.labels.len().min(most)];
+        let place = |message| Place { file: source.name(), line: 0, column: 0, message };
+        let mut places: Vec<Place> = labels.iter().map(|label| place(&label.message)).collect();
+        // In the order of the text each column counts on from the last, so one long line is read only once.
+        let mut order: Vec<usize> = (0..labels.len()).collect();
+        order.sort_by_key(|&at| labels[at].span);
+        let (mut line, mut column, mut offset) = (0, 0, 0);
+        for at in order {
+            let span = labels[at].span;
+            let last_line = std::mem::replace(&mut line, source.line(span));
+            column = match source.text().get(offset..span.start as usize) {
+                Some(between) if line == last_line => column + between.chars().count(),
+                _ => source.column(span),
+            };
+            (places[at].line, places[at].column, offset) = (line, column, span.start as usize);
+        }
+        Located {
+            severity: match self.severity {
+                Severity::Note => "note",
+                Severity::Warning => "warning",
+                Severity::Error => "error",
+            },
+            code: self.code,
+            message: &self.message,
+            labels: places,
+            notes: &self.notes,
+            variables: &self.variables[..self.variables.len().min(most)],
+        }
+    }
+}

@@ -1,0 +1,14 @@
+//! The writers: one file for each output format, and the parts that they share.
+
+mod document;
+mod html;
+mod modelica;
+mod origin;
+mod report;
+mod sharing;
+mod summary;
+
+pub use document::Document;
+pub use html::write_page;
+pub use report::write_report;
+pub use summary::summary;

@@ -1,0 +1,284 @@
+//! Writes a document as scalar flat Modelica.
+
+use std::io::{self, Write};
+
+use rayon::prelude::*;
+
+use super::document::{Document, Form, Named, Names};
+use super::origin::write_origin;
+use crate::diagnostic::Source;
+use crate::expr::{ExprId, Op, ParamId};
+use crate::ir::{Assertion, Declaration, Equation, Model, Printer, StateSelect, Text, Variability, write_number};
+use crate::pipeline::Analysis;
+
+/// How many lines are formatted before they are written.
+const CHUNK: usize = 1024;
+
+/// How many chunks the threads format while the last ones are written. A section with fewer starts no threads.
+const BATCH: usize = 32;
+
+/// Formats one line after another.
+struct Lines<'a> {
+    model: &'a Model,
+    source: &'a Source,
+    document: &'a Document,
+    printer: Printer<'a, Names<'a>>,
+}
+
+/// Hands sections of lines to the output.
+struct Writer<'a> {
+    model: &'a Model,
+    source: &'a Source,
+    document: &'a Document,
+    out: &'a mut (dyn Write + Send),
+}
+
+impl Writer<'_> {
+    /// Writes what `line` makes of each number below `count`, with the names of shared expressions or without.
+    fn each(&mut self, count: usize, has_aliases: bool, line: impl Fn(&mut Lines, usize) + Sync) -> io::Result<()> {
+        let Self { model, source, document, .. } = *self;
+        let naming = document.naming(has_aliases);
+        let format = |chunk: usize, buffer: &mut String| {
+            let mut lines = Lines { model, source, document, printer: Printer::new(model, &naming) };
+            lines.printer.out = std::mem::take(buffer);
+            lines.printer.out.clear();
+            (chunk * CHUNK..count.min((chunk + 1) * CHUNK)).for_each(|at| line(&mut lines, at));
+            *buffer = lines.printer.out;
+        };
+        let chunks = count.div_ceil(CHUNK);
+        if chunks < BATCH {
+            let mut buffer = String::new();
+            return (0..chunks).try_for_each(|chunk| {
+                format(chunk, &mut buffer);
+                self.out.write_all(buffer.as_bytes())
+            });
+        }
+        let (mut full, mut next) = (vec![String::new(); BATCH], vec![String::new(); BATCH]);
+        for first in (0..chunks + BATCH).step_by(BATCH) {
+            let write = || full.iter().try_for_each(|buffer| self.out.write_all(buffer.as_bytes()));
+            let fill = || next.par_iter_mut().enumerate().for_each(|(at, buffer)| format(first + at, buffer));
+            rayon::join(write, fill).0?;
+            std::mem::swap(&mut full, &mut next);
+        }
+        Ok(())
+    }
+
+    fn list<T: Sync>(&mut self, items: &[T], line: impl Fn(&mut Lines, &T) + Sync) -> io::Result<()> {
+        self.each(items.len(), true, |lines, at| line(lines, &items[at]))
+    }
+
+    fn once(&mut self, text: impl Fn(&mut Lines) + Sync) -> io::Result<()> {
+        self.each(1, false, |lines, _| text(lines))
+    }
+}
+
+impl Document {
+    pub fn write(&self, analysis: &Analysis, source: &Source, out: &mut (dyn Write + Send)) -> io::Result<()> {
+        let (model, sections) = (&analysis.regular.model, self.sections(analysis));
+        let mut writer = Writer { model, source, document: self, out };
+        let solved = |parameter| analysis.start.as_ref().map_or(f64::NAN, |it| it.value(model, parameter));
+        let (initial, running): (Vec<_>, Vec<_>) = sections.assertions.iter().partition(|it| it.is_initial);
+
+        writer.once(|lines| lines.head())?;
+        writer.each(model.parameters.len(), false, |lines, at| lines.parameter(ParamId(at as u32), solved))?;
+        writer.each(self.inputs.len(), false, |lines, at| lines.variable((self.inputs[at], f64::NAN)))?;
+        writer.each(self.unknowns.len(), false, |lines, at| lines.variable(self.unknowns[at]))?;
+        writer.list(&self.named, |lines, named| lines.shared_declaration(named))?;
+        if !sections.initial_equations.is_empty() || !initial.is_empty() {
+            writer.out.write_all(b"initial equation\n")?;
+            writer.list(sections.initial_equations, |lines, equation| lines.equation(equation))?;
+            writer.list(&initial, |lines, assertion| lines.assertion(assertion))?;
+        }
+        writer.out.write_all(b"equation\n")?;
+        writer.list(sections.equations, |lines, equation| lines.equation(equation))?;
+        writer.list(&self.named, |lines, named| lines.shared_equation(named))?;
+        writer.list(&running, |lines, assertion| lines.assertion(assertion))?;
+        writer.once(|lines| lines.tail())
+    }
+}
+
+impl Lines<'_> {
+    fn text(&mut self, text: &str) {
+        self.printer.text(text);
+    }
+
+    fn model_name(&mut self) {
+        let name = &self.model.name;
+        let (stem, quote) = name.strip_suffix('\'').map_or((&name[..], ""), |stem| (stem, "'"));
+        self.printer.out.extend([stem, if self.document.is_algebraic() { "_init" } else { "" }, quote]);
+    }
+
+    fn head(&mut self) {
+        self.text(match self.document.form {
+            Form::Regularized => "// Written by daec: the model with a regular system Jacobian.\n",
+            Form::Reduced => {
+                "// Written by daec: the model in first order and index 1, with consistent start values.\n"
+            }
+            Form::Initialization(_) => {
+                "// Written by daec: the initialization system, with its solution as start values.\n"
+            }
+        });
+        for definition in &self.model.definitions {
+            self.printer.out.extend([definition.trim_end(), "\n\n"]);
+        }
+        self.text("model ");
+        self.model_name();
+        self.description(self.model.description);
+        self.text("\n");
+    }
+
+    fn tail(&mut self) {
+        let it = self.model.experiment;
+        let settings = [
+            ("StartTime", it.start_time),
+            ("StopTime", it.stop_time),
+            ("Interval", it.interval),
+            ("Tolerance", it.tolerance),
+        ];
+        let mut opener = "  annotation(experiment(";
+        for (name, value) in settings.into_iter().filter(|_| !self.document.is_algebraic()) {
+            if let Some(value) = value {
+                self.printer.out.extend([std::mem::replace(&mut opener, ", "), name, " = "]);
+                write_number(value, &mut self.printer.out);
+            }
+        }
+        self.text(if opener == ", " { "));\nend " } else { "end " });
+        self.model_name();
+        self.text(";\n");
+    }
+
+    fn description(&mut self, description: Text) {
+        if description != Text::EMPTY {
+            self.printer.out.extend([" ", self.model.texts.get(description)]);
+        }
+    }
+
+    /// Writes a declaration up to its binding. `start` replaces the declared one if it is a value of the type.
+    fn declare(&mut self, prefix: &str, symbol: Op, declaration: &Declaration, start: f64, more: &[&str]) {
+        let type_name = if declaration.is_real() { "Real" } else { self.model.texts.get(declaration.type_name) };
+        self.printer.out.extend(["  ", prefix, type_name, " "]);
+        self.printer.symbol(symbol);
+        let mut opener = "(";
+        let mut open = |lines: &mut Self, text: &str| {
+            lines.printer.out.extend([std::mem::replace(&mut opener, ", "), text]);
+        };
+        let declared_start = match type_name {
+            "Real" | "Integer" if start.is_finite() => {
+                open(self, "start = ");
+                write_number(start, &mut self.printer.out);
+                None
+            }
+            "Boolean" if start.is_finite() => Some(if start == 0.0 { ExprId::FALSE } else { ExprId::TRUE }),
+            _ => declaration.start,
+        };
+        let Declaration { min, max, nominal, attributes, .. } = *declaration;
+        for (name, value) in [("start = ", declared_start), ("min = ", min), ("max = ", max), ("nominal = ", nominal)] {
+            if let Some(value) = value.filter(|&value| value != ExprId::UNDEFINED) {
+                open(self, name);
+                self.printer.expression(value);
+            }
+        }
+        let texts = more.iter().copied().chain([self.model.texts.get(attributes)]);
+        texts.filter(|text| !text.is_empty()).for_each(|text| open(self, text));
+        self.text(if opener == "(" { "" } else { ")" });
+    }
+
+    fn parameter(&mut self, id: ParamId, solved: impl Fn(Op) -> f64) {
+        if self.document.is_unknown[id.index()] {
+            return;
+        }
+        let (parameter, symbol) = (&self.model.parameters[id.index()], Op::Parameter(id));
+        let (prefix, start, fixed) = match parameter.variability {
+            Variability::Constant => ("constant ", f64::NAN, ""),
+            Variability::Final => ("final parameter ", f64::NAN, ""),
+            Variability::Tunable => ("parameter ", f64::NAN, ""),
+            Variability::Free => ("parameter ", solved(symbol), "fixed = false"),
+        };
+        self.declare(prefix, symbol, &parameter.declaration, start, &[fixed]);
+        if let Some(binding) = parameter.binding {
+            self.text(" = ");
+            self.printer.expression(binding);
+        }
+        self.description(parameter.declaration.description);
+        self.text(if parameter.frozen { "; // final, since the result depends on this value\n" } else { ";\n" });
+    }
+
+    fn variable(&mut self, (symbol, start): (Op, f64)) {
+        let declaration = self.model.declaration(symbol).expect("a variable is declared");
+        let (is_fixed, select) = match symbol {
+            _ if self.document.is_algebraic() => (false, StateSelect::Default),
+            Op::Variable(id, _) => {
+                (self.model.variables[id.index()].fixed, self.model.variables[id.index()].state_select)
+            }
+            Op::Discrete(id) => (self.model.discretes[id.index()].fixed, StateSelect::Default),
+            _ => (false, StateSelect::Default),
+        };
+        let fixed = if is_fixed && matches!(self.document.form, Form::Regularized) { "fixed = true" } else { "" };
+        let select = match select {
+            StateSelect::Never => "stateSelect = StateSelect.never",
+            StateSelect::Avoid => "stateSelect = StateSelect.avoid",
+            StateSelect::Default => "",
+            StateSelect::Prefer => "stateSelect = StateSelect.prefer",
+            StateSelect::Always => "stateSelect = StateSelect.always",
+        };
+        let is_discrete = matches!(symbol, Op::Discrete(_)) && declaration.is_real() && !self.document.is_algebraic();
+        let input = if matches!(symbol, Op::Input(..)) { "input " } else { "" };
+        let prefix = match (is_discrete, declaration.output) {
+            (true, true) => "discrete output ",
+            (true, false) => "discrete ",
+            (false, true) => "output ",
+            (false, false) => input,
+        };
+        if matches!(symbol, Op::Variable(_, 1..) | Op::Input(_, 1..) | Op::Pre(_)) {
+            let bare = Declaration { type_name: declaration.type_name, ..Declaration::new(declaration.name) };
+            self.declare(input, symbol, &bare, start, &[]);
+        } else {
+            self.declare(prefix, symbol, declaration, start, &[fixed, select]);
+            self.description(declaration.description);
+        }
+        self.text(";\n");
+    }
+
+    fn shared_declaration(&mut self, Named { shared, name, value }: &Named) {
+        if !shared.varies {
+            self.printer.out.extend(["  final parameter Real ", name, " = "]);
+            self.printer.definition(shared.id, shared.definition);
+        } else if value.is_finite() {
+            self.printer.out.extend(["  Real ", name, "(start = "]);
+            write_number(*value, &mut self.printer.out);
+            self.text(")");
+        } else {
+            self.printer.out.extend(["  Real ", name]);
+        }
+        self.text(";\n");
+    }
+
+    fn shared_equation(&mut self, Named { shared, name, .. }: &Named) {
+        if shared.varies {
+            self.printer.out.extend(["  ", name, " = "]);
+            self.printer.definition(shared.id, shared.definition);
+            self.text("; // a part of other equations\n");
+        }
+    }
+
+    fn equation(&mut self, equation: &Equation) {
+        self.text("  ");
+        self.printer.equation(equation);
+        self.description(equation.description);
+        self.origin(equation);
+    }
+
+    fn assertion(&mut self, assertion: &Assertion) {
+        self.text("  assert(");
+        self.printer.expression(assertion.condition);
+        let level = if assertion.is_warning { ", AssertionLevel.warning" } else { "" };
+        self.printer.out.extend([", ", self.model.texts.get(assertion.message), level, ")"]);
+        self.origin(&Equation::vanishing(assertion.condition, assertion.origin));
+    }
+
+    fn origin(&mut self, equation: &Equation) {
+        self.text("; // ");
+        write_origin(self.model, self.source, equation, &mut self.printer.out);
+        self.text("\n");
+    }
+}

@@ -1,0 +1,135 @@
+//! The stages in their order, from a model's text to what the writers need.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+
+use crate::diagnostic::{Diagnostic, Outcome, Source};
+use crate::initialize::{Start, initialize};
+use crate::ir::Model;
+use crate::jumps::check_jumps;
+use crate::reduce::{Reduced, States, reduce};
+use crate::regularize::{Method, Regular, regularize};
+use crate::simplify::{Simplified, simplify};
+use crate::syntax::{MAX_BYTES, decode};
+
+/// The parser and the interpreter of functions recurse, as deep as the documented limits let a model nest.
+const STACK: usize = 256 << 20;
+
+/// Where compilation stops.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Stage {
+    /// A first-order model of index 1 with consistent start values.
+    #[default]
+    Reduced,
+    /// A model with a regular system Jacobian, for a tool that reduces the index itself.
+    Regularized,
+}
+
+impl Stage {
+    pub(crate) const ALL: [Self; 2] = [Self::Reduced, Self::Regularized];
+
+    /// Its name on the command line and in the report.
+    pub fn name(self) -> &'static str {
+        ["reduced", "regularized"][self as usize]
+    }
+}
+
+/// What to do with a model. Start from [`Options::default`], which is what the command line does with no flags.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// How singular blocks are repaired.
+    pub method: Method,
+    /// How states are chosen.
+    pub states: States,
+    /// Where compilation stops.
+    pub stage: Stage,
+    /// New values for parameters: each a name, and a Modelica expression.
+    pub parameters: Vec<(String, String)>,
+}
+
+/// What the stages found.
+#[derive(Debug)]
+pub(crate) struct Analysis {
+    pub regular: Regular,
+    /// Absent at [`Stage::Regularized`], unless a local repair had to be checked at the initial point.
+    pub start: Option<Start>,
+    /// Absent at [`Stage::Regularized`].
+    pub reduced: Option<Reduced>,
+}
+
+/// Is told the name of each stage as it begins.
+pub(crate) type Observer<'a> = &'a mut dyn FnMut(&'static str);
+
+pub(crate) fn analyze(
+    source: &Source,
+    options: &Options,
+    warnings: &mut Vec<Diagnostic>,
+    begin: Observer,
+) -> Outcome<Analysis> {
+    begin("parse");
+    let mut model = lower(source, &options.parameters, warnings)?;
+    begin("simplify");
+    let simplified = simplify(&mut model, warnings)?;
+    let outcome = transform(model, options, warnings, begin);
+    if outcome.is_ok() || simplified == Simplified::default() {
+        return outcome;
+    }
+    // Simplification hides the equations that it has used. Without it, an error blames just the lines at fault.
+    begin("parse");
+    let model = lower(source, &options.parameters, &mut Vec::new())?;
+    transform(model, options, &mut Vec::new(), begin).and(outcome)
+}
+
+fn transform(model: Model, options: &Options, warnings: &mut Vec<Diagnostic>, begin: Observer) -> Outcome<Analysis> {
+    begin("regularize");
+    let mut regular = regularize(model, options.method, warnings)?;
+    check_jumps(&mut regular, warnings)?;
+    if options.stage == Stage::Regularized && !regular.is_local() {
+        return Ok(Analysis { regular, start: None, reduced: None });
+    }
+    begin("initialize");
+    let start = initialize(&mut regular, warnings)?;
+    if options.stage == Stage::Regularized {
+        return Ok(Analysis { regular, start: Some(start), reduced: None });
+    }
+    begin("reduce");
+    let reduced = reduce(&mut regular, &start, options.states, warnings)?;
+    Ok(Analysis { regular, start: Some(start), reduced: Some(reduced) })
+}
+
+pub(crate) fn read_file(path: &Path) -> Outcome<Source> {
+    let file = File::open(path);
+    let length = file.as_ref().ok().and_then(|file| file.metadata().ok()).map_or(0, |metadata| metadata.len());
+    read(&path.to_string_lossy(), file, length)
+}
+
+/// Reads no further than the limit, so that an endless input is refused too.
+pub(crate) fn read(name: &str, input: io::Result<impl Read>, expected_length: u64) -> Outcome<Source> {
+    let most = MAX_BYTES as u64 + 1;
+    let mut bytes = Vec::with_capacity(expected_length.min(most) as usize);
+    match input.and_then(|input| input.take(most).read_to_end(&mut bytes)) {
+        Ok(_) => decode(name, bytes),
+        Err(fault) => Err(Diagnostic::error("E0002", format!("cannot read `{name}`: {fault}")).into()),
+    }
+}
+
+/// Runs `work` on a thread whose stack is large enough for any model.
+pub(crate) fn on_large_stack<T: Send>(work: impl FnOnce() -> T + Send) -> Outcome<T> {
+    std::thread::scope(|scope| match std::thread::Builder::new().stack_size(STACK).spawn_scoped(scope, work) {
+        Ok(thread) => Ok(thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))),
+        Err(fault) => Err(no_threads(&fault).into()),
+    })
+}
+
+pub(crate) fn no_threads(fault: &dyn std::error::Error) -> Diagnostic {
+    Diagnostic::error("E0005", format!("cannot start a thread: {fault}"))
+        .help("raise the limits on processes and on address space (`ulimit -u`, `ulimit -v`)")
+}
+
+// Delete this, and `use crate::lower::lower`.
+fn lower(_: &Source, _: &[(String, String)], _: &mut Vec<Diagnostic>) -> Outcome<Model> {
+    Err(Diagnostic::error("E0001", "`lower` is not yet called from src/pipeline.rs").into())
+}
