@@ -1,0 +1,261 @@
+//! Small models from text to start values. Each result is put back into the system that is written out.
+
+use super::{Start, initialize};
+use crate::diagnostic::Diagnostic;
+use crate::expr::Evaluator;
+use crate::ir::Model;
+use crate::linalg::Random;
+use crate::regularize::{Method, regularize};
+
+struct Solved {
+    model: Model,
+    start: Start,
+    warnings: Vec<Diagnostic>,
+}
+
+impl Solved {
+    #[track_caller]
+    fn assert_values(&mut self, expected: &[(&str, f64)]) {
+        let unknowns = self.start.system(&mut self.model).unknowns;
+        for &(name, wanted) in expected {
+            let symbol = unknowns.iter().find(|&&symbol| self.model.symbol_name(symbol) == name).expect(name);
+            let found = self.start.value(&self.model, *symbol);
+            assert!((found - wanted).abs() <= 1e-12 * wanted.abs() + 1e-30, "{name} is {found}, not {wanted}");
+        }
+    }
+
+    fn codes(&self) -> Vec<&'static str> {
+        self.warnings.iter().map(|warning| warning.code).collect()
+    }
+}
+
+fn source(body: &str) -> String {
+    format!("model M\n{body}\nend M;")
+}
+
+fn run(body: &str) -> Result<Solved, Vec<Diagnostic>> {
+    let model = crate::lower::model(&source(body));
+    let (mut regular, mut warnings) = (regularize(model, Method::Auto, &mut Vec::new())?, Vec::new());
+    let start = initialize(&mut regular, &mut warnings)?;
+    let (mut model, mut evaluator) = (regular.model, Evaluator::<f64>::default());
+    let system = start.system(&mut model);
+    assert_eq!(system.equations.len(), system.unknowns.len(), "{body}");
+    assert_eq!(start.conditions.len(), regular.structure.degrees_of_freedom(), "{body}");
+    for equation in system.equations.iter().filter(|_| start.unsolved.is_empty()) {
+        let residual = evaluator.value(&model.arena, equation.residual, |symbol| start.value(&model, symbol));
+        assert!(residual.abs() < 1e-8, "a residual is {residual} in\n{body}");
+    }
+    Ok(Solved { model, start, warnings })
+}
+
+#[track_caller]
+fn solved(body: &str) -> Solved {
+    run(body).unwrap_or_else(|errors| panic!("{errors:#?}\n{body}"))
+}
+
+#[track_caller]
+fn refused(body: &str) -> Diagnostic {
+    run(body).err().unwrap_or_else(|| panic!("accepted:\n{body}")).remove(0)
+}
+
+/// The lines of `body`, from 1, that a diagnostic points at.
+fn lines(body: &str, diagnostic: &Diagnostic) -> Vec<usize> {
+    let line = |label: &crate::diagnostic::Label| source(body)[..label.span.start as usize].matches('\n').count();
+    let mut lines: Vec<usize> = diagnostic.labels.iter().map(line).collect();
+    lines.sort_unstable();
+    lines.dedup();
+    lines
+}
+
+/// A pendulum of length 1, its declarations on line 1 and its conditions on line 2.
+fn pendulum(declarations: &str, conditions: &str) -> String {
+    format!(
+        "Real {declarations}, pull;
+        initial equation {conditions}
+        equation der(der(x)) = -pull*x;
+        der(der(y)) = -pull*y - 10;
+        x^2 + y^2 = 1;"
+    )
+}
+
+#[test]
+fn hidden_constraints_hold_and_guesses_choose_the_branch() {
+    let mut swing = solved(&pendulum("x(start = 0.6, fixed = true), y(start = -0.1)", "der(x) = 0.8;"));
+    swing.assert_values(&[("y", -0.8), ("der(y)", 0.6), ("pull", 9.0)]);
+    assert!(swing.warnings.is_empty());
+    solved(&pendulum("x(start = 0.6, fixed = true), y(max = 0)", "der(x) = 0;")).assert_values(&[("y", -0.8)]);
+}
+
+#[test]
+fn redundant_conditions_choose_the_branch() {
+    for condition in ["y = -0.8;", "x + y = -0.2;", "pull = 8;"] {
+        let mut swing = solved(&pendulum("x(start = 0.6, fixed = true), y(start = 1)", &format!("der(x) = 0; {condition}")));
+        swing.assert_values(&[("y", -0.8)]);
+        assert_eq!((swing.codes().len(), swing.start.redundant.len()), (0, 1));
+    }
+}
+
+#[test]
+fn conditions_that_are_singular_at_their_solution_give_way_to_others() {
+    let mut hanging = solved(&pendulum("y(start = -1, fixed = true), x(start = 0, fixed = true)", "der(y) = 0; der(x) = 2;"));
+    hanging.assert_values(&[("x", 0.0), ("pull", 14.0)]);
+    assert!(hanging.warnings.is_empty());
+}
+
+#[test]
+fn a_start_that_cannot_be_met_is_not_forced() {
+    let outside = solved(&pendulum("x(start = 2), y(start = -2)", ""));
+    assert_eq!(outside.codes(), ["W0410"]);
+    assert!(outside.warnings[0].message.contains("consistent values"));
+}
+
+#[test]
+fn a_condition_that_cannot_be_met_is_shown_with_its_block() {
+    let body = pendulum("x(start = 2, fixed = true), y(start = -0.25)", "der(x) = 0;");
+    let error = refused(&body);
+    assert_eq!((error.code, lines(&body, &error)), ("E0402", vec![1, 5]));
+    assert!(error.notes[0].contains("`y` = -0.25"));
+}
+
+/// The matching sees three independent conditions here. Only their rank shows that the total is open.
+#[test]
+fn numerical_rank_finds_redundant_and_conflicting_conditions() {
+    let tanks = |last: f64| {
+        format!(
+            "Real a(start = 3), b(start = 1), c(start = 2);
+            Real other(start = 1, fixed = true);
+            initial equation der(a) = 0;
+            der(b) = 0;
+            der(c) = {last};
+            equation der(a) = 0.3*(b - a) + 0.1*(c - a);
+            der(b) = 0.3*(a - b) + 0.7*(c - b);
+            der(c) = 0.1*(a - c) + 0.7*(b - c);
+            der(other) = a - other;"
+        )
+    };
+    let mut closed = solved(&tanks(0.0));
+    closed.assert_values(&[("a", 3.0), ("b", 3.0), ("c", 3.0)]);
+    assert_eq!(lines(&tanks(0.0), &closed.warnings[0]), [1, 3, 4, 5]);
+    assert!(closed.warnings[0].notes[0].contains("`a`, `b`, `c`"));
+    let error = refused(&tanks(1.0));
+    assert_eq!((error.code, lines(&tanks(1.0), &error)), ("E0401", vec![3, 4, 5, 6, 7, 8]));
+}
+
+#[test]
+fn offsets_are_raised_only_for_a_condition_that_is_kept() {
+    let lag = |fixed: bool| {
+        format!("Real x(start = 2, fixed = {fixed}), y; initial equation der(y) = -6; equation der(x) = -x; y = 3*x;")
+    };
+    solved(&lag(false)).assert_values(&[("x", 2.0), ("der(y)", -6.0)]);
+    assert_eq!([false, true].map(|fixed| solved(&lag(fixed)).start.values[1].len()), [2, 1]);
+}
+
+#[test]
+fn completion_follows_state_select_then_start() {
+    let tied = |b: &str| solved(&format!("Real a(start = 1), b({b}), f; equation der(a) = -f; der(b) = f - b; b = 2*a;"));
+    tied("start = 8, stateSelect = StateSelect.prefer").assert_values(&[("a", 4.0)]);
+    tied("nominal = 3").assert_values(&[("b", 2.0)]);
+}
+
+#[test]
+fn free_parameters_are_solved_with_those_bound_to_them() {
+    let mut trimmed = solved(
+        "parameter Real k(fixed = false, start = 1); parameter Real stiffness = k^2; Real x(start = 2, fixed = true);
+        initial equation der(x) = 0; equation der(x) = 18 - stiffness*x;",
+    );
+    trimmed.assert_values(&[("k", 3.0), ("stiffness", 9.0)]);
+    assert!(trimmed.warnings.is_empty());
+}
+
+#[test]
+fn discrete_variables_take_part() {
+    let mut held = solved(
+        "Real x(start = 4), y; discrete Real last, count(start = 7); initial equation last = 2*x;
+        equation der(x) = -last; y = count + 1;
+        when sample(0, 1) then last = x; count = pre(count) + 1; end when;",
+    );
+    held.assert_values(&[("x", 4.0), ("pre(last)", 8.0), ("y", 8.0)]);
+    assert_eq!(held.warnings[0].variables, ["x"]);
+}
+
+#[test]
+fn ideal_diodes_find_their_mode() {
+    let rectifier = |source: f64| {
+        solved(&format!(
+            "Real s, v, i; Boolean off(start = true);
+            equation off = s < 0; v = s*(if off then 1 else 0); i = s*(if off then 0 else 1); {source} = v + 2*i;"
+        ))
+    };
+    rectifier(6.0).assert_values(&[("off", 0.0), ("i", 3.0)]);
+    rectifier(-6.0).assert_values(&[("off", 1.0), ("v", -6.0)]);
+}
+
+#[test]
+fn hard_blocks_are_solved_from_poor_guesses() {
+    let amplifier = "Real out, d; equation out = max(-15, min(15, 1e7*d)); d = 1 - out/10;";
+    solved(amplifier).assert_values(&[("out", 1e7 / (1.0 + 1e6))]);
+    solved("Real x; equation log(x) + 1/x = log(0.5) + 2 + 8*(x - 0.5);").assert_values(&[("x", 0.5)]);
+    solved("Real q; equation (q/1e-12)^3 + q/1e-12 = 10;").assert_values(&[("q", 2e-12)]);
+    solved("Real x(start = 500); equation tanh(x) = 0.5;").assert_values(&[("x", 0.5f64.atanh())]);
+}
+
+#[test]
+fn homotopy_chooses_among_solutions() {
+    let latch = |side: f64| solved(&format!("Real y; equation y = homotopy(max(-15, min(15, 100*y)), {side});"));
+    latch(15.0).assert_values(&[("y", 15.0)]);
+    latch(-15.0).assert_values(&[("y", -15.0)]);
+}
+
+#[test]
+fn a_jacobian_that_is_singular_at_the_start_is_refused() {
+    for body in [
+        "Real x(start = 0, fixed = true); equation x*der(x) = x;",
+        "Real x(start = 1, fixed = true), y(start = 3); equation der(x) = y; y^2 - 2*y + x = 0;",
+        "Real x(start = 0.1, fixed = true), z, y; equation der(x) = y; z = 3*x - 0.3; z*y = z;",
+        "Real x(start = 3, fixed = true), a, b; equation der(x) = a; 0.1*x*a + 0.3*b = 1; a + b = 2;",
+    ] {
+        assert_eq!(refused(body).code, "E0403", "{body}");
+    }
+    assert!(solved("Real x(start = 1e-9, fixed = true); equation x*der(x) = x;").warnings.is_empty());
+}
+
+/// Independent pairs of geared shafts, with a known start.
+fn gears(random: &mut Random, count: usize) -> (Vec<String>, Vec<[String; 2]>) {
+    let (mut equations, mut conditions) = (Vec::new(), Vec::new());
+    for k in 0..count {
+        let (ratio, speed) = (2 + random.below(4), 1 + random.below(3));
+        let (tie, driven) = match random.below(2) {
+            0 => (format!("{ratio}*b{k}"), ratio * speed),
+            _ => (format!("b{k} + b{k}^3"), speed + speed.pow(3)),
+        };
+        let load = if k == 0 { "time".to_owned() } else { format!("b{}", random.below(k)) };
+        equations.push(format!("der(a{k}) = 1 - t{k}; der(b{k}) = t{k} - {load}; a{k} = {tie};"));
+        let mut pair = [format!("b{k} = {speed}"), format!("a{k} = {driven}")];
+        pair.rotate_left(random.below(2));
+        conditions.push(pair);
+    }
+    (equations, conditions)
+}
+
+#[test]
+fn a_dropped_doubled_or_altered_condition_is_pointed_at() {
+    let mut random = Random::new(41);
+    for _ in 0..60 {
+        let count = 1 + random.below(5);
+        let ((equations, conditions), at) = (gears(&mut random, count), random.below(count));
+        // Pair k is declared on line 1 + k, has its conditions on line 2 + count + k, and so on.
+        let body = |changed: String| {
+            let declarations = (0..count).map(|k| format!("Real a{k}, b{k}, t{k};"));
+            let given = (0..count).map(|k| if k == at { changed.clone() } else { format!("{};", conditions[k][0]) });
+            let heads = ["initial equation", "equation"].map(|head| vec![head.to_owned()]);
+            [declarations.collect(), heads[0].clone(), given.collect(), heads[1].clone(), equations.clone()].concat().join("\n")
+        };
+        let [own, other] = &conditions[at];
+        assert!(solved(&body(format!("{own};"))).warnings.is_empty());
+        assert!(solved(&body(format!("{own}; {other}; {own};"))).warnings.is_empty());
+        let dropped = body(String::new());
+        assert_eq!(lines(&dropped, &solved(&dropped).warnings[0]), [1 + at], "{dropped}");
+        let altered = body(format!("{own}; {other} + 0.01;"));
+        assert_eq!(lines(&altered, &refused(&altered)), [2 + count + at, 3 + 2 * count + at], "{altered}");
+    }
+}
