@@ -8,7 +8,7 @@ use crate::diagnostic::{Diagnostic, Outcome, SHOWN, name_list};
 use crate::expr::{Evaluator, Op, Registers};
 use crate::graph::NONE;
 use crate::ir::Model;
-use crate::linalg::{Lu, Matrix, Noisy, Real};
+use crate::linalg::{Lu, Matrix, Noisy, Precision};
 use crate::structure::{Probe, Structure};
 
 /// Redundant conditions agree if they do to about six digits.
@@ -29,16 +29,27 @@ pub(super) fn violated(model: &Model, problem: &Problem, point: &Point, rows: &[
 }
 
 /// Evaluates and factors blocks of the system Jacobian in one precision.
-struct Bench<T>(Registers<T>, Matrix<T>, Lu<T>);
+struct Bench<T> {
+    registers: Registers<Noisy<T>>,
+    matrix: Matrix<Noisy<T>>,
+    lu: Lu<Noisy<T>>,
+}
 
-impl<T: Real> Bench<T> {
+impl<T: Precision> Bench<T> {
     fn new() -> Self {
-        Self(Registers::default(), Matrix::default(), Lu::default())
+        Self { registers: Registers::default(), matrix: Matrix::default(), lu: Lu::default() }
     }
 
     /// Whether the block has values, and is singular.
-    fn is_singular(&mut self, model: &Model, structure: &Structure, probe: &Probe, read: impl FnMut(Op) -> T) -> bool {
-        probe.evaluate(model, structure, (&mut self.0, &mut self.1), read) && !self.2.factor(&self.1)
+    fn is_singular(
+        &mut self,
+        model: &Model,
+        structure: &Structure,
+        probe: &Probe,
+        read: impl FnMut(Op) -> Noisy<T>,
+    ) -> bool {
+        probe.evaluate(model, structure, (&mut self.registers, &mut self.matrix), read)
+            && !self.lu.is_regular(&self.matrix)
     }
 }
 
@@ -79,7 +90,7 @@ pub(super) fn singular_rows(
         if quick.is_singular(model, structure, &probe, |symbol| point.read(model, unknowns, running(symbol)))
             && wide.is_singular(model, structure, &probe, |symbol| point.read_wide(model, unknowns, running(symbol)))
         {
-            let kernel = wide.2.left_kernel(&wide.1).swap_remove(0);
+            let kernel = wide.lu.left_kernel(&wide.matrix).swap_remove(0);
             return Some(kernel.iter().map(|entry| top_row(&equations[entry.0 as usize])).collect());
         }
     }

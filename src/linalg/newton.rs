@@ -69,7 +69,7 @@ impl Newton {
     /// Applies the inverse of the last Jacobian to `vector`, and says whether it has one.
     pub fn divide(&mut self, vector: &mut [f64]) -> bool {
         if self.is_regular {
-            self.lu.solve(vector);
+            self.solver.solve(vector);
         }
         self.is_regular
     }
@@ -147,9 +147,10 @@ impl Newton {
             return false;
         }
         let is_ordered = std::mem::replace(&mut self.is_ordered, true);
-        self.is_regular = if is_ordered { self.lu.refactor(&self.matrix) } else { self.lu.factor(&self.matrix) };
+        self.is_regular =
+            if is_ordered { self.solver.refactor(&self.matrix) } else { self.solver.factor(&self.matrix) };
         self.step.clone_from(&self.residuals);
-        self.lu.solve(&mut self.step);
+        self.solver.solve(&mut self.step);
         is_finite(&self.step)
     }
 
@@ -162,7 +163,7 @@ impl Newton {
             return f64::INFINITY;
         }
         self.correction.clone_from(&self.residuals);
-        self.lu.solve(&mut self.correction);
+        self.solver.solve(&mut self.correction);
         length(&self.correction, x, nominal)
     }
 
@@ -216,11 +217,11 @@ pub fn least_squares(equations: &mut impl Equations, (x, nominal): (&mut [f64], 
             let mut solution = right.clone();
             solution.resize(augmented.width, 0.0);
             if attempts == 1 {
-                lu.factor(&augmented)
+                solver.factor(&augmented)
             } else {
-                lu.refactor(&augmented)
+                solver.refactor(&augmented)
             };
-            lu.solve(&mut solution);
+            solver.solve(&mut solution);
             let trial: Vec<f64> = (0..x.len()).map(|at| x[at] - sizes[at] * solution[height + at]).collect();
             equations.residuals(&trial, &mut residuals);
             if misfit(&residuals) < before * (1.0 - 1e-9) {
