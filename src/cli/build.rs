@@ -7,7 +7,7 @@ use clap::{Args, ValueEnum};
 use super::files::Destination;
 use super::session::{Common, Session, one_of};
 use crate::diagnostic::{Diagnostic, Outcome};
-use crate::emit::Document;
+use crate::emit::{CModule, Document, Program, write_casadi};
 use crate::pipeline::Stage;
 
 #[derive(Args)]
@@ -31,13 +31,23 @@ pub struct Build {
 
 #[derive(Clone, Copy, ValueEnum)]
 enum Format {
+    /// Flat Modelica
     Modelica,
+    /// C99 for SUNDIALS IDA, with a header beside it
+    C,
+    /// A Python module for CasADi
+    Casadi,
 }
 
 impl Build {
     pub fn run(&self) -> i32 {
         self.common.run(self.stage, self.destinations(), |session, outputs| match self.emit {
             Format::Modelica => write_modelica(session, outputs),
+            Format::C => write_c(session, outputs),
+            Format::Casadi => {
+                let program = Program::new(session.analysis)?;
+                session.write(&outputs[0], |analysis, _, out| write_casadi(analysis, &program, out))
+            }
         })
     }
 
@@ -48,6 +58,8 @@ impl Build {
         let companion = match self.emit {
             Format::Modelica if self.stage == Stage::Regularized => None,
             Format::Modelica => main.beside(&format!("init.{extension}"))?,
+            Format::C => main.beside("h")?,
+            Format::Casadi => None,
         };
         Ok([main].into_iter().chain(companion).collect())
     }
@@ -61,4 +73,13 @@ fn write_modelica(session: &mut Session, outputs: &[Destination]) -> Outcome<()>
         session.write(to, |analysis, source, out| document.write(analysis, source, out))?;
     }
     Ok(())
+}
+
+fn write_c(session: &mut Session, outputs: &[Destination]) -> Outcome<()> {
+    let header = outputs.get(1);
+    let stem = header.and_then(|header| header.path.file_stem()).map_or("model".into(), |stem| stem.to_string_lossy());
+    let module = CModule::new(session.analysis, session.source, &stem)?;
+    let included = header.and_then(|header| header.path.file_name()?.to_str());
+    session.write(&outputs[0], |_, _, out| module.write_source(included, out))?;
+    header.map_or(Ok(()), |header| session.write(header, |_, _, out| module.write_header(out)))
 }

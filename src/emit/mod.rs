@@ -1,5 +1,6 @@
 //! The writers: one file for each output format, and the parts that they share.
 
+mod code;
 mod document;
 mod html;
 mod modelica;
@@ -8,6 +9,7 @@ mod report;
 mod sharing;
 mod summary;
 
+pub use code::{CModule, Program, write_casadi};
 pub use document::Document;
 pub use html::write_page;
 pub use report::write_report;

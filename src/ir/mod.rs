@@ -11,5 +11,5 @@ pub use declaration::{Declaration, Discrete, Parameter, StateSelect, Variability
 pub use equation::{Assertion, Derivation, Equation, Origin};
 pub use events::Events;
 pub use model::{Experiment, MAX_ORDER, Model};
-pub use names::{Name, Names, Text, Texts};
+pub use names::{Name, Names, Text, Texts, plain_text};
 pub use print::{Declared, Naming, Printer, write_identifier, write_number};

@@ -11,9 +11,9 @@ mod rewrite;
 mod tableau;
 
 use crate::diagnostic::{Diagnostic, Outcome};
-use crate::expr::{Op, VarId};
+use crate::expr::{Facts, Op, VarId, Walk};
 use crate::initialize::Start;
-use crate::ir::{Assertion, Discrete, Equation, Events};
+use crate::ir::{Assertion, Discrete, Equation, Events, Model};
 use crate::regularize::Regular;
 
 /// How states are chosen where constraints leave a choice.
@@ -93,6 +93,27 @@ pub struct Reduced {
     pub derivatives: Vec<(VarId, Op)>,
     /// Whether there are more states than degrees of freedom.
     pub is_projected: bool,
+}
+
+impl Reduced {
+    /// Refuses what needs an event iteration or a history, which only a Modelica simulator has.
+    pub fn require_continuous(&self, model: &Model) -> Outcome<()> {
+        let mut walk = Walk::default();
+        let delayed = self.equations.iter().filter(|equation| {
+            let nodes = walk.all(&model.arena, [equation.residual], Facts::EVENT);
+            nodes.iter().any(|&id| matches!(model.arena.op(id), Op::Delay | Op::Sample))
+        });
+        let set = self.discretes.iter().map(|discrete| discrete.origin);
+        let origins: Vec<_> = set.chain(delayed.map(|equation| equation.origin)).collect();
+        if origins.is_empty() && self.events.is_empty() {
+            return Ok(());
+        }
+        let places = if origins.is_empty() { vec![model.span] } else { model.sources(origins) };
+        let error = Diagnostic::error("E0641", "only a continuous model can be simulated, or written as code")
+            .labels(places, "this needs events: `when`, a discrete variable, an algorithm, `sample` or `delay`")
+            .help("compile it with `daec MODEL -o out.dae`, and run that in a Modelica simulator");
+        Err(error.into())
+    }
 }
 
 /// Chooses states and writes the system in them. `regular.model` only gains variables, names and expressions.
