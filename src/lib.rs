@@ -36,6 +36,7 @@ mod initialize;
 mod ir;
 mod jumps;
 mod linalg;
+mod lower;
 mod pipeline;
 mod reduce;
 mod regularize;

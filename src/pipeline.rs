@@ -8,6 +8,7 @@ use crate::diagnostic::{Diagnostic, Outcome, Source};
 use crate::initialize::{Start, initialize};
 use crate::ir::Model;
 use crate::jumps::check_jumps;
+use crate::lower::lower;
 use crate::reduce::{Reduced, States, reduce};
 use crate::regularize::{Method, Regular, regularize};
 use crate::simplify::{Simplified, simplify};
@@ -127,9 +128,4 @@ pub(crate) fn on_large_stack<T: Send>(work: impl FnOnce() -> T + Send) -> Outcom
 pub(crate) fn no_threads(fault: &dyn std::error::Error) -> Diagnostic {
     Diagnostic::error("E0005", format!("cannot start a thread: {fault}"))
         .help("raise the limits on processes and on address space (`ulimit -u`, `ulimit -v`)")
-}
-
-// Delete this, and `use crate::lower::lower`.
-fn lower(_: &Source, _: &[(String, String)], _: &mut Vec<Diagnostic>) -> Outcome<Model> {
-    Err(Diagnostic::error("E0001", "`lower` is not yet called from src/pipeline.rs").into())
 }

@@ -5,10 +5,11 @@ use std::io::{self, Write};
 use rayon::prelude::*;
 
 use super::document::{Document, Form, Named, Names};
+use super::events::Statements;
 use super::origin::write_origin;
 use crate::diagnostic::Source;
 use crate::expr::{ExprId, Op, ParamId};
-use crate::ir::{Assertion, Declaration, Equation, Model, Printer, StateSelect, Text, Variability, write_number};
+use crate::ir::{Assertion, Declaration, Equation, Events, Model, Printer, StateSelect, Text, Variability, write_number};
 use crate::pipeline::Analysis;
 
 /// How many lines are formatted before they are written.
@@ -93,6 +94,9 @@ impl Document {
         writer.list(sections.equations, |lines, equation| lines.equation(equation))?;
         writer.list(&self.named, |lines, named| lines.shared_equation(named))?;
         writer.list(&running, |lines, assertion| lines.assertion(assertion))?;
+        if let Some(events) = sections.events.filter(|events| !events.is_empty()) {
+            writer.once(|lines| lines.events(events))?;
+        }
         writer.once(|lines| lines.tail())
     }
 }
@@ -274,6 +278,20 @@ impl Lines<'_> {
         let level = if assertion.is_warning { ", AssertionLevel.warning" } else { "" };
         self.printer.out.extend([", ", self.model.texts.get(assertion.message), level, ")"]);
         self.origin(&Equation::vanishing(assertion.condition, assertion.origin));
+    }
+
+    /// Goes on with the equation section, and then writes the algorithm sections.
+    fn events(&mut self, events: &Events) {
+        let Self { model, source, .. } = *self;
+        let write_origin =
+            &|origin, out: &mut String| write_origin(model, source, &Equation::vanishing(ExprId::ZERO, origin), out);
+        let algorithms = events.algorithms.iter().map(|algorithm| ("algorithm\n", algorithm));
+        let sections = [("", &events.equations)].into_iter().chain(algorithms);
+        for (head, statements) in sections.chain([("initial algorithm\n", &events.initial)]) {
+            self.text(if statements.is_empty() { "" } else { head });
+            let is_algorithm = !head.is_empty();
+            Statements { model, printer: &mut self.printer, is_algorithm, write_origin }.write(statements, 1);
+        }
     }
 
     fn origin(&mut self, equation: &Equation) {

@@ -9,7 +9,7 @@ mod print;
 
 pub use declaration::{Declaration, Discrete, Parameter, StateSelect, Variability, Variable};
 pub use equation::{Assertion, Derivation, Equation, Origin};
-pub use events::Events;
+pub use events::{Action, Branch, Events, Statement};
 pub use model::{Experiment, MAX_ORDER, Model};
 pub use names::{Name, Names, Text, Texts, plain_text};
 pub use print::{Declared, Naming, Printer, write_identifier, write_number};

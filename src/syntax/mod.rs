@@ -20,7 +20,7 @@ use rayon::prelude::*;
 pub use decode::{MAX_BYTES, decode};
 use lex::Token;
 pub use nest::{Branch, Class, Clause, Section, hierarchical, sides};
-pub use tree::{Forest, Rule, Statement, Tree};
+pub use tree::{Forest, Rule, Statement, Tree, unquoted};
 
 use crate::diagnostic::{Diagnostic, Outcome, Source, Span};
 
@@ -73,7 +73,7 @@ pub fn parse(source: &Source) -> Outcome<File<'_>> {
         return Err(faults.take(MAX_ERRORS).collect());
     }
 
-    let mut forest = Forest { text, tokens, nodes: Vec::new(), within: None };
+    let mut forest = Forest { text: text.into(), tokens, nodes: Vec::new(), within: None };
     let roots: Vec<u32> = shapes.iter().flatten().map(|shape| forest.plant(shape)).collect();
     for statement in &mut statements {
         statement.root = roots[statement.root as usize];
@@ -112,9 +112,13 @@ pub fn fragment(text: &str, within: Span) -> Option<(Forest<'_>, Statement)> {
         return None;
     }
     let shape = tree::shape(Rule::fragment, text, &tokens).ok()?;
-    let mut forest = Forest { text, tokens, nodes: Vec::new(), within: Some(within) };
+    let mut forest = Forest { text: text.into(), tokens, nodes: Vec::new(), within: Some(within) };
     let root = forest.plant(&shape);
     Some((forest, Statement { root, first_token: 0 }))
+}
+
+pub fn is_reserved(word: &str) -> bool {
+    lex::word(word.as_bytes()) != Token::Name
 }
 
 fn too_deep(span: Span) -> Diagnostic {

@@ -5,7 +5,7 @@ use super::{MAX_DEPTH, too_deep};
 use crate::diagnostic::{Diagnostic, Span};
 
 /// A model, package, function, record or type.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Class {
     /// A `class_head`, or a whole `short_class`.
     pub head: Statement,
@@ -17,7 +17,7 @@ pub struct Class {
 }
 
 /// An `equation` or `algorithm` section.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Section {
     pub initial: bool,
     pub algorithm: bool,
@@ -26,7 +26,7 @@ pub struct Section {
 }
 
 /// An equation, or a statement of an algorithm.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub enum Clause {
     /// A `clause`, `break_loop` or `return_now`.
     Simple(Statement),
@@ -35,7 +35,7 @@ pub enum Clause {
 }
 
 /// A head, such as `elseif x > 0 then`, and the clauses under it.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Branch {
     pub head: Statement,
     pub body: Vec<Clause>,

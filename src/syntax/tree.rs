@@ -102,7 +102,7 @@ pub struct Statement {
 /// The tokens of a text and the shapes of its statements.
 #[derive(Debug)]
 pub struct Forest<'a> {
-    pub(super) text: &'a str,
+    pub(super) text: Cow<'a, str>,
     pub(super) tokens: Vec<Span>,
     pub(super) nodes: Vec<Node>,
     /// Where the text stands in the source, if it is not the source itself.
@@ -115,6 +115,22 @@ impl Forest<'_> {
         let offset = self.nodes.len() as u32;
         self.nodes.extend(shape.iter().map(|node| Node { first_child: node.first_child + offset, ..*node }));
         self.nodes.len() as u32 - 1
+    }
+
+    /// A copy that outlives the source.
+    pub fn detached(&self) -> Forest<'static> {
+        let text = Cow::Owned(self.text.to_string());
+        Forest { text, tokens: self.tokens.clone(), nodes: self.nodes.clone(), within: self.within }
+    }
+
+    pub fn slice(&self, span: Span) -> &str {
+        &self.text[span.range()]
+    }
+
+    /// The text of each token in a span.
+    pub fn words(&self, span: Span) -> impl Iterator<Item = &str> {
+        let first = self.tokens.partition_point(|token| token.start < span.start);
+        self.tokens[first..].iter().take_while(move |token| token.end <= span.end).map(|&token| self.slice(token))
     }
 
     pub fn tree(&self, statement: Statement) -> Tree<'_> {
@@ -175,6 +191,13 @@ impl<'a> Tree<'a> {
         self.all(rule).next()
     }
 
+    /// The names that occur in this tree, and the identifiers that they are made of.
+    pub fn identifiers(self) -> impl Iterator<Item = Tree<'a>> {
+        let mut open = vec![self];
+        let nodes = std::iter::from_fn(move || open.pop().inspect(|tree| open.extend(tree.children())));
+        nodes.filter(|tree| tree.is_name())
+    }
+
     /// Whether this is a name, with or without dots.
     pub fn is_name(self) -> bool {
         matches!(self.rule(), Rule::identifier | Rule::name)
@@ -190,8 +213,7 @@ impl<'a> Tree<'a> {
         if self.rule() == Rule::name {
             return Cow::Owned(self.children().map(Tree::key).collect::<Vec<_>>().join("."));
         }
-        let text = self.text();
-        Cow::Borrowed(if text.starts_with('\'') { &text[1..text.len() - 1] } else { text })
+        Cow::Borrowed(unquoted(self.text()))
     }
 
     /// The expression after the `=` of a component or a modifier.
@@ -209,4 +231,9 @@ impl<'a> Tree<'a> {
         let parts = self.find(Rule::description)?.children().map(Tree::text);
         Some(parts.map(|part| &part[1..part.len() - 1]).collect())
     }
+}
+
+/// An identifier without its quotes.
+pub fn unquoted(identifier: &str) -> &str {
+    identifier.strip_prefix('\'').and_then(|rest| rest.strip_suffix('\'')).unwrap_or(identifier)
 }
