@@ -40,7 +40,7 @@ pub enum Damping {
 #[derive(Debug, Default)]
 pub struct Newton {
     matrix: Matrix<f64>,
-    lu: Solver,
+    solver: Solver,
     is_ordered: bool,
     is_regular: bool,
     residuals: Vec<f64>,
@@ -187,7 +187,7 @@ fn reach(gradient: &[(u32, f64)], x: &[f64], nominal: &[f64]) -> f64 {
 /// Moves `x` to a nearby point at which all equations hold to about nine digits, and says whether it found one.
 /// The equations may be more or fewer than the unknowns, and may depend on each other.
 pub fn least_squares(equations: &mut impl Equations, (x, nominal): (&mut [f64], &[f64]), iterations: u32) -> bool {
-    let (mut jacobian, mut lu, mut residuals) = (Matrix::default(), Solver::default(), Vec::new());
+    let (mut jacobian, mut solver, mut residuals) = (Matrix::default(), Solver::default(), Vec::new());
     let (mut damping, mut attempts) = (1e-3, 0);
     loop {
         equations.residuals(x, &mut residuals);
