@@ -9,6 +9,8 @@ mod origin;
 mod report;
 mod sharing;
 mod summary;
+#[cfg(test)]
+mod tests;
 
 pub use code::{CModule, Program, write_casadi};
 pub use document::Document;
