@@ -9,7 +9,9 @@ use super::events::Statements;
 use super::origin::write_origin;
 use crate::diagnostic::Source;
 use crate::expr::{ExprId, Op, ParamId};
-use crate::ir::{Assertion, Declaration, Equation, Events, Model, Printer, StateSelect, Text, Variability, write_number};
+use crate::ir::{
+    Assertion, Declaration, Equation, Events, Model, Printer, StateSelect, Text, Variability, write_number,
+};
 use crate::pipeline::Analysis;
 
 /// How many lines are formatted before they are written.

@@ -8,7 +8,8 @@ use crate::linalg::Random;
 use crate::lower::lower;
 
 fn read(equation: &str) -> Model {
-    let text = format!("model M Real x, y, z; parameter Real p = 2; parameter Integer n = 3; equation {equation}; end M;");
+    let text =
+        format!("model M Real x, y, z; parameter Real p = 2; parameter Integer n = 3; equation {equation}; end M;");
     let source = Source::normalized("m", text);
     lower(&source, &[], &mut Vec::new()).unwrap_or_else(|errors| panic!("{}", errors[0].render(&source, false)))
 }

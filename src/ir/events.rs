@@ -24,10 +24,20 @@ pub struct Statement {
 #[derive(Clone, Debug)]
 pub enum Action {
     /// `target = value` among equations, and `target := value` in an algorithm.
-    Set { target: ExprId, value: ExprId },
-    Reinit { state: ExprId, value: ExprId },
+    Set {
+        target: ExprId,
+        value: ExprId,
+    },
+    Reinit {
+        state: ExprId,
+        value: ExprId,
+    },
     /// The message is a Modelica expression of type `String`.
-    Assert { condition: ExprId, message: Text, is_warning: bool },
+    Assert {
+        condition: ExprId,
+        message: Text,
+        is_warning: bool,
+    },
     /// A call for the sake of what it does, such as `terminate`.
     Call(ExprId),
     /// Each branch has one condition, but for an `else`, which has none.

@@ -59,7 +59,12 @@ impl Run {
 
 impl Lowerer<'_> {
     /// The value of each of `followed` after the statements. These are left with all that they do besides.
-    pub(super) fn final_values(&mut self, statements: &mut Vec<Statement>, followed: &[Target], mode: Mode) -> Lowered<Vec<ExprId>> {
+    pub(super) fn final_values(
+        &mut self,
+        statements: &mut Vec<Statement>,
+        followed: &[Target],
+        mode: Mode,
+    ) -> Lowered<Vec<ExprId>> {
         let first_value = |&(target, _): &Target| match self.model.arena.op(target) {
             Op::Discrete(discrete) => self.model.arena.symbol(Op::Pre(discrete)),
             symbol => self.model.declaration(symbol).and_then(|declaration| declaration.start).unwrap_or(ExprId::ZERO),
@@ -95,20 +100,31 @@ impl Lowerer<'_> {
                     run.read.extend(arena.symbols([*value, run.broken], Facts::DISCRETE));
                     return Ok(false);
                 } else if run.read.contains(&arena.op(*target)) {
-                    let message = format!("`{}` is assigned again after a continuous variable has used it", self.model.show(*target));
-                    return Err(Diagnostic::error("E0211", message).label(span, "").help("give the second value a variable of its own").into());
+                    let message = format!(
+                        "`{}` is assigned again after a continuous variable has used it",
+                        self.model.show(*target)
+                    );
+                    return Err(Diagnostic::error("E0211", message)
+                        .label(span, "")
+                        .help("give the second value a variable of its own")
+                        .into());
                 }
             }
-            Action::Reinit { value: only, .. } | Action::Assert { condition: only, .. } | Action::Call(only) => run.substitute(arena, only),
+            Action::Reinit { value: only, .. } | Action::Assert { condition: only, .. } | Action::Call(only) => {
+                run.substitute(arena, only)
+            }
             Action::Break => run.broken = ExprId::TRUE,
             Action::If(branches) => self.run_if(run, branches, sets_any)?,
             Action::When(branches) if run.mode != Mode::Between => {
-                let is_active = |branch: &&mut Branch| branch.conditions.iter().any(|&condition| holds_initially(arena, condition));
+                let is_active =
+                    |branch: &&mut Branch| branch.conditions.iter().any(|&condition| holds_initially(arena, condition));
                 if let Some(active) = branches.iter_mut().find(is_active) {
                     self.run(run, &mut active.body)?;
                 }
             }
-            Action::While(branch) if sets_any => statement.action = Action::Unrolled(self.run_while(run, branch, span)?),
+            Action::While(branch) if sets_any => {
+                statement.action = Action::Unrolled(self.run_while(run, branch, span)?)
+            }
             _ => {
                 let outer = run.broken;
                 for branch in statement.branches_mut() {
@@ -119,12 +135,18 @@ impl Lowerer<'_> {
             }
         }
         let mut does_more = false;
-        statement.for_each(&mut |inner| does_more |= inner.branches().is_empty() && !matches!(inner.action, Action::Break));
-        Ok(does_more || !matches!(statement.action, Action::Unrolled(_)) && (!is_block || statement.branches().iter().any(|branch| !branch.body.is_empty())))
+        statement
+            .for_each(&mut |inner| does_more |= inner.branches().is_empty() && !matches!(inner.action, Action::Break));
+        Ok(does_more
+            || !matches!(statement.action, Action::Unrolled(_))
+                && (!is_block || statement.branches().iter().any(|branch| !branch.body.is_empty())))
     }
 
     fn run_if(&mut self, run: &mut Run, branches: &mut [Branch], sets_any: bool) -> Lowered<()> {
-        branches.iter_mut().flat_map(|branch| &mut branch.conditions).for_each(|condition| run.substitute(&mut self.model.arena, condition));
+        branches
+            .iter_mut()
+            .flat_map(|branch| &mut branch.conditions)
+            .for_each(|condition| run.substitute(&mut self.model.arena, condition));
         let mut open = Vec::new();
         for branch in branches {
             let condition = branch.conditions.first().copied().unwrap_or(ExprId::TRUE);
@@ -137,10 +159,17 @@ impl Lowerer<'_> {
             }
             let (values, broken) = (run.values.clone(), run.broken);
             self.run(run, &mut branch.body)?;
-            open.push((condition, std::mem::replace(&mut run.values, values), std::mem::replace(&mut run.broken, broken)));
+            open.push((
+                condition,
+                std::mem::replace(&mut run.values, values),
+                std::mem::replace(&mut run.broken, broken),
+            ));
         }
         for (condition, values, broken) in open.into_iter().rev() {
-            run.values.iter_mut().zip(values).for_each(|(value, chosen)| *value = self.model.arena.select(condition, chosen, *value));
+            run.values
+                .iter_mut()
+                .zip(values)
+                .for_each(|(value, chosen)| *value = self.model.arena.select(condition, chosen, *value));
             run.broken = self.select_truth(condition, broken, run.broken);
         }
         Ok(())
@@ -176,8 +205,15 @@ impl Lowerer<'_> {
                 continue;
             };
             let assigned = targets(&body);
-            for ((target, span), value) in assigned.iter().copied().zip(self.final_values(&mut body, &assigned, Mode::Between)?) {
-                self.model.initial_equations.push(Equation::new(&mut self.model.arena, target, value, Origin::Source(span)));
+            for ((target, span), value) in
+                assigned.iter().copied().zip(self.final_values(&mut body, &assigned, Mode::Between)?)
+            {
+                self.model.initial_equations.push(Equation::new(
+                    &mut self.model.arena,
+                    target,
+                    value,
+                    Origin::Source(span),
+                ));
             }
             self.lift_assertions(&mut body, ExprId::TRUE, true);
             self.model.events.initial.append(&mut body);
@@ -197,7 +233,8 @@ impl Lowerer<'_> {
             Action::If(branches) => {
                 let mut remaining = reached;
                 for branch in branches.iter_mut() {
-                    let (arena, condition) = (&mut self.model.arena, branch.conditions.first().copied().unwrap_or(ExprId::TRUE));
+                    let (arena, condition) =
+                        (&mut self.model.arena, branch.conditions.first().copied().unwrap_or(ExprId::TRUE));
                     let (taken, passed) = (arena.and(remaining, condition), arena.not(condition));
                     remaining = arena.and(remaining, passed);
                     self.lift_assertions(&mut branch.body, taken, is_initial);

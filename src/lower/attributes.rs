@@ -84,7 +84,10 @@ impl<'a> Lowerer<'a> {
                         Some(near) => format!("did you mean `{near}`?"),
                         None => format!("the attributes are {}", crate::diagnostic::name_list(ATTRIBUTES)),
                     };
-                    return Err(Diagnostic::error("E0201", format!("`{name}` is not an attribute")).label(span, "").help(help).into());
+                    return Err(Diagnostic::error("E0201", format!("`{name}` is not an attribute"))
+                        .label(span, "")
+                        .help(help)
+                        .into());
                 }
                 (_, Some(binding)) => {
                     let value = self.evaluate(binding)?;
@@ -98,7 +101,9 @@ impl<'a> Lowerer<'a> {
 
     /// Gives each scalar of `target` its part of `value`, which repeats along any first dimensions that it lacks.
     fn set_attribute(&mut self, name: &str, target: &Value, value: &Value, span: Span) -> Lowered<()> {
-        if !target.sizes().is_empty() && !target.sizes().ends_with(value.sizes()) || value.sizes().len() > target.sizes().len() {
+        if !target.sizes().is_empty() && !target.sizes().ends_with(value.sizes())
+            || value.sizes().len() > target.sizes().len()
+        {
             return Err(self.mismatch(target, value, span));
         }
         for (target, value) in target.items().iter().zip(value.items().iter().cycle()) {
@@ -124,7 +129,8 @@ impl<'a> Lowerer<'a> {
                 self.typed(Type::Enumeration(ClassId::STATE_SELECT), value, span)?;
                 let ordinal = self.structural(value, "`stateSelect`", span)? as usize;
                 if let Op::Variable(variable, _) = symbol {
-                    self.model.variables[variable.index()].state_select = [Never, Avoid, Default, Prefer, Always][ordinal.clamp(1, 5) - 1];
+                    self.model.variables[variable.index()].state_select =
+                        [Never, Avoid, Default, Prefer, Always][ordinal.clamp(1, 5) - 1];
                 }
             }
             "start" | "min" | "max" | "nominal" => {
@@ -165,15 +171,23 @@ impl<'a> Lowerer<'a> {
         if !self.model.arena.has(id, Facts::VARYING) {
             return Ok(());
         }
-        let culprit = self.model.arena.symbols([id], Facts::VARYING).first().map_or("an event".into(), |&symbol| format!("`{}`", self.model.symbol_name(symbol)));
-        let error = Diagnostic::error("E0206", format!("{what} depends on {culprit}, which varies in time")).label(span, "");
+        let culprit = self
+            .model
+            .arena
+            .symbols([id], Facts::VARYING)
+            .first()
+            .map_or("an event".into(), |&symbol| format!("`{}`", self.model.symbol_name(symbol)));
+        let error =
+            Diagnostic::error("E0206", format!("{what} depends on {culprit}, which varies in time")).label(span, "");
         Err(error.help("only parameters and constants can stand here").into())
     }
 
     pub(super) fn experiment(&mut self, model: ClassId) -> Lowered<()> {
         let library = self.library;
         for annotation in library.annotations(model, "experiment") {
-            for (setting, binding) in annotation.modifiers().filter_map(|setting| Some((setting.named().key(), setting.binding()?))) {
+            for (setting, binding) in
+                annotation.modifiers().filter_map(|setting| Some((setting.named().key(), setting.binding()?)))
+            {
                 let slot: fn(&mut crate::ir::Experiment) -> &mut Option<f64> = match &*setting {
                     "StartTime" => |experiment| &mut experiment.start_time,
                     "StopTime" => |experiment| &mut experiment.stop_time,
@@ -183,7 +197,8 @@ impl<'a> Lowerer<'a> {
                 };
                 let value = self.evaluate(binding)?;
                 self.numeric(&value, binding.span())?;
-                *slot(&mut self.model.experiment) = Some(self.structural(&value, &format!("`{setting}`"), binding.span())?);
+                *slot(&mut self.model.experiment) =
+                    Some(self.structural(&value, &format!("`{setting}`"), binding.span())?);
             }
             if self.model.experiment.stop() < self.model.experiment.start() {
                 return Err(fault("E0212", "the experiment stops before it starts", annotation.span()));

@@ -35,8 +35,18 @@ const OPERATORS: [(&str, &[&str], usize); 16] = [
 const OF_CONNECTORS: [&str; 4] = ["inStream", "actualStream", "cardinality", "getInstanceName"];
 
 const NOT_TAKEN: [&str; 12] = [
-    "Clock", "hold", "previous", "subSample", "superSample", "shiftSample", "backSample", "noClock", "interval",
-    "transition", "initialState", "spatialDistribution",
+    "Clock",
+    "hold",
+    "previous",
+    "subSample",
+    "superSample",
+    "shiftSample",
+    "backSample",
+    "noClock",
+    "interval",
+    "transition",
+    "initialState",
+    "spatialDistribution",
 ];
 
 pub fn names<'n>() -> impl Iterator<Item = &'n str> {
@@ -62,7 +72,10 @@ impl Lowerer<'_> {
             let arguments = ordered(name, formals, needed, arguments, span)?;
             return self.operator(name, &arguments, span).map(Some);
         }
-        if arguments.count() == 2 && arguments.child(1).rule() == Rule::generator && matches!(name, "sum" | "product" | "min" | "max") {
+        if arguments.count() == 2
+            && arguments.child(1).rule() == Rule::generator
+            && matches!(name, "sum" | "product" | "min" | "max")
+        {
             let mut items = Vec::new();
             self.iterate(&arguments.child(1).children().collect::<Vec<_>>(), &mut |this| {
                 items.push(this.evaluate(arguments.child(0))?);
@@ -73,10 +86,18 @@ impl Lowerer<'_> {
         // The standard library declares these as `external "builtin"`, and exports leave them out.
         if let Some(function) = Function::named(name.strip_prefix("Modelica.Math.").unwrap_or(name)) {
             let is_extreme = matches!(function, Function::Min | Function::Max);
-            let values = self.positional(name, arguments, if is_extreme { 1 } else { function.arity() }, function.arity(), span)?;
+            let values = self.positional(
+                name,
+                arguments,
+                if is_extreme { 1 } else { function.arity() },
+                function.arity(),
+                span,
+            )?;
             return match &values[..] {
                 [only] if is_extreme => self.reduce(name, only.items(), span),
-                [left, right] => self.broadcast(left, right, span, &mut |this, left, right| this.elementary(function, &[left, right], span)),
+                [left, right] => self.broadcast(left, right, span, &mut |this, left, right| {
+                    this.elementary(function, &[left, right], span)
+                }),
                 _ => values[0].map(&mut |only| self.elementary(function, &[only], span)),
             }
             .map(Some);
@@ -101,11 +122,20 @@ impl Lowerer<'_> {
         }
     }
 
-    pub(super) fn positional(&mut self, name: &str, arguments: Tree, least: usize, most: usize, span: Span) -> Lowered<SmallVec<[Value; 2]>> {
+    pub(super) fn positional(
+        &mut self,
+        name: &str,
+        arguments: Tree,
+        least: usize,
+        most: usize,
+        span: Span,
+    ) -> Lowered<SmallVec<[Value; 2]>> {
         if !(least..=most).contains(&arguments.count()) {
             return Err(wrong_count(name, arguments.count().clamp(least, most), arguments.count(), span));
         }
-        if let Some(odd) = arguments.children().find(|argument| matches!(argument.rule(), Rule::named | Rule::generator)) {
+        if let Some(odd) =
+            arguments.children().find(|argument| matches!(argument.rule(), Rule::named | Rule::generator))
+        {
             return Err(fault("E0214", format!("`{name}` takes only plain arguments, by position"), odd.span()));
         }
         arguments.children().map(|argument| self.evaluate(argument)).collect()
@@ -133,18 +163,23 @@ impl Lowerer<'_> {
     }
 
     fn operator(&mut self, name: &str, arguments: &[Tree], span: Span) -> Lowered<Value> {
-        if self.scope.class.is_some() && matches!(name, "der" | "pre" | "edge" | "change" | "initial" | "terminal" | "sample" | "delay") {
+        if self.scope.class.is_some()
+            && matches!(name, "der" | "pre" | "edge" | "change" | "initial" | "terminal" | "sample" | "delay")
+        {
             return Err(fault("E0213", format!("`{name}` cannot stand in a function"), span));
         }
         match name {
             "der" => return self.differentiate(arguments[0], span),
-            "noEvent" => return self.scoped(Scope { no_event: true, ..self.scope }, |this| this.evaluate(arguments[0])),
+            "noEvent" => {
+                return self.scoped(Scope { no_event: true, ..self.scope }, |this| this.evaluate(arguments[0]));
+            }
             "initial" => return Ok(Scalar::boolean(self.model.arena.symbol(Op::Initial)).into()),
             "terminal" => return Ok(Scalar::boolean(self.model.arena.symbol(Op::Terminal)).into()),
             "assert" => return self.assert(arguments, span).map(|()| Value::vector(Vec::new())),
             _ => {}
         }
-        let values = arguments.iter().map(|&argument| self.evaluate(argument)).collect::<Lowered<SmallVec<[_; 3]>>>()?;
+        let values =
+            arguments.iter().map(|&argument| self.evaluate(argument)).collect::<Lowered<SmallVec<[_; 3]>>>()?;
         match (name, &values[..]) {
             ("smooth", [order, value]) => {
                 let order = self.whole(order, "the order of `smooth`", span)?.clamp(0, u8::MAX.into()) as u8;
@@ -179,7 +214,8 @@ impl Lowerer<'_> {
             return Err(self.mismatch(shape, odd, span));
         }
         let item = |at: usize| {
-            let operands = values.iter().map(|value| Ok(self.numeric(&value.items()[at % value.items().len()], span)?.id));
+            let operands =
+                values.iter().map(|value| Ok(self.numeric(&value.items()[at % value.items().len()], span)?.id));
             let operands = operands.collect::<Lowered<SmallVec<[_; 3]>>>()?;
             Ok(Value::from(match name {
                 "homotopy" => Scalar::real(self.model.arena.apply(Op::Homotopy, &operands)),
@@ -199,7 +235,11 @@ impl Lowerer<'_> {
 
     pub(super) fn smooth(&mut self, order: u8, value: &Value) -> Value {
         let Ok(smoothed) = value.map(&mut |scalar| {
-            let id = if scalar.ty == Type::Real { self.model.arena.apply(Op::Smooth(order), &[scalar.id]) } else { scalar.id };
+            let id = if scalar.ty == Type::Real {
+                self.model.arena.apply(Op::Smooth(order), &[scalar.id])
+            } else {
+                scalar.id
+            };
             Ok::<_, std::convert::Infallible>(Scalar { id, ..scalar })
         });
         smoothed
@@ -209,9 +249,12 @@ impl Lowerer<'_> {
         if self.scope.derivatives >= MAX_ORDER {
             return Err(fault("E0210", format!("daec takes derivatives up to order {MAX_ORDER}"), span));
         }
-        let value = self.scoped(Scope { derivatives: self.scope.derivatives + 1, ..self.scope }, |this| this.evaluate(argument))?;
+        let value = self
+            .scoped(Scope { derivatives: self.scope.derivatives + 1, ..self.scope }, |this| this.evaluate(argument))?;
         value.map(&mut |scalar| {
-            if !scalar.ty.is_numeric() || (scalar.ty == Type::Integer && matches!(self.model.arena.op(scalar.id), Op::Discrete(_))) {
+            if !scalar.ty.is_numeric()
+                || (scalar.ty == Type::Integer && matches!(self.model.arena.op(scalar.id), Op::Discrete(_)))
+            {
                 return Err(self.unexpected("`Real`", &scalar.into(), argument.span()));
             }
             if self.model.arena.has(scalar.id, Facts::BRANCH.and(Facts::DISCRETE)) {
@@ -234,7 +277,10 @@ impl Lowerer<'_> {
     pub(super) fn retype(&mut self, name: &str, id: ExprId, ty: Type) -> Scalar {
         match self.model.arena.value(id) {
             Some(ordinal) => self.constant(ty, ordinal).unwrap_or(Scalar { id: ExprId::UNDEFINED, ty }),
-            None => Scalar { id: self.spelled(name, vec![format!("{name}("), ")".into()], Some(Arc::new(Unchanged)), &[id]), ty },
+            None => Scalar {
+                id: self.spelled(name, vec![format!("{name}("), ")".into()], Some(Arc::new(Unchanged)), &[id]),
+                ty,
+            },
         }
     }
 
@@ -276,7 +322,9 @@ impl Lowerer<'_> {
     /// Notes an assertion, which need only hold where this place is reached.
     pub(super) fn check(&mut self, check: Check) {
         let arena = &mut self.model.arena;
-        let reached = self.guards[self.scope.first_guard..].iter().fold(ExprId::TRUE, |reached, &guard| arena.and(reached, guard));
+        let reached = self.guards[self.scope.first_guard..]
+            .iter()
+            .fold(ExprId::TRUE, |reached, &guard| arena.and(reached, guard));
         let missed = arena.not(reached);
         match arena.or(missed, check.condition) {
             ExprId::TRUE => {}
@@ -290,16 +338,28 @@ pub fn wrong_count(name: &str, wanted: usize, found: usize, span: Span) -> Box<s
 }
 
 /// The arguments of an operator, in the order of its formals.
-fn ordered<'t>(name: &str, formals: &[&str], needed: usize, arguments: Tree<'t>, span: Span) -> Lowered<SmallVec<[Tree<'t>; 3]>> {
+fn ordered<'t>(
+    name: &str,
+    formals: &[&str],
+    needed: usize,
+    arguments: Tree<'t>,
+    span: Span,
+) -> Lowered<SmallVec<[Tree<'t>; 3]>> {
     let given = arguments.count();
     if !(needed..=formals.len()).contains(&given) {
         return Err(wrong_count(name, given.clamp(needed, formals.len()), given, span));
     }
     let find = |position: usize| match arguments.child(position) {
         plain if plain.rule() != Rule::named => Ok(plain),
-        _ => arguments.all(Rule::named).find(|named| named.child(0).text() == formals[position]).map(Tree::last_child).ok_or_else(|| {
-            Diagnostic::error("E0214", format!("the argument `{}` of `{name}` is missing", formals[position])).label(span, "").into()
-        }),
+        _ => arguments
+            .all(Rule::named)
+            .find(|named| named.child(0).text() == formals[position])
+            .map(Tree::last_child)
+            .ok_or_else(|| {
+                Diagnostic::error("E0214", format!("the argument `{}` of `{name}` is missing", formals[position]))
+                    .label(span, "")
+                    .into()
+            }),
     };
     (0..given).map(find).collect()
 }

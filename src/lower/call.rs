@@ -65,7 +65,12 @@ impl<'a> Lowerer<'a> {
     fn callee(&mut self, call: Tree) -> Lowered<Result<Value, (ClassId, Arguments)>> {
         let (name, key) = (call.child(0), call.child(0).key());
         if let Some(Value::Closure(closure)) = self.local(&key).map(|local| &self.locals[local].1) {
-            let undefined = || Obstacle::Undefined(closure.head.trim_start_matches("function ").trim_matches('\'').to_owned(), name.span());
+            let undefined = || {
+                Obstacle::Undefined(
+                    closure.head.trim_start_matches("function ").trim_matches('\'').to_owned(),
+                    name.span(),
+                )
+            };
             return Ok(Err((closure.function.ok_or_else(undefined)?, closure.arguments.clone())));
         }
         // A quoted 'sin' of the file's own does not hide the built-in sin.
@@ -87,29 +92,52 @@ impl<'a> Lowerer<'a> {
 
     fn arguments(&mut self, list: Tree) -> Lowered<Arguments> {
         let argument = |argument: Tree| {
-            let (name, tree) = if argument.rule() == Rule::named { (Some(argument.child(0).key().into()), argument.child(1)) } else { (None, argument) };
+            let (name, tree) = if argument.rule() == Rule::named {
+                (Some(argument.child(0).key().into()), argument.child(1))
+            } else {
+                (None, argument)
+            };
             if tree.rule() != Rule::closure {
                 return Ok((name, self.evaluate(tree)?));
             }
             let function = self.library.find(&tree.child(0).key());
-            let arguments = self.scoped(Scope { is_foreign: function.is_none(), ..self.scope }, |this| this.arguments(tree.child(1)))?;
-            let head = format!("function {}", function.map_or(tree.child(0).text(), |function| &self.library[function].name));
+            let arguments = self
+                .scoped(Scope { is_foreign: function.is_none(), ..self.scope }, |this| this.arguments(tree.child(1)))?;
+            let head =
+                format!("function {}", function.map_or(tree.child(0).text(), |function| &self.library[function].name));
             Ok((name, Value::Closure(Arc::new(Closure { head, function, arguments }))))
         };
         list.children().map(argument).collect()
     }
 
-    fn call_class(&mut self, class: ClassId, mut arguments: Arguments, call: Tree, wanted: usize) -> Lowered<Vec<Value>> {
+    fn call_class(
+        &mut self,
+        class: ClassId,
+        mut arguments: Arguments,
+        call: Tree,
+        wanted: usize,
+    ) -> Lowered<Vec<Value>> {
         let (definition, span) = (&self.library[class], call.span());
         arguments.append(&mut self.arguments(call.child(1))?);
-        let available = if matches!(definition.kind, Kind::Record | Kind::Enumeration(_)) { 1 } else { definition.with_role(Role::Output).count() };
+        let available = if matches!(definition.kind, Kind::Record | Kind::Enumeration(_)) {
+            1
+        } else {
+            definition.with_role(Role::Output).count()
+        };
         if wanted > available {
-            return Err(fault("E0214", format!("`{}` has {}", definition.name, crate::diagnostic::count(available, "output")), span));
+            return Err(fault(
+                "E0214",
+                format!("`{}` has {}", definition.name, crate::diagnostic::count(available, "output")),
+                span,
+            ));
         }
         match (&definition.kind, &arguments[..]) {
             (Kind::Enumeration(_), [(None, ordinal)]) if wanted == 1 => {
                 self.keep(class);
-                Ok(vec![self.retype(&definition.name, self.typed(Type::Integer, ordinal, span)?, Type::Enumeration(class)).into()])
+                Ok(vec![
+                    self.retype(&definition.name, self.typed(Type::Integer, ordinal, span)?, Type::Enumeration(class))
+                        .into(),
+                ])
             }
             (Kind::Record, _) if wanted == 1 => {
                 let given = self.match_arguments(class, arguments, span)?;
@@ -126,19 +154,29 @@ impl<'a> Lowerer<'a> {
     }
 
     /// For each field of the class, the argument that is given for it.
-    pub(super) fn match_arguments(&self, class: ClassId, arguments: Arguments, span: Span) -> Lowered<Vec<Option<Value>>> {
+    pub(super) fn match_arguments(
+        &self,
+        class: ClassId,
+        arguments: Arguments,
+        span: Span,
+    ) -> Lowered<Vec<Option<Value>>> {
         let definition = &self.library[class];
         let (mut given, count) = (vec![None; definition.fields.len()], arguments.len());
         // Exporters pass a record's constants too.
         let takes_all = matches!(definition.kind, Kind::Record) && count == given.len();
-        let inputs = || (0..definition.fields.len()).filter(|&at| takes_all || definition.fields[at].role == Role::Input);
+        let inputs =
+            || (0..definition.fields.len()).filter(|&at| takes_all || definition.fields[at].role == Role::Input);
         let mut next = inputs();
         for (name, value) in arguments {
             let position = match &name {
-                None => next.find(|&at| given[at].is_none()).ok_or_else(|| wrong_count(&definition.name, inputs().count(), count, span))?,
-                Some(name) => inputs().find(|&at| definition.fields[at].name == *name && given[at].is_none()).ok_or_else(|| {
-                    fault("E0214", format!("`{}` has no further input named `{name}`", definition.name), span)
-                })?,
+                None => next
+                    .find(|&at| given[at].is_none())
+                    .ok_or_else(|| wrong_count(&definition.name, inputs().count(), count, span))?,
+                Some(name) => {
+                    inputs().find(|&at| definition.fields[at].name == *name && given[at].is_none()).ok_or_else(
+                        || fault("E0214", format!("`{}` has no further input named `{name}`", definition.name), span),
+                    )?
+                }
             };
             given[position] = Some(value);
         }
@@ -153,7 +191,8 @@ impl<'a> Lowerer<'a> {
                 let component = self.library.component(self.library[class].fields[position].place);
                 let aliases = self.library.base(component.type_name()).map(|base| base.1).unwrap_or_default();
                 let holders = [component.tree, component.declaration].into_iter().chain(aliases);
-                if array.sizes.len() > holders.filter_map(|holder| holder.find(Rule::subscripts)).map(Tree::count).sum() {
+                if array.sizes.len() > holders.filter_map(|holder| holder.find(Rule::subscripts)).map(Tree::count).sum()
+                {
                     spread.push((position, value));
                 }
             }
@@ -174,10 +213,17 @@ impl<'a> Lowerer<'a> {
     }
 
     /// Makes locals of a class's inputs, or of `all` its fields, and returns their values in the order declared.
-    pub(super) fn open_frame(&mut self, class: ClassId, given: &[Option<Value>], all: bool, span: Span) -> Lowered<Vec<Value>> {
+    pub(super) fn open_frame(
+        &mut self,
+        class: ClassId,
+        given: &[Option<Value>],
+        all: bool,
+        span: Span,
+    ) -> Lowered<Vec<Value>> {
         self.check_depth(span)?;
         let (library, definition) = (self.library, &self.library[class]);
-        let supplied = definition.fields.iter().zip(given).filter_map(|(field, value)| Some((field.name.clone(), value.clone()?)));
+        let supplied =
+            definition.fields.iter().zip(given).filter_map(|(field, value)| Some((field.name.clone(), value.clone()?)));
         self.locals.extend(supplied);
         let mut values = vec![None; given.len()];
         for &position in &definition.order {
@@ -185,7 +231,11 @@ impl<'a> Lowerer<'a> {
             let component = library.component(field.place);
             let is_input = field.role == Role::Input;
             if is_input && given.is_none() && component.tree.binding().is_none() {
-                return Err(fault("E0214", format!("the input `{}` of `{}` is not given", field.name, definition.name), span));
+                return Err(fault(
+                    "E0214",
+                    format!("the input `{}` of `{}` is not given", field.name, definition.name),
+                    span,
+                ));
             }
             // The default or the size of an input may rest on a constant of the function.
             if !(all || is_input || component.has("constant")) {
@@ -224,7 +274,8 @@ impl<'a> Lowerer<'a> {
     /// A value of a component's type and size, whatever its binding.
     pub(super) fn blank(&mut self, component: Component<'a>) -> Lowered<Value> {
         let ((base, aliases), span) = (self.base_of(component)?, component.tree.span());
-        let sizes: Vec<usize> = self.declared_sizes(component, &aliases)?.into_iter().map(Option::unwrap_or_default).collect();
+        let sizes: Vec<usize> =
+            self.declared_sizes(component, &aliases)?.into_iter().map(Option::unwrap_or_default).collect();
         let item = match base {
             Base::Scalar(ty) => self.default_of(ty).into(),
             Base::Record(class) => {
@@ -232,7 +283,9 @@ impl<'a> Lowerer<'a> {
                 let (library, definition) = (self.library, &self.library[class]);
                 let mut given = vec![None; definition.fields.len()];
                 for part in component.tree.modifiers() {
-                    if let (Some(at), Some(binding)) = (definition.fields.iter().position(|field| *field.name == *part.named().key()), part.binding()) {
+                    if let (Some(at), Some(binding)) =
+                        (definition.fields.iter().position(|field| *field.name == *part.named().key()), part.binding())
+                    {
                         given[at] = Some(self.evaluate(binding)?);
                     }
                 }
@@ -240,12 +293,14 @@ impl<'a> Lowerer<'a> {
                     for &position in &definition.order {
                         let (field, given) = (&definition.fields[position], &mut given[position]);
                         this.spend(1, span)?;
-                        let value = this.initial_value(library.component(field.place), given.as_ref().map(|value| (value, span)))?;
+                        let value = this
+                            .initial_value(library.component(field.place), given.as_ref().map(|value| (value, span)))?;
                         this.locals.push((field.name.clone(), given.insert(value).clone()));
                     }
                     Lowered::Ok(())
                 })?;
-                let fields = definition.fields.iter().map(|field| field.name.clone()).zip(given.into_iter().flatten()).collect();
+                let fields =
+                    definition.fields.iter().map(|field| field.name.clone()).zip(given.into_iter().flatten()).collect();
                 Value::Record(Arc::new(Record { class: Some(class), fields }))
             }
             Base::Function => return Err(fault("E0203", "only the input of a function can be a function", span)),
@@ -262,7 +317,14 @@ impl<'a> Lowerer<'a> {
     }
 
     /// The outputs of a function for all its inputs. `is_chained` says that it is called as another's derivative.
-    pub(super) fn invoke(&mut self, class: ClassId, inputs: Vec<Value>, wanted: usize, is_chained: bool, span: Span) -> Lowered<Vec<Value>> {
+    pub(super) fn invoke(
+        &mut self,
+        class: ClassId,
+        inputs: Vec<Value>,
+        wanted: usize,
+        is_chained: bool,
+        span: Span,
+    ) -> Lowered<Vec<Value>> {
         let key = (class, inputs, wanted);
         let is_memoized = !is_chained && !self.library.is_impure(class);
         let returned = match self.calls.results.get(&key).filter(|_| is_memoized) {
@@ -281,11 +343,23 @@ impl<'a> Lowerer<'a> {
         Ok(returned.outputs)
     }
 
-    fn resolve_call(&mut self, class: ClassId, inputs: &[Value], wanted: usize, is_chained: bool, span: Span) -> Lowered<Vec<Value>> {
+    fn resolve_call(
+        &mut self,
+        class: ClassId,
+        inputs: &[Value],
+        wanted: usize,
+        is_chained: bool,
+        span: Span,
+    ) -> Lowered<Vec<Value>> {
         let has_body = matches!(self.library[class].kind, Kind::Function);
         let rule = self.derivative_rule(class, inputs, is_chained);
-        let says_inline = self.library.annotations(class, "Inline").any(|part| part.binding().is_some_and(|value| value.text() == "true"));
-        let varies = || scalars(inputs).iter().any(|scalar| self.model.arena.has(scalar.id, Facts::CONTINUOUS.and(Facts::FORMAL)));
+        let says_inline = self
+            .library
+            .annotations(class, "Inline")
+            .any(|part| part.binding().is_some_and(|value| value.text() == "true"));
+        let varies = || {
+            scalars(inputs).iter().any(|scalar| self.model.arena.has(scalar.id, Facts::CONTINUOUS.and(Facts::FORMAL)))
+        };
         if !has_body && self.calls.is_numeric {
             return Err(Obstacle::Varying.into());
         }
@@ -313,18 +387,25 @@ impl<'a> Lowerer<'a> {
                 outputs.truncate(wanted);
                 if self.calls.is_numeric || self.written_size(&outputs, first_check, first_node) <= LARGEST_INLINED {
                     let order = self.smoothness(class).or(rule.as_ref().map(|_| 1));
-                    return Ok(outputs.into_iter().map(|output| order.map_or(output.clone(), |order| self.smooth(order, &output))).collect());
+                    return Ok(outputs
+                        .into_iter()
+                        .map(|output| order.map_or(output.clone(), |order| self.smooth(order, &output)))
+                        .collect());
                 }
                 Obstacle::Varying
             }
-            Err(Stop::Opaque(obstacle)) if !self.calls.is_numeric && (is_outermost || obstacle != Obstacle::Long) => obstacle,
+            Err(Stop::Opaque(obstacle)) if !self.calls.is_numeric && (is_outermost || obstacle != Obstacle::Long) => {
+                obstacle
+            }
             Err(Stop::Fault(fault)) if is_outermost => return Err(fault.label(span, "in this call").into()),
             Err(stop) => return Err(Box::new(stop)),
         };
         self.checks.truncate(first_check);
         match obstacle {
             Obstacle::Undefined(name, place) => self.note_undefined(name, place),
-            _ if let Some(outputs) = self.fold_call(class, inputs, wanted, obstacle == Obstacle::Long, span)? => return Ok(outputs),
+            _ if let Some(outputs) = self.fold_call(class, inputs, wanted, obstacle == Obstacle::Long, span)? => {
+                return Ok(outputs);
+            }
             _ => {}
         }
         self.keep_call(class, inputs, wanted, rule, span)
@@ -344,7 +425,9 @@ impl<'a> Lowerer<'a> {
         let mut sizes: Vec<usize> = Vec::new();
         for &id in walk.order() {
             let operands = arena.operands(id).iter().filter(|_| id.index() >= first_node);
-            let size = operands.filter_map(|operand| walk.position(operand.id)).fold(1usize, |size, at| size.saturating_add(sizes[at]));
+            let size = operands
+                .filter_map(|operand| walk.position(operand.id))
+                .fold(1usize, |size, at| size.saturating_add(sizes[at]));
             sizes.push(size);
         }
         sizes.into_iter().max().unwrap_or(0)

@@ -88,12 +88,14 @@ impl<'a> Lowerer<'a> {
             Err(stop) => *stop,
         };
         let stop = match stop {
-            Stop::Needs(needed) => match needed.iter().find(|&&other| matches!(self.symbols[other].state, State::Open)) {
+            Stop::Needs(needed) => match needed.iter().find(|&&other| matches!(self.symbols[other].state, State::Open))
+            {
                 Some(&start) => Stop::Fault(self.cycle(start, open)),
                 None => {
                     self.unmake(made);
                     // Taking all that the binding names at once keeps a sum of many later parameters linear.
-                    let names = component.tree.binding().filter(|_| is_first_try).into_iter().flat_map(Tree::identifiers);
+                    let names =
+                        component.tree.binding().filter(|_| is_first_try).into_iter().flat_map(Tree::identifiers);
                     let named = names.filter_map(|name| self.symbol_named(&name.key()));
                     open.extend(named.filter(|&other| matches!(self.symbols[other].state, State::Waiting)));
                     return open.extend(needed);
@@ -108,7 +110,14 @@ impl<'a> Lowerer<'a> {
     /// How long the lists are that declaring adds to.
     fn made(&self) -> [usize; 6] {
         let model = &self.model;
-        [model.parameters.len(), model.inputs.len(), model.variables.len(), model.discretes.len(), model.equations.len(), model.events.equations.len()]
+        [
+            model.parameters.len(),
+            model.inputs.len(),
+            model.variables.len(),
+            model.discretes.len(),
+            model.equations.len(),
+            model.events.equations.len(),
+        ]
     }
 
     /// Takes back a record that was declared only in part.
@@ -123,7 +132,10 @@ impl<'a> Lowerer<'a> {
 
     fn cycle(&self, start: usize, open: &[usize]) -> Diagnostic {
         let from = open.iter().rposition(|&symbol| symbol == start).unwrap_or(0);
-        let members = open[from..].iter().map(|&symbol| &self.symbols[symbol]).filter(|symbol| matches!(symbol.state, State::Open));
+        let members = open[from..]
+            .iter()
+            .map(|&symbol| &self.symbols[symbol])
+            .filter(|symbol| matches!(symbol.state, State::Open));
         let mut members: Vec<Component> = members.map(|symbol| self.library.component(symbol.place)).collect();
         members.sort_by_key(|member| member.tree.span());
         members.dedup_by_key(|member| member.tree.span());
@@ -194,7 +206,9 @@ impl<'a> Lowerer<'a> {
 
         request.is_bound |= outer_binding.is_some() || component.tree.binding().is_some();
         let unbound = match (request.nature, base, &value) {
-            (Nature::Parameter(_), Base::Scalar(_), None) => self.unbound_parameter(component, request.modifier, &sizes)?,
+            (Nature::Parameter(_), Base::Scalar(_), None) => {
+                self.unbound_parameter(component, request.modifier, &sizes)?
+            }
             _ => Default::default(),
         };
         let element = |this: &mut Self, name: Name, at: usize| {
@@ -234,7 +248,13 @@ impl<'a> Lowerer<'a> {
         }
     }
 
-    fn make_record(&mut self, name: Name, class: ClassId, request: Request<'a>, given: Option<Value>) -> Lowered<Value> {
+    fn make_record(
+        &mut self,
+        name: Name,
+        class: ClassId,
+        request: Request<'a>,
+        given: Option<Value>,
+    ) -> Lowered<Value> {
         let (library, stem) = (self.library, self.model.names.get(name).to_owned());
         let (definition, span) = (&library[class], request.component.tree.span());
         self.check_depth(span)?;
@@ -245,14 +265,18 @@ impl<'a> Lowerer<'a> {
                 let field = &definition.fields[position];
                 let component = library.component(field.place);
                 let nature = match request.nature {
-                    Nature::Parameter(_) if field.role != super::library::Role::Input => Nature::Parameter(Variability::Final),
+                    Nature::Parameter(_) if field.role != super::library::Role::Input => {
+                        Nature::Parameter(Variability::Final)
+                    }
                     Nature::Parameter(_) => request.nature,
                     _ if component.has("constant") => Nature::Parameter(Variability::Constant),
                     _ if component.has("parameter") => Nature::Parameter(Variability::Tunable),
                     other => other,
                 };
-                let modifier = modifiers.and_then(|tree| tree.modifiers().find(|part| part.named().key() == *field.name));
-                let part = if let Some(Value::Record(record)) = &given { record.field(&field.name).cloned() } else { None };
+                let modifier =
+                    modifiers.and_then(|tree| tree.modifiers().find(|part| part.named().key() == *field.name));
+                let part =
+                    if let Some(Value::Record(record)) = &given { record.field(&field.name).cloned() } else { None };
                 let name = this.part_name(&format!("{stem}.{}", field.name), span)?;
                 let value = this.expand(name, Request { component, nature, modifier, ..request }, part)?;
                 let is_void = request.is_bound || modifier.and_then(Tree::binding).is_some();
@@ -290,7 +314,9 @@ impl<'a> Lowerer<'a> {
                 Op::Input(InputId(self.model.inputs.len() as u32 - 1), 0)
             }
             // Which Reals are discrete shows only once the `when` clauses have been lowered.
-            Nature::Variable if ty == Type::Real => Op::Variable(self.model.add_variable(Variable::new(declaration)), 0),
+            Nature::Variable if ty == Type::Real => {
+                Op::Variable(self.model.add_variable(Variable::new(declaration)), 0)
+            }
             Nature::Variable => self.add_discrete(declaration, false),
         };
         Ok(Scalar { id: self.model.arena.symbol(symbol), ty })
@@ -330,7 +356,11 @@ impl<'a> Lowerer<'a> {
     }
 
     /// The size of each dimension, or `None` for a `:`.
-    pub(super) fn declared_sizes(&mut self, component: Component, aliases: &[Tree]) -> Lowered<SmallVec<[Option<usize>; 2]>> {
+    pub(super) fn declared_sizes(
+        &mut self,
+        component: Component,
+        aliases: &[Tree],
+    ) -> Lowered<SmallVec<[Option<usize>; 2]>> {
         let mut sizes = SmallVec::new();
         for holder in [component.tree, component.declaration].iter().chain(aliases) {
             for size in holder.find(Rule::subscripts).into_iter().flat_map(Tree::children) {
@@ -356,8 +386,11 @@ impl<'a> Lowerer<'a> {
     /// Checks a value against a declaration, and gives it the declared type.
     pub(super) fn conform(&mut self, value: &Value, base: Base, sizes: &[Option<usize>], span: Span) -> Lowered<Value> {
         let found = value.sizes();
-        if found.len() != sizes.len() || sizes.iter().zip(found).any(|(size, found)| size.is_some_and(|size| size != *found)) {
-            let wanted: Vec<String> = sizes.iter().map(|size| size.map_or(":".into(), |size| size.to_string())).collect();
+        if found.len() != sizes.len()
+            || sizes.iter().zip(found).any(|(size, found)| size.is_some_and(|size| size != *found))
+        {
+            let wanted: Vec<String> =
+                sizes.iter().map(|size| size.map_or(":".into(), |size| size.to_string())).collect();
             let wanted = if sizes.is_empty() { "a scalar".into() } else { format!("size [{}]", wanted.join(", ")) };
             let found = if found.is_empty() { "is a scalar".into() } else { format!("has size {found:?}") };
             return Err(fault("E0204", format!("expected {wanted}, but this {found}"), span));
@@ -380,7 +413,13 @@ impl<'a> Lowerer<'a> {
                     let converted = match record.field(&field.name) {
                         Some(found) => self.convert(found, self.base_of(component)?.0, span)?,
                         None if component.tree.find(Rule::subscripts).is_some() => Value::vector(Vec::new()),
-                        None => return Err(self.unexpected(&format!("a record with a field `{}`", field.name), value, span)),
+                        None => {
+                            return Err(self.unexpected(
+                                &format!("a record with a field `{}`", field.name),
+                                value,
+                                span,
+                            ));
+                        }
                     };
                     fields.push((field.name.clone(), converted));
                 }

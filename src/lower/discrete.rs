@@ -24,7 +24,13 @@ impl Lowerer<'_> {
         equations.append(&mut made);
         self.model.events.equations = equations;
 
-        let unset: Vec<_> = self.model.discretes.iter().filter(|discrete| discrete.origin == UNSET).map(|discrete| &discrete.declaration).collect();
+        let unset: Vec<_> = self
+            .model
+            .discretes
+            .iter()
+            .filter(|discrete| discrete.origin == UNSET)
+            .map(|discrete| &discrete.declaration)
+            .collect();
         if !unset.is_empty() && self.faults.is_empty() {
             let names = || unset.iter().map(|declaration| self.model.names.get(declaration.name));
             let error = Diagnostic::error("E0218", format!("no equation sets {}", name_list(names())))
@@ -56,7 +62,10 @@ impl Lowerer<'_> {
         let (mut symbols, mut result) = (Vec::with_capacity(places.len()), Ok(()));
         for (variable, place) in std::mem::take(&mut self.model.variables).into_iter().zip(places) {
             if let (Some(place), true) = (place, variable.reinit) {
-                let message = format!("`{}` is set inside `when`, so `reinit` cannot apply to it", self.model.names.get(variable.declaration.name));
+                let message = format!(
+                    "`{}` is set inside `when`, so `reinit` cannot apply to it",
+                    self.model.names.get(variable.declaration.name)
+                );
                 result = Err(super::fault("E0217", message, place));
             }
             symbols.push(match place {
@@ -70,7 +79,9 @@ impl Lowerer<'_> {
                 discrete if order == 0 => arena.symbol(discrete),
                 _ => ExprId::ZERO,
             }),
-            Op::Before if let Op::Discrete(discrete) = arena.op(arena.operands(id)[0].id) => Some(arena.symbol(Op::Pre(discrete))),
+            Op::Before if let Op::Discrete(discrete) = arena.op(arena.operands(id)[0].id) => {
+                Some(arena.symbol(Op::Pre(discrete)))
+            }
             _ => None,
         };
         let mut differentiated = std::mem::take(&mut self.model.differentiated);
@@ -88,17 +99,26 @@ impl Lowerer<'_> {
         let mut followed = targets(&statements);
         let is_continuous = |target: &Target| matches!(self.model.arena.op(target.0), Op::Variable(..));
         let mut has_when = false;
-        statements.iter().for_each(|outer| outer.for_each(&mut |inner| has_when |= matches!(inner.action, Action::When(_))));
+        statements
+            .iter()
+            .for_each(|outer| outer.for_each(&mut |inner| has_when |= matches!(inner.action, Action::When(_))));
         if has_when || !followed.iter().any(is_continuous) {
             followed.retain(is_continuous);
         }
         if !followed.is_empty() {
-            for ((target, span), value) in followed.iter().copied().zip(self.final_values(&mut statements, &followed, Mode::Between)?) {
+            for ((target, span), value) in
+                followed.iter().copied().zip(self.final_values(&mut statements, &followed, Mode::Between)?)
+            {
                 if let Op::Discrete(discrete) = self.model.arena.op(target) {
                     self.claim(discrete, value, span)?;
                     made.push(Statement { action: Action::Set { target, value }, span });
                 } else {
-                    self.model.equations.push(Equation::new(&mut self.model.arena, target, value, Origin::Source(span)));
+                    self.model.equations.push(Equation::new(
+                        &mut self.model.arena,
+                        target,
+                        value,
+                        Origin::Source(span),
+                    ));
                 }
             }
         }
@@ -112,7 +132,9 @@ impl Lowerer<'_> {
 
     fn claim_all(&mut self, statements: &[Statement], mode: Mode) -> Lowered<()> {
         let set = targets(statements);
-        for ((target, span), value) in set.iter().copied().zip(self.final_values(&mut statements.to_vec(), &set, mode)?) {
+        for ((target, span), value) in
+            set.iter().copied().zip(self.final_values(&mut statements.to_vec(), &set, mode)?)
+        {
             if let Op::Discrete(discrete) = self.model.arena.op(target) {
                 self.claim(discrete, value, span)?;
             }
@@ -148,16 +170,22 @@ impl Lowerer<'_> {
         let mut users = vec![Vec::new(); self.model.discretes.len()];
         for (position, equation) in equations.iter().enumerate() {
             let arena = &self.model.arena;
-            let sides = if let Action::Set { target, value } = equation.action { vec![target, value] } else { Vec::new() };
+            let sides =
+                if let Action::Set { target, value } = equation.action { vec![target, value] } else { Vec::new() };
             let terms = sides.into_iter().flat_map(|side| arena.terms(side)).filter(|term| term.weight.abs() == 1);
-            let found: Vec<_> = terms.filter_map(|term| if let Op::Discrete(discrete) = arena.op(term.id) { Some(discrete) } else { None }).collect();
+            let found: Vec<_> = terms
+                .filter_map(|term| if let Op::Discrete(discrete) = arena.op(term.id) { Some(discrete) } else { None })
+                .collect();
             found.iter().for_each(|discrete| users[discrete.index()].push(position));
             candidates.push(found);
         }
         let is_unset = |this: &Self, discrete: &DiscreteId| this.model.discretes[discrete.index()].origin == UNSET;
-        let mut unset: Vec<usize> = candidates.iter().map(|found| found.iter().filter(|discrete| is_unset(self, discrete)).count()).collect();
-        let mut is_done: Vec<bool> = equations.iter().map(|equation| !matches!(equation.action, Action::Set { .. })).collect();
-        let mut forced: std::collections::VecDeque<usize> = (0..equations.len()).filter(|&position| unset[position] == 1).collect();
+        let mut unset: Vec<usize> =
+            candidates.iter().map(|found| found.iter().filter(|discrete| is_unset(self, discrete)).count()).collect();
+        let mut is_done: Vec<bool> =
+            equations.iter().map(|equation| !matches!(equation.action, Action::Set { .. })).collect();
+        let mut forced: std::collections::VecDeque<usize> =
+            (0..equations.len()).filter(|&position| unset[position] == 1).collect();
         let mut rest = 0..equations.len();
         while let Some(position) = forced.pop_front().or_else(|| rest.next()) {
             if std::mem::replace(&mut is_done[position], true) {
@@ -172,14 +200,21 @@ impl Lowerer<'_> {
         }
     }
 
-    fn solve_for(&mut self, equation: &mut Statement, chosen: Option<DiscreteId>, candidates: &[DiscreteId]) -> Lowered<()> {
+    fn solve_for(
+        &mut self,
+        equation: &mut Statement,
+        chosen: Option<DiscreteId>,
+        candidates: &[DiscreteId],
+    ) -> Lowered<()> {
         let (Some(discrete), Action::Set { target, value }) = (chosen, &mut equation.action) else {
             return Err(self.set_twice(candidates, equation.span).into());
         };
         let arena = &mut self.model.arena;
         let (symbol, residual) = (arena.symbol(Op::Discrete(discrete)), arena.minus(*target, *value));
         let sign = arena.terms(residual).find(|term| term.id == symbol).map(|term| arena.coefficient(term.weight));
-        let Some(sign) = sign.filter(|sign| sign.abs() == Rational::ONE) else { return Err(self.set_twice(&[], equation.span).into()) };
+        let Some(sign) = sign.filter(|sign| sign.abs() == Rational::ONE) else {
+            return Err(self.set_twice(&[], equation.span).into());
+        };
         (*target, *value) = (symbol, arena.sum([(Rational::ONE, symbol), (sign.negated(), residual)]));
         self.claim(discrete, *value, equation.span)
     }

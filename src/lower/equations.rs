@@ -39,14 +39,18 @@ impl Lowerer<'_> {
     pub(super) fn add_equations(&mut self, equalities: &mut Vec<Equality>, is_initial: bool) -> Lowered<()> {
         for Equality { left, right, ty, span, description } in equalities.drain(..) {
             if ty == Type::Real || is_initial {
-                let equation = Equation { description, ..Equation::new(&mut self.model.arena, left, right, Origin::Source(span)) };
+                let equation =
+                    Equation { description, ..Equation::new(&mut self.model.arena, left, right, Origin::Source(span)) };
                 let list = if is_initial { &mut self.model.initial_equations } else { &mut self.model.equations };
                 if list.len() >= MAX_SCALARS {
                     return Err(too_large(span));
                 }
                 list.push(equation);
             } else {
-                self.model.events.equations.push(Statement { action: Action::Set { target: left, value: right }, span });
+                self.model
+                    .events
+                    .equations
+                    .push(Statement { action: Action::Set { target: left, value: right }, span });
             }
         }
         Ok(())
@@ -60,29 +64,59 @@ impl Lowerer<'_> {
             }
             let (condition, message) = (check.condition, self.message(check));
             let origin = Origin::Source(check.span);
-            self.model.assertions.push(Assertion { condition, message, is_warning: check.is_warning, is_initial, origin });
+            self.model.assertions.push(Assertion {
+                condition,
+                message,
+                is_warning: check.is_warning,
+                is_initial,
+                origin,
+            });
         }
     }
 
     pub(super) fn message(&mut self, check: Check) -> Text {
-        let text = if check.message == ExprId::UNDEFINED { "\"an assertion fails\"".to_owned() } else { self.spell(check.message) };
+        let text = if check.message == ExprId::UNDEFINED {
+            "\"an assertion fails\"".to_owned()
+        } else {
+            self.spell(check.message)
+        };
         self.model.texts.add(&text)
     }
 
     pub(super) fn failed_assertion(&self, check: Check) -> Diagnostic {
-        Diagnostic::error("E0215", format!("an assertion fails: {}", self.model.show(check.message))).label(check.span, "")
+        Diagnostic::error("E0215", format!("an assertion fails: {}", self.model.show(check.message)))
+            .label(check.span, "")
     }
 
-    pub(super) fn equate(&mut self, left: &Value, right: &Value, span: Span, description: Text, out: &mut Vec<Equality>) -> Lowered<()> {
+    pub(super) fn equate(
+        &mut self,
+        left: &Value,
+        right: &Value,
+        span: Span,
+        description: Text,
+        out: &mut Vec<Equality>,
+    ) -> Lowered<()> {
         self.zip(left, right, span, &mut |this, left, right| {
-            out.push(Equality { left: left.id, right: right.id, ty: this.joined(left, right, span)?, span, description });
+            out.push(Equality {
+                left: left.id,
+                right: right.id,
+                ty: this.joined(left, right, span)?,
+                span,
+                description,
+            });
             Ok(left)
         })?;
         if out.len() > MAX_SCALARS { Err(too_large(span)) } else { Ok(()) }
     }
 
     /// The scalar pairs of `left = right` or `(a, b) = f(..)`.
-    pub(super) fn equate_sides(&mut self, left: Tree, right: Tree, clause: Tree, out: &mut Vec<Equality>) -> Lowered<()> {
+    pub(super) fn equate_sides(
+        &mut self,
+        left: Tree,
+        right: Tree,
+        clause: Tree,
+        out: &mut Vec<Equality>,
+    ) -> Lowered<()> {
         let (span, description) = (clause.span(), self.description(clause));
         if left.rule() != Rule::tuple {
             let (left, right) = (self.evaluate(left)?, self.evaluate(right)?);
@@ -110,12 +144,17 @@ impl Lowerer<'_> {
             },
             Rule::if_head => self.scoped(self.scope, |this| this.if_equation(branches, is_initial, out)),
             Rule::for_head => {
-                let mut body = |this: &mut Self| branches[0].body.iter().try_for_each(|clause| this.equation(clause, is_initial, out)).map(|()| true);
+                let mut body = |this: &mut Self| {
+                    branches[0].body.iter().try_for_each(|clause| this.equation(clause, is_initial, out)).map(|()| true)
+                };
                 self.iterate(&tree.children().collect::<Vec<_>>(), &mut body).map(drop)
             }
-            _ if !self.guards.is_empty() => Err(fault("E0213", "`when` cannot stand under a condition that varies in time", tree.span())),
+            _ if !self.guards.is_empty() => {
+                Err(fault("E0213", "`when` cannot stand under a condition that varies in time", tree.span()))
+            }
             _ => {
-                let (earlier, setting) = (std::mem::take(&mut self.checks), Setting { is_initial, ..Setting::default() });
+                let (earlier, setting) =
+                    (std::mem::take(&mut self.checks), Setting { is_initial, ..Setting::default() });
                 let statements = self.statements(std::slice::from_ref(clause), setting);
                 self.checks = earlier;
                 self.model.events.equations.append(&mut statements?);
@@ -168,27 +207,42 @@ impl Lowerer<'_> {
         Ok(())
     }
 
-    fn merge_branches(&mut self, condition: ExprId, chosen: Vec<Equality>, otherwise: Vec<Equality>, span: Span) -> Lowered<Vec<Equality>> {
+    fn merge_branches(
+        &mut self,
+        condition: ExprId,
+        chosen: Vec<Equality>,
+        otherwise: Vec<Equality>,
+        span: Span,
+    ) -> Lowered<Vec<Equality>> {
         let unbalanced = |what: String| -> Box<Stop> {
             let error = Diagnostic::error("E0216", "the branches of this `if` do not match").label(span, what);
             error.help("where the condition varies in time, each branch needs as many equations, and a missing `else` has none").into()
         };
         if chosen.len() != otherwise.len() {
-            return Err(unbalanced(format!("this has {}, and the next has {}", count(chosen.len(), "equation"), otherwise.len())));
+            return Err(unbalanced(format!(
+                "this has {}, and the next has {}",
+                count(chosen.len(), "equation"),
+                otherwise.len()
+            )));
         }
         // Equations with the same left side pair up first, and the rest in their order.
         let is_named = |equality: &Equality| self.model.arena.op(equality.left).is_symbol();
-        let mut by_left: HashMap<ExprId, usize> = otherwise.iter().zip(0..).filter(|pair| is_named(pair.0)).map(|(other, at)| (other.left, at)).collect();
+        let mut by_left: HashMap<ExprId, usize> =
+            otherwise.iter().zip(0..).filter(|pair| is_named(pair.0)).map(|(other, at)| (other.left, at)).collect();
         let mut otherwise: Vec<Option<Equality>> = otherwise.into_iter().map(Some).collect();
-        let partners: Vec<Option<Equality>> = chosen.iter().map(|one| by_left.remove(&one.left).and_then(|at| otherwise[at].take())).collect();
-        let (mut reals, mut others): (Vec<Equality>, Vec<Equality>) = otherwise.into_iter().flatten().rev().partition(|other| other.ty == Type::Real);
+        let partners: Vec<Option<Equality>> =
+            chosen.iter().map(|one| by_left.remove(&one.left).and_then(|at| otherwise[at].take())).collect();
+        let (mut reals, mut others): (Vec<Equality>, Vec<Equality>) =
+            otherwise.into_iter().flatten().rev().partition(|other| other.ty == Type::Real);
 
         let arena = &mut self.model.arena;
         let merge = |(one, partner): (Equality, Option<Equality>)| {
             let other = partner.or_else(|| if one.ty == Type::Real { reals.pop() } else { others.pop() });
-            let other = other.ok_or_else(|| unbalanced("this sets other discrete variables than the next".to_owned()))?;
+            let other =
+                other.ok_or_else(|| unbalanced("this sets other discrete variables than the next".to_owned()))?;
             let (left, right) = if one.left == other.left || one.ty != Type::Real {
-                let (other_left, other_right) = if other.right == one.left { (other.right, other.left) } else { (other.left, other.right) };
+                let (other_left, other_right) =
+                    if other.right == one.left { (other.right, other.left) } else { (other.left, other.right) };
                 (arena.select(condition, one.left, other_left), arena.select(condition, one.right, other_right))
             } else {
                 let residuals = [one, other].map(|equality| arena.minus(equality.left, equality.right));

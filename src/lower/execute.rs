@@ -73,7 +73,9 @@ impl Lowerer<'_> {
                 let outer = *exits;
                 let body = &branches[0].body;
                 if tree.rule() == Rule::for_head {
-                    self.iterate(&tree.children().collect::<Vec<_>>(), &mut |this| this.execute(body, exits).map(|()| !exits.is_certain()))?;
+                    self.iterate(&tree.children().collect::<Vec<_>>(), &mut |this| {
+                        this.execute(body, exits).map(|()| !exits.is_certain())
+                    })?;
                 } else {
                     while !exits.is_certain() && self.goes_on(tree.child(0), outer, *exits)? {
                         self.execute(body, exits)?;
@@ -163,7 +165,8 @@ impl Lowerer<'_> {
     pub(super) fn shortened(&mut self, id: ExprId, span: Span) -> Lowered<ExprId> {
         let arena = &mut self.model.arena;
         let length = arena.operands(id).len();
-        let is_long = arena.rational(id).map_or(self.calls.is_numeric && length > 0, |number| number.bits() > LONGEST_FRACTION);
+        let is_long =
+            arena.rational(id).map_or(self.calls.is_numeric && length > 0, |number| number.bits() > LONGEST_FRACTION);
         let id = arena.value(id).filter(|_| is_long).map_or(id, |value| arena.float(value));
         self.spend(length / 4, span).map(|()| id)
     }

@@ -34,11 +34,16 @@ impl Lowerer<'_> {
             Rule::last => return Err(fault("E0203", "`end` has a value only in a subscript", tree.span())),
             Rule::tuple => {
                 let error = Diagnostic::error("E0203", "a list in parentheses can only take the outputs of a function");
-                return Err(error.label(tree.span(), "").help("an array is `{a, b}`, and a decimal number has a point").into());
+                return Err(error
+                    .label(tree.span(), "")
+                    .help("an array is `{a, b}`, and a decimal number has a point")
+                    .into());
             }
             _ => return Err(fault("E0203", "a value is missing here", tree.span())),
         };
-        if self.is_certain() && value.items().iter().any(|item| matches!(item, Value::Scalar(Scalar { id: ExprId::UNDEFINED, .. }))) {
+        if self.is_certain()
+            && value.items().iter().any(|item| matches!(item, Value::Scalar(Scalar { id: ExprId::UNDEFINED, .. })))
+        {
             return Err(self.undefined(tree.span()));
         }
         Ok(value)
@@ -124,8 +129,11 @@ impl Lowerer<'_> {
             };
             return Ok(Value::array(array.sizes(), (0..array.items().len()).map(item).collect::<Lowered<_>>()?));
         }
-        if matches!(terms.first(), Some((false, Value::Scalar(Scalar { ty: Type::String, .. })))) && terms.iter().all(|term| !term.0) {
-            let parts = terms.iter().map(|term| self.typed(Type::String, &term.1, span)).collect::<Lowered<Vec<_>>>()?;
+        if matches!(terms.first(), Some((false, Value::Scalar(Scalar { ty: Type::String, .. }))))
+            && terms.iter().all(|term| !term.0)
+        {
+            let parts =
+                terms.iter().map(|term| self.typed(Type::String, &term.1, span)).collect::<Lowered<Vec<_>>>()?;
             return Ok(self.concatenate(&parts).into());
         }
         let mut ty = Type::Integer;
@@ -147,7 +155,9 @@ impl Lowerer<'_> {
             Op::Literal(number) => arena.literal_text(number).strip_prefix('"')?.strip_suffix('"'),
             _ => None,
         };
-        if let Some(joined) = parts.iter().map(content).collect::<Option<String>>().filter(|joined| joined.len() < 1 << 16) {
+        if let Some(joined) =
+            parts.iter().map(content).collect::<Option<String>>().filter(|joined| joined.len() < 1 << 16)
+        {
             return self.string(&format!("\"{joined}\""));
         }
         let mut spelling = vec![" + ".to_owned(); parts.len() + 1];
@@ -173,7 +183,9 @@ impl Lowerer<'_> {
                 self.check_divisor(&factor, child)?;
             }
             match (array.take(), &factor) {
-                (None, Value::Scalar(scalar)) if scalar.ty.is_numeric() => run.push((*scalar, if divides { -1 } else { 1 })),
+                (None, Value::Scalar(scalar)) if scalar.ty.is_numeric() => {
+                    run.push((*scalar, if divides { -1 } else { 1 }))
+                }
                 (None, Value::Array(_)) if run.is_empty() => array = Some(factor),
                 (None, Value::Array(_)) => {
                     let left = self.multiply(&run).into();
@@ -201,7 +213,9 @@ impl Lowerer<'_> {
         for symbol in self.model.arena.symbols([id], Facts::PARAMETER) {
             if let Op::Parameter(parameter) = symbol {
                 let (name, parameter) = (self.model.symbol_name(symbol), &self.model.parameters[parameter.index()]);
-                error = error.label(parameter.declaration.span, format!("`{name}` is {}", parameter.value)).variables([name]);
+                error = error
+                    .label(parameter.declaration.span, format!("`{name}` is {}", parameter.value))
+                    .variables([name]);
             }
         }
         Err(error.help("multiply both sides of the equation by the divisor").into())
@@ -232,7 +246,9 @@ impl Lowerer<'_> {
             "==" => Relation::Equal,
             _ => Relation::NotEqual,
         };
-        if self.joined(left, right, tree.span())? == Type::String && !matches!(relation, Relation::Equal | Relation::NotEqual) {
+        if self.joined(left, right, tree.span())? == Type::String
+            && !matches!(relation, Relation::Equal | Relation::NotEqual)
+        {
             return Err(fault("E0211", "daec compares strings only by `==` and `<>`", tree.span()));
         }
         Ok(Scalar::boolean(self.compare(relation, left.id, right.id)).into())
@@ -251,7 +267,8 @@ impl Lowerer<'_> {
                 Ok(Scalar::boolean(self.model.arena.not(operand)))
             });
         }
-        let (op, decisive) = if tree.rule() == Rule::conjunction { (Op::And, ExprId::FALSE) } else { (Op::Or, ExprId::TRUE) };
+        let (op, decisive) =
+            if tree.rule() == Rule::conjunction { (Op::And, ExprId::FALSE) } else { (Op::Or, ExprId::TRUE) };
         for child in tree.children().skip(1) {
             // What follows may be valid only if it matters, as in `i <= n and x[i] > 0`.
             if value == Scalar::boolean(decisive).into() {
@@ -259,7 +276,10 @@ impl Lowerer<'_> {
             }
             let next = self.evaluate(child)?;
             value = self.zip(&value, &next, tree.span(), &mut |this, left, right| {
-                let operands = [this.typed(Type::Boolean, &left.into(), first)?, this.typed(Type::Boolean, &right.into(), child.span())?];
+                let operands = [
+                    this.typed(Type::Boolean, &left.into(), first)?,
+                    this.typed(Type::Boolean, &right.into(), child.span())?,
+                ];
                 Ok(Scalar::boolean(this.model.arena.apply(op, &operands)))
             })?;
         }
@@ -303,7 +323,9 @@ impl Lowerer<'_> {
             }
         }
         let last = self.evaluate(last)?;
-        open.iter().rev().try_fold(last, |otherwise, (condition, chosen)| self.choose(*condition, chosen, &otherwise, tree.span()))
+        open.iter()
+            .rev()
+            .try_fold(last, |otherwise, (condition, chosen)| self.choose(*condition, chosen, &otherwise, tree.span()))
     }
 
     /// Which way a condition goes, if that is fixed when the model is compiled.

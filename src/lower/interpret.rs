@@ -75,9 +75,9 @@ impl Lowerer<'_> {
             _ if !number.is_finite() => None,
             Type::Real | Type::Integer => Some(Scalar { id: self.model.arena.float(number), ty }),
             Type::Boolean => Some(Scalar::boolean(if number != 0.0 { ExprId::TRUE } else { ExprId::FALSE })),
-            Type::Enumeration(class) => {
-                (1..=self.library.literals(class).len()).contains(&(number as usize)).then(|| self.literal(class, number as usize))
-            }
+            Type::Enumeration(class) => (1..=self.library.literals(class).len())
+                .contains(&(number as usize))
+                .then(|| self.literal(class, number as usize)),
             Type::String | Type::Object(_) => None,
         }
     }
@@ -96,7 +96,14 @@ impl Lowerer<'_> {
 
     /// Computes a call that cannot be inlined, if all its inputs are known. One that `is_long` is tried even if they
     /// are not, to see whether it ends.
-    pub(super) fn fold_call(&mut self, class: ClassId, inputs: &[Value], wanted: usize, is_long: bool, span: Span) -> Lowered<Option<Vec<Value>>> {
+    pub(super) fn fold_call(
+        &mut self,
+        class: ClassId,
+        inputs: &[Value],
+        wanted: usize,
+        is_long: bool,
+        span: Span,
+    ) -> Lowered<Option<Vec<Value>>> {
         let operands = scalars(inputs);
         let known: Vec<Option<f64>> = operands.iter().map(|scalar| self.peek(scalar.id)).collect();
         let is_known = known.iter().all(Option::is_some);
@@ -114,12 +121,18 @@ impl Lowerer<'_> {
                 Ok(folded)
             }
             Err(Stop::Opaque(Obstacle::Long)) if self.guards.is_empty() => {
-                let error = Diagnostic::error("E0209", format!("the call of `{name}` does not end within {BUDGET} steps"))
-                    .label(span, "")
-                    .label(self.library.head(class).map_or(Span::NONE, |head| head.span()), "does every loop here come to an end?");
+                let error =
+                    Diagnostic::error("E0209", format!("the call of `{name}` does not end within {BUDGET} steps"))
+                        .label(span, "")
+                        .label(
+                            self.library.head(class).map_or(Span::NONE, |head| head.span()),
+                            "does every loop here come to an end?",
+                        );
                 Err(error.into())
             }
-            Err(Stop::Fault(fault)) if is_known && self.guards.is_empty() && !self.library[class].is_nested => Err(fault.label(span, "in this call").into()),
+            Err(Stop::Fault(fault)) if is_known && self.guards.is_empty() && !self.library[class].is_nested => {
+                Err(fault.label(span, "in this call").into())
+            }
             _ => Ok(None),
         }
     }

@@ -52,7 +52,9 @@ impl<'a> Component<'a> {
 pub fn places<'a>(forest: &'a Forest, class: &'a Class) -> impl Iterator<Item = Place> + 'a {
     class.elements.iter().flat_map(|&statement| {
         let children = forest.tree(statement).children().zip(0..);
-        children.filter(|(child, _)| child.rule() == Rule::component).map(move |(_, position)| Place { statement, position })
+        children
+            .filter(|(child, _)| child.rule() == Rule::component)
+            .map(move |(_, position)| Place { statement, position })
     })
 }
 
@@ -140,11 +142,20 @@ impl<'a> Library<'a> {
     pub fn new(file: File<'a>) -> Outcome<Self> {
         let mut library =
             Self { forest: file.forest, definitions: Vec::new(), index: HashMap::new(), constants: HashMap::new() };
-        for (name, literals) in [("StateSelect", "never avoid default prefer always"), ("AssertionLevel", "warning error")] {
+        for (name, literals) in
+            [("StateSelect", "never avoid default prefer always"), ("AssertionLevel", "warning error")]
+        {
             let kind = Kind::Enumeration(literals.split(' ').map(|literal| (literal.into(), literal.into())).collect());
             library.index.insert(name.to_owned(), ClassId(library.definitions.len() as u32));
             let (fields, order) = (Vec::new(), Vec::new());
-            library.definitions.push(Definition { name: name.into(), kind, class: None, fields, order, is_nested: false });
+            library.definitions.push(Definition {
+                name: name.into(),
+                kind,
+                class: None,
+                fields,
+                order,
+                is_nested: false,
+            });
         }
         file.classes.into_iter().try_for_each(|class| library.add(class, &[], false))?;
         Ok(library)
@@ -153,18 +164,31 @@ impl<'a> Library<'a> {
     /// A copy that outlives the source, without the models.
     pub fn detached(&self) -> Library<'static> {
         let copy = |definition: &Definition| match definition.kind {
-            Kind::Model => Definition { name: String::new(), kind: Kind::Model, class: None, fields: Vec::new(), order: Vec::new(), is_nested: false },
+            Kind::Model => Definition {
+                name: String::new(),
+                kind: Kind::Model,
+                class: None,
+                fields: Vec::new(),
+                order: Vec::new(),
+                is_nested: false,
+            },
             _ => definition.clone(),
         };
         let definitions = self.definitions.iter().map(copy).collect();
-        Library { forest: self.forest.detached(), definitions, index: self.index.clone(), constants: self.constants.clone() }
+        Library {
+            forest: self.forest.detached(),
+            definitions,
+            index: self.index.clone(),
+            constants: self.constants.clone(),
+        }
     }
 
     /// Adds a class and those in it, under their own names and under those that `packages` qualify.
     fn add(&mut self, mut class: Class, packages: &[String], is_nested: bool) -> Result<(), Diagnostic> {
         let head = self.forest.tree(class.head);
         let (key, name, span) = (head.named().key().into_owned(), head.named().text().to_owned(), head.named().span());
-        let qualified: Vec<String> = packages.iter().map(|package| format!("{package}.{key}")).chain([key.clone()]).collect();
+        let qualified: Vec<String> =
+            packages.iter().map(|package| format!("{package}.{key}")).chain([key.clone()]).collect();
         let word = head.find(Rule::class_kind).map_or("", Tree::text);
         let holds = |rule| class.elements.iter().any(|&element| self.forest.tree(element).rule() == rule);
         let renamed = head.children().filter(|child| child.is_name()).nth(1);
@@ -199,16 +223,27 @@ impl<'a> Library<'a> {
             }
             _ if holds(Rule::extends) => {
                 let is_constructor = |inner: &&Class| self.forest.tree(inner.head).named().key() == "constructor";
-                fields = class.classes.iter().find(is_constructor).map(|inner| self.fields(inner, false)).unwrap_or_default();
+                fields = class
+                    .classes
+                    .iter()
+                    .find(is_constructor)
+                    .map(|inner| self.fields(inner, false))
+                    .unwrap_or_default();
                 Kind::Object
             }
             _ => {
-                std::mem::take(&mut class.classes).into_iter().try_for_each(|inner| self.add(inner, &qualified, true))?;
+                std::mem::take(&mut class.classes)
+                    .into_iter()
+                    .try_for_each(|inner| self.add(inner, &qualified, true))?;
                 Kind::Model
             }
         };
         if let Some(earlier) = self.find(&key) {
-            return Err(super::declared_twice(&key, span, self.head(earlier).map_or(Span::NONE, |head| head.named().span())));
+            return Err(super::declared_twice(
+                &key,
+                span,
+                self.head(earlier).map_or(Span::NONE, |head| head.named().span()),
+            ));
         }
         let id = ClassId(self.definitions.len() as u32);
         self.index.extend(qualified.into_iter().map(|name| (name, id)));
@@ -272,7 +307,8 @@ impl<'a> Library<'a> {
 
     /// The parts of a class's own annotations that have that name.
     pub fn annotations(&self, class: ClassId, name: &str) -> impl Iterator<Item = Tree<'_>> {
-        let elements = self[class].class.iter().flat_map(|class| &class.elements).map(|&element| self.forest.tree(element));
+        let elements =
+            self[class].class.iter().flat_map(|class| &class.elements).map(|&element| self.forest.tree(element));
         let parts = elements.filter(|element| element.rule() == Rule::annotation).flat_map(Tree::modifiers);
         parts.filter(move |part| part.named().key() == name)
     }

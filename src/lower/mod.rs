@@ -42,7 +42,8 @@ const MAX_WORK: usize = 100_000_000;
 /// Parses and lowers a model. `overrides` are new bindings of parameters: each a name, and a Modelica expression.
 pub fn lower(source: &Source, overrides: &[(String, String)], warnings: &mut Vec<Diagnostic>) -> Outcome<Model> {
     let library = Library::new(syntax::parse(source)?)?;
-    let models = (0..library.definitions.len() as u32).map(ClassId).filter(|&class| matches!(library[class].kind, Kind::Model));
+    let models =
+        (0..library.definitions.len() as u32).map(ClassId).filter(|&class| matches!(library[class].kind, Kind::Model));
     let Some((id, class)) = models.clone().next_back().and_then(|id| Some((id, library[id].class.as_ref()?))) else {
         let error = Diagnostic::error("E0109", format!("`{}` holds no model", source.name()));
         return Err(error.help("a model begins with `model Name` and ends with `end Name;`").into());
@@ -62,7 +63,8 @@ pub fn lower(source: &Source, overrides: &[(String, String)], warnings: &mut Vec
 /// A model for a test, which must be free of faults.
 #[cfg(test)]
 pub fn model(text: &str) -> Model {
-    lower(&Source::normalized("test", text.to_owned()), &[], &mut Vec::new()).unwrap_or_else(|faults| panic!("{faults:#?}"))
+    lower(&Source::normalized("test", text.to_owned()), &[], &mut Vec::new())
+        .unwrap_or_else(|faults| panic!("{faults:#?}"))
 }
 
 /// Why an evaluation gave no value.
@@ -212,7 +214,8 @@ impl<'a> Lowerer<'a> {
         let fault = match stop {
             Stop::Fault(fault) => fault,
             Stop::Opaque(Obstacle::Undefined(name, span)) => self.unknown("function or type", &name, span),
-            Stop::Opaque(_) => Diagnostic::error("E0209", "a record or a constant cannot be evaluated").label(self.model.span, "in this model"),
+            Stop::Opaque(_) => Diagnostic::error("E0209", "a record or a constant cannot be evaluated")
+                .label(self.model.span, "in this model"),
             Stop::Reported | Stop::Needs(_) => return debug_assert!(!self.faults.is_empty()),
         };
         if self.faults.len() < MAX_ERRORS && self.faults.last() != Some(&fault) {
@@ -233,7 +236,10 @@ impl<'a> Lowerer<'a> {
     /// Works among the components of a function or a record.
     fn inside<T>(&mut self, class: ClassId, work: impl FnOnce(&mut Self) -> T) -> T {
         let (first_local, first_guard, calls) = (self.locals.len(), self.guards.len(), self.scope.calls + 1);
-        self.scoped(Scope { class: Some(class), first_local, first_guard, no_event: true, calls, ..Scope::default() }, work)
+        self.scoped(
+            Scope { class: Some(class), first_local, first_guard, no_event: true, calls, ..Scope::default() },
+            work,
+        )
     }
 
     fn guarded<T>(&mut self, condition: ExprId, work: impl FnOnce(&mut Self) -> T) -> T {

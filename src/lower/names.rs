@@ -55,7 +55,9 @@ impl<'a> Lowerer<'a> {
             }
         }
         match found {
-            Some((value, length)) if length == parts.len() || matches!(value.items().first(), Some(Value::Record(_))) => {
+            Some((value, length))
+                if length == parts.len() || matches!(value.items().first(), Some(Value::Record(_))) =>
+            {
                 parts[length..].iter().try_fold(value, |value, field| self.member(&value, field, name.span()))
             }
             _ => Err(self.unresolved(name)),
@@ -89,7 +91,9 @@ impl<'a> Lowerer<'a> {
         }
         if let Some(class) = library.find(key) {
             return Ok(match &library[class].kind {
-                Kind::Enumeration(literals) => Some(Value::vector((1..=literals.len()).map(|ordinal| self.literal(class, ordinal).into()).collect())),
+                Kind::Enumeration(literals) => Some(Value::vector(
+                    (1..=literals.len()).map(|ordinal| self.literal(class, ordinal).into()).collect(),
+                )),
                 Kind::Function | Kind::External => {
                     let head = format!("function {}", library[class].name);
                     Some(Value::Closure(Arc::new(Closure { head, function: Some(class), arguments: Vec::new() })))
@@ -124,8 +128,12 @@ impl<'a> Lowerer<'a> {
         let span = component.tree.span();
         match self.lookups.constants.get(&span) {
             Some(Some(value)) => return Ok(value.clone()),
-            Some(None) => return Err(fault("E0205", format!("`{}` is defined by itself", component.name().key()), span)),
-            None if component.tree.binding().is_none() => return Err(fault("E0207", "a constant of a package needs a value", span)),
+            Some(None) => {
+                return Err(fault("E0205", format!("`{}` is defined by itself", component.name().key()), span));
+            }
+            None if component.tree.binding().is_none() => {
+                return Err(fault("E0207", "a constant of a package needs a value", span));
+            }
             None => self.check_depth(span)?,
         }
         self.lookups.constants.insert(span, None);
@@ -144,7 +152,9 @@ impl<'a> Lowerer<'a> {
             // Whole numbers before the last subscript are part of a declared name.
             let is_cut = |&at: &usize| {
                 let inside = rest[at..].split_inclusive(']').next().unwrap_or_default();
-                !text.is_empty() || inside.len() == rest.len() - at || !inside.bytes().all(|byte| byte.is_ascii_digit() || b"[,]".contains(&byte))
+                !text.is_empty()
+                    || inside.len() == rest.len() - at
+                    || !inside.bytes().all(|byte| byte.is_ascii_digit() || b"[,]".contains(&byte))
             };
             let length = match rest.as_bytes()[0] {
                 b'[' => subscript_length(rest),
@@ -162,7 +172,9 @@ impl<'a> Lowerer<'a> {
         }
         let Some((forest, root)) = fragment(&text, name.span()) else { return Ok(None) };
         self.check_depth(name.span())?;
-        self.scoped(Scope { calls: self.scope.calls + 1, ..self.scope }, |this| this.evaluate(forest.tree(root)).map(Some))
+        self.scoped(Scope { calls: self.scope.calls + 1, ..self.scope }, |this| {
+            this.evaluate(forest.tree(root)).map(Some)
+        })
     }
 
     /// The array or record whose parts are declared as `name[..]` or `name.field`.
@@ -178,7 +190,11 @@ impl<'a> Lowerer<'a> {
         let mut members = Vec::new();
         for prefix in [format!("{name}["), format!("{name}.")] {
             let first = self.lookups.sorted.partition_point(|&symbol| self.symbol_name(symbol) < &*prefix);
-            members.extend(self.lookups.sorted[first..].iter().take_while(|&&symbol| self.symbol_name(symbol).starts_with(&prefix)));
+            members.extend(
+                self.lookups.sorted[first..]
+                    .iter()
+                    .take_while(|&&symbol| self.symbol_name(symbol).starts_with(&prefix)),
+            );
         }
         members.sort_unstable();
         let is_pending = |symbol: &usize| matches!(self.symbols[*symbol].state, State::Waiting | State::Open);
@@ -209,15 +225,26 @@ impl<'a> Lowerer<'a> {
 
     /// The error for a name that stands for nothing, with the nearest that does.
     pub(super) fn unknown(&self, what: &str, name: &str, span: Span) -> Diagnostic {
-        let error = Diagnostic::error("E0201", format!("there is no {what} named `{name}`")).label(span, "").variables([name]);
-        let literals = name.rsplit_once('.').and_then(|(of, _)| Some((of, self.library.literals(self.library.find(of)?))));
-        let literals: Vec<String> = literals.iter().flat_map(|(of, all)| all.iter().map(move |literal| format!("{of}.{}", literal.0))).collect();
+        let error =
+            Diagnostic::error("E0201", format!("there is no {what} named `{name}`")).label(span, "").variables([name]);
+        let literals =
+            name.rsplit_once('.').and_then(|(of, _)| Some((of, self.library.literals(self.library.find(of)?))));
+        let literals: Vec<String> = literals
+            .iter()
+            .flat_map(|(of, all)| all.iter().map(move |literal| format!("{of}.{}", literal.0)))
+            .collect();
         let near = match what {
             "type" => closest(name, self.library.names().chain(["Real", "Integer", "Boolean", "String"])),
             "variable or parameter" => {
                 let locals = self.locals[self.scope.first_local..].iter().map(|local| &*local.0);
-                let symbols = (0..self.symbols.len()).map(|symbol| self.symbol_name(symbol)).chain(["time", "true", "false"]);
-                closest(name, locals.chain(literals.iter().map(String::as_str)).chain(symbols.filter(|_| self.scope.class.is_none())))
+                let symbols =
+                    (0..self.symbols.len()).map(|symbol| self.symbol_name(symbol)).chain(["time", "true", "false"]);
+                closest(
+                    name,
+                    locals
+                        .chain(literals.iter().map(String::as_str))
+                        .chain(symbols.filter(|_| self.scope.class.is_none())),
+                )
             }
             _ => closest(name, self.library.names().chain(super::builtins::names())),
         };
@@ -241,7 +268,10 @@ pub fn closest<'c>(name: &str, candidates: impl Iterator<Item = &'c str>) -> Opt
         0..200 => strsim::osa_distance(&lower, &candidate.to_ascii_lowercase()),
         _ => usize::MAX,
     };
-    near.map(|candidate| (distance(candidate), candidate)).filter(|near| near.0 <= most).min_by_key(|near| near.0).map(|near| near.1)
+    near.map(|candidate| (distance(candidate), candidate))
+        .filter(|near| near.0 <= most)
+        .min_by_key(|near| near.0)
+        .map(|near| near.1)
 }
 
 /// The length of the brackets with which `text` begins.
@@ -256,7 +286,8 @@ fn subscript_length(text: &str) -> usize {
 
 fn unescaped(text: &str) -> String {
     let mut characters = text.chars();
-    std::iter::from_fn(|| characters.next().and_then(|next| if next == '\\' { characters.next() } else { Some(next) })).collect()
+    std::iter::from_fn(|| characters.next().and_then(|next| if next == '\\' { characters.next() } else { Some(next) }))
+        .collect()
 }
 
 /// Puts values together by what remains of their names, such as `[2].re`. Fails if an element is missing.
@@ -268,7 +299,11 @@ fn assemble(mut parts: Vec<(&str, Value)>, depth: usize) -> Option<Value> {
     let (mut groups, mut positions) = (Vec::<(&str, Vec<_>)>::new(), HashMap::new());
     for (path, value) in parts {
         let inner = path.strip_prefix(if is_array { '[' } else { '.' }).filter(|_| depth < crate::syntax::MAX_DEPTH)?;
-        let (step, rest) = if is_array { inner.split_once(']')? } else { inner.split_at(inner.find(['.', '[']).unwrap_or(inner.len())) };
+        let (step, rest) = if is_array {
+            inner.split_once(']')?
+        } else {
+            inner.split_at(inner.find(['.', '[']).unwrap_or(inner.len()))
+        };
         let position = *positions.entry(step).or_insert_with(|| {
             groups.push((step, Vec::new()));
             groups.len() - 1
@@ -279,18 +314,25 @@ fn assemble(mut parts: Vec<(&str, Value)>, depth: usize) -> Option<Value> {
         let fields = groups.into_iter().map(|(name, parts)| Some((name.into(), assemble(parts, depth + 1)?)));
         return Some(Value::Record(Arc::new(Record { class: None, fields: fields.collect::<Option<_>>()? })));
     }
-    let subscripts = |step: &str| step.split(',').map(|subscript| subscript.trim().parse().ok()).collect::<Option<Sizes>>();
-    let mut elements = groups.into_iter().map(|(step, parts)| Some((subscripts(step)?, assemble(parts, depth + 1)?))).collect::<Option<Vec<_>>>()?;
+    let subscripts =
+        |step: &str| step.split(',').map(|subscript| subscript.trim().parse().ok()).collect::<Option<Sizes>>();
+    let mut elements = groups
+        .into_iter()
+        .map(|(step, parts)| Some((subscripts(step)?, assemble(parts, depth + 1)?)))
+        .collect::<Option<Vec<_>>>()?;
     elements.sort_by(|a, b| a.0.cmp(&b.0));
     let sizes = elements.last()?.0.clone();
     let mut expected: Sizes = sizes.iter().map(|_| 0).collect();
     for (subscripts, element) in &elements {
-        if !subscripts.iter().copied().eq(expected.iter().map(|subscript| subscript + 1)) || element.sizes() != elements[0].1.sizes() {
+        if !subscripts.iter().copied().eq(expected.iter().map(|subscript| subscript + 1))
+            || element.sizes() != elements[0].1.sizes()
+        {
             return None;
         }
         super::subscripts::step(&mut expected, &sizes);
     }
     let items: Vec<Value> = elements.iter().flat_map(|element| element.1.items()).cloned().collect();
     let sizes = [&sizes[..], elements[0].1.sizes()].concat();
-    (sizes.iter().try_fold(1usize, |count, &size| count.checked_mul(size)) == Some(items.len())).then(|| Value::array(&sizes, items))
+    (sizes.iter().try_fold(1usize, |count, &size| count.checked_mul(size)) == Some(items.len()))
+        .then(|| Value::array(&sizes, items))
 }

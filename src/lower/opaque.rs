@@ -42,7 +42,8 @@ pub fn append(spelling: &mut [String], text: &str) {
 }
 
 fn is_real(value: &Value) -> bool {
-    value.items().is_empty() || (!matches!(value, Value::Closure(_)) && scalars([value]).iter().any(|scalar| scalar.ty == Type::Real))
+    value.items().is_empty()
+        || (!matches!(value, Value::Closure(_)) && scalars([value]).iter().any(|scalar| scalar.ty == Type::Real))
 }
 
 impl<'a> Lowerer<'a> {
@@ -64,16 +65,34 @@ impl<'a> Lowerer<'a> {
     }
 
     /// A call of something built in that the arena has no operator for.
-    pub(super) fn spelled(&mut self, name: &str, spelling: Vec<String>, routine: Option<Arc<dyn Routine>>, operands: &[ExprId]) -> ExprId {
+    pub(super) fn spelled(
+        &mut self,
+        name: &str,
+        spelling: Vec<String>,
+        routine: Option<Arc<dyn Routine>>,
+        operands: &[ExprId],
+    ) -> ExprId {
         let (callee, _) = self.callee_spelled(name, spelling, 0, routine);
         self.model.arena.call(callee, operands)
     }
 
     /// The callee of that spelling and variant, and whether it is new.
-    fn callee_spelled(&mut self, name: &str, spelling: Vec<String>, variant: usize, routine: Option<Arc<dyn Routine>>) -> (CalleeId, bool) {
+    fn callee_spelled(
+        &mut self,
+        name: &str,
+        spelling: Vec<String>,
+        variant: usize,
+        routine: Option<Arc<dyn Routine>>,
+    ) -> (CalleeId, bool) {
         let (arena, known) = (&mut self.model.arena, self.opaque.callees.len());
         let callee = *self.opaque.callees.entry((spelling, variant)).or_insert_with_key(|key| {
-            arena.add_callee(Callee { name: name.to_owned(), spelling: key.0.clone(), routine, rate: None, partial_of: None })
+            arena.add_callee(Callee {
+                name: name.to_owned(),
+                spelling: key.0.clone(),
+                routine,
+                rate: None,
+                partial_of: None,
+            })
         });
         (callee, self.opaque.callees.len() > known)
     }
@@ -91,7 +110,9 @@ impl<'a> Lowerer<'a> {
                 let sizes: Vec<String> = array.sizes.iter().map(usize::to_string).collect();
                 return append(spelling, &format!("fill({}, {})", self.spell(item), sizes.join(", ")));
             }
-            Value::Array(array) => ("{".into(), (0..array.sizes[0]).map(|row| (None, value.row(row), declared)).collect(), "}"),
+            Value::Array(array) => {
+                ("{".into(), (0..array.sizes[0]).map(|row| (None, value.row(row), declared)).collect(), "}")
+            }
             Value::Record(record) => {
                 let head = match record.class {
                     Some(class) => {
@@ -101,8 +122,12 @@ impl<'a> Lowerer<'a> {
                     None => declared.map_or("", |declared| declared.type_name().text()),
                 };
                 let place = |name: &str| library[record.class?].fields.iter().find(|field| *field.name == *name);
-                let inputs = record.fields.iter().filter(|field| place(&field.0).is_none_or(|field| field.role == Role::Input) || !scalars([&field.1]).is_empty());
-                let parts = inputs.map(|(name, field)| (None, field.clone(), place(name).map(|field| library.component(field.place))));
+                let inputs = record.fields.iter().filter(|field| {
+                    place(&field.0).is_none_or(|field| field.role == Role::Input) || !scalars([&field.1]).is_empty()
+                });
+                let parts = inputs.map(|(name, field)| {
+                    (None, field.clone(), place(name).map(|field| library.component(field.place)))
+                });
                 (format!("{head}("), parts.collect(), ")")
             }
             Value::Closure(closure) => {
@@ -124,7 +149,14 @@ impl<'a> Lowerer<'a> {
     }
 
     /// The outputs of a call that is not inlined, each scalar a callee. If none is wanted, one stands for the call.
-    pub(super) fn keep_call(&mut self, class: ClassId, inputs: &[Value], wanted: usize, rule: Option<DerivativeRule>, span: Span) -> Lowered<Vec<Value>> {
+    pub(super) fn keep_call(
+        &mut self,
+        class: ClassId,
+        inputs: &[Value],
+        wanted: usize,
+        rule: Option<DerivativeRule>,
+        span: Span,
+    ) -> Lowered<Vec<Value>> {
         let (library, definition) = (self.library, &self.library[class]);
         self.keep(class);
         let mut arguments = vec!["(".to_owned()];
@@ -139,9 +171,17 @@ impl<'a> Lowerer<'a> {
             Arc::new(Program { library, class, inputs: inputs.to_vec(), wanted, memory: Default::default() })
         });
         // Two calls of an impure function are never the same expression.
-        let variant = if library.is_impure(class) { usize::MAX - self.opaque.callees.len() } else { rule.as_ref().map_or(0, |rule| rule.position + 1) };
+        let variant = if library.is_impure(class) {
+            usize::MAX - self.opaque.callees.len()
+        } else {
+            rule.as_ref().map_or(0, |rule| rule.position + 1)
+        };
 
-        let blanks = if wanted == 0 { vec![Scalar::real(ExprId::ZERO).into()] } else { self.blank_outputs(class, inputs, wanted, span)? };
+        let blanks = if wanted == 0 {
+            vec![Scalar::real(ExprId::ZERO).into()]
+        } else {
+            self.blank_outputs(class, inputs, wanted, span)?
+        };
         let (mut outputs, mut callees) = (Vec::new(), Vec::new());
         for (number, blank) in blanks.iter().enumerate() {
             let function = if number == 0 { definition.name.clone() } else { self.selector(class, number) };
@@ -153,7 +193,9 @@ impl<'a> Lowerer<'a> {
                 let (path, mut spelling) = (paths.next().unwrap_or_default(), arguments.clone());
                 spelling[0].insert_str(0, &format!("{}{function}", if path.is_empty() { "" } else { "(" }));
                 append(&mut spelling, &format!("{}{path}", if path.is_empty() { "" } else { ")" }));
-                let routine = program.clone().map(|program| Arc::new(Output { program, position: callees.len() }) as Arc<dyn Routine>);
+                let routine = program
+                    .clone()
+                    .map(|program| Arc::new(Output { program, position: callees.len() }) as Arc<dyn Routine>);
                 let (callee, is_new) = self.callee_spelled(unquoted(&definition.name), spelling, variant, routine);
                 callees.push((callee, is_new, scalar.ty));
                 Ok::<_, Infallible>(Scalar { id: self.model.arena.call(callee, &operands), ..scalar })
@@ -168,7 +210,10 @@ impl<'a> Lowerer<'a> {
                 reals.zip(rates).for_each(|(callee, rate)| self.model.arena.callee_mut(callee.0).rate = Some(rate));
             }
         }
-        callees.iter().filter(|callee| callee.2 != Type::Real).for_each(|callee| self.model.arena.callee_mut(callee.0).rate = Some(ExprId::ZERO));
+        callees
+            .iter()
+            .filter(|callee| callee.2 != Type::Real)
+            .for_each(|callee| self.model.arena.callee_mut(callee.0).rate = Some(ExprId::ZERO));
         Ok(outputs)
     }
 
@@ -178,25 +223,40 @@ impl<'a> Lowerer<'a> {
         let first_check = self.checks.len();
         let blanks = self.inside(class, |this| {
             this.open_frame(class, &definition.as_given(inputs), false, span)?;
-            for field in definition.order.iter().map(|&position| &definition.fields[position]).filter(|field| field.role == Role::Local) {
+            for field in definition
+                .order
+                .iter()
+                .map(|&position| &definition.fields[position])
+                .filter(|field| field.role == Role::Local)
+            {
                 // A size may rest on an Integer of the function's own.
                 let component = library.component(field.place);
-                if component.type_name().text() == "Integer" && let Ok(value) = this.initial_value(component, None) {
+                if component.type_name().text() == "Integer"
+                    && let Ok(value) = this.initial_value(component, None)
+                {
                     this.locals.push((field.name.clone(), value));
                 }
             }
             let blank = |field: &super::library::Field| {
                 let component = library.component(field.place);
-                let mut sizes = [component.tree, component.declaration].into_iter().filter_map(|holder| holder.find(Rule::subscripts));
-                if sizes.any(|sizes| sizes.find(Rule::all).is_some()) { Err(Obstacle::Varying.into()) } else { this.blank(component) }
+                let mut sizes = [component.tree, component.declaration]
+                    .into_iter()
+                    .filter_map(|holder| holder.find(Rule::subscripts));
+                if sizes.any(|sizes| sizes.find(Rule::all).is_some()) {
+                    Err(Obstacle::Varying.into())
+                } else {
+                    this.blank(component)
+                }
             };
             definition.with_role(Role::Output).take(wanted).map(blank).collect::<Lowered<Vec<_>>>()
         });
         self.checks.truncate(first_check);
         blanks.map_err(|stop| match *stop {
-            Stop::Opaque(Obstacle::Varying | Obstacle::Long) if self.scope.class.is_none() => {
-                fault("E0206", format!("the size of what `{}` gives must be known when the model is compiled", definition.name), span)
-            }
+            Stop::Opaque(Obstacle::Varying | Obstacle::Long) if self.scope.class.is_none() => fault(
+                "E0206",
+                format!("the size of what `{}` gives must be known when the model is compiled", definition.name),
+                span,
+            ),
             _ => stop,
         })
     }
@@ -208,8 +268,14 @@ impl<'a> Lowerer<'a> {
         let (mut public, mut protected, mut inputs, mut target) = (String::new(), String::new(), Vec::new(), "");
         for field in &definition.fields {
             let component = library.component(field.place);
-            let (name, sizes) = (component.name().text(), |holder: Tree<'a>| holder.find(Rule::subscripts).map_or("", Tree::text));
-            let declared = format!("{}{} {name}{}", component.type_name().text(), sizes(component.declaration), sizes(component.tree));
+            let (name, sizes) =
+                (component.name().text(), |holder: Tree<'a>| holder.find(Rule::subscripts).map_or("", Tree::text));
+            let declared = format!(
+                "{}{} {name}{}",
+                component.type_name().text(),
+                sizes(component.declaration),
+                sizes(component.tree)
+            );
             match (field.role, component.tree.binding()) {
                 (Role::Input, _) => {
                     inputs.push(name);
@@ -219,7 +285,9 @@ impl<'a> Lowerer<'a> {
                     target = name;
                     public += &format!("    output {declared};\n");
                 }
-                (Role::Local, Some(binding)) if component.type_name().text() == "Integer" => protected += &format!("    {declared} = {};\n", binding.text()),
+                (Role::Local, Some(binding)) if component.type_name().text() == "Integer" => {
+                    protected += &format!("    {declared} = {};\n", binding.text())
+                }
                 _ => {}
             }
         }
@@ -228,12 +296,17 @@ impl<'a> Lowerer<'a> {
         let text = |name: &str| format!("function {name}\n{public}{protected}  algorithm\n    {call}\n  end {name};");
         let mut name = format!("'{}.{}'", unquoted(&definition.name), unquoted(target));
         // When an output of daec is compiled again, the file has this very function.
-        while library.find(unquoted(&name)).is_some_and(|other| !self.definition_text(other).split_whitespace().eq(text(&name).split_whitespace())) {
+        while library
+            .find(unquoted(&name))
+            .is_some_and(|other| !self.definition_text(other).split_whitespace().eq(text(&name).split_whitespace()))
+        {
             name.insert(name.len() - 1, '_');
         }
         match library.find(unquoted(&name)) {
             Some(same) => self.keep(same),
-            None if self.opaque.selectors.iter().all(|known| known.0 != name) => self.opaque.selectors.push((name.clone(), text(&name))),
+            None if self.opaque.selectors.iter().all(|known| known.0 != name) => {
+                self.opaque.selectors.push((name.clone(), text(&name)))
+            }
             None => {}
         }
         name
@@ -246,19 +319,27 @@ impl<'a> Lowerer<'a> {
             let function = library.find(&annotation.binding().filter(|name| name.is_name())?.key())?;
             let extra = library[function].with_role(Role::Input).count().checked_sub(inputs.len())?;
             let says = |what: &str, value: &str| {
-                annotation.modifiers().any(|part| part.named().key() == what && part.binding().is_some_and(|found| unquoted(found.text()) == value))
+                annotation.modifiers().any(|part| {
+                    part.named().key() == what && part.binding().is_some_and(|found| unquoted(found.text()) == value)
+                })
             };
             let mut differentiated = Vec::new();
             for (at, (field, input)) in definition.with_role(Role::Input).zip(inputs).enumerate() {
                 if says("zeroDerivative", &field.name) {
-                    scalars([input]).iter().all(|scalar| !self.model.arena.has(scalar.id, Facts::CONTINUOUS)).then_some(())?;
+                    scalars([input])
+                        .iter()
+                        .all(|scalar| !self.model.arena.has(scalar.id, Facts::CONTINUOUS))
+                        .then_some(())?;
                 } else if is_real(input) && !says("noDerivative", &field.name) {
                     differentiated.push(at);
                 }
             }
             // A higher derivative adds the derivatives of those inputs only that the one before it added.
             let is_first = says("order", "1") || annotation.modifiers().all(|part| part.named().key() != "order");
-            let skipped = differentiated.len().checked_sub(extra).filter(|&skipped| if is_first { skipped == 0 } else { is_chained })?;
+            let skipped = differentiated
+                .len()
+                .checked_sub(extra)
+                .filter(|&skipped| if is_first { skipped == 0 } else { is_chained })?;
             Some(DerivativeRule { position, function, differentiated: differentiated.split_off(skipped) })
         })
     }
@@ -270,17 +351,27 @@ impl<'a> Lowerer<'a> {
             next += 1;
             Ok::<_, Infallible>(Scalar { id: self.model.arena.symbol(Op::Formal(next - 1)), ..scalar })
         };
-        let Ok(formals) = inputs.iter().chain(inputs).map(|input| input.map(&mut formal)).collect::<Result<Vec<_>, _>>();
+        let Ok(formals) =
+            inputs.iter().chain(inputs).map(|input| input.map(&mut formal)).collect::<Result<Vec<_>, _>>();
         let (values, derivatives) = formals.split_at(inputs.len());
-        let arguments: Vec<Value> = values.iter().chain(rule.differentiated.iter().map(|&at| &derivatives[at])).cloned().collect();
+        let arguments: Vec<Value> =
+            values.iter().chain(rule.differentiated.iter().map(|&at| &derivatives[at])).cloned().collect();
         let (function, first_check) = (rule.function, self.checks.len());
         let outputs = self.inside(function, |this| {
             let inputs = this.open_frame(function, &this.library[function].as_given(&arguments), false, span)?;
-            this.invoke(function, inputs, wanted.min(this.library[function].with_role(Role::Output).count()), true, span)
+            this.invoke(
+                function,
+                inputs,
+                wanted.min(this.library[function].with_role(Role::Output).count()),
+                true,
+                span,
+            )
         });
         self.checks.truncate(first_check);
         match outputs {
-            Ok(outputs) => Ok(scalars(&outputs).iter().filter(|scalar| scalar.ty == Type::Real).map(|scalar| scalar.id).collect()),
+            Ok(outputs) => {
+                Ok(scalars(&outputs).iter().filter(|scalar| scalar.ty == Type::Real).map(|scalar| scalar.id).collect())
+            }
             Err(stop) if matches!(*stop, Stop::Opaque(_)) => Ok(Vec::new()),
             Err(stop) => Err(stop),
         }
@@ -304,7 +395,8 @@ impl<'a> Lowerer<'a> {
                 open.extend(constant.filter(|&span| constants.insert(span)));
             }
         }
-        let classes = self.opaque.kept.iter().map(|&class| self.definition_text(ClassId(class))).filter(|text| !text.is_empty());
+        let classes =
+            self.opaque.kept.iter().map(|&class| self.definition_text(ClassId(class))).filter(|text| !text.is_empty());
         let constants = constants.into_iter().map(|span| format!("{};", library.forest.slice(span)));
         let selectors = self.opaque.selectors.iter().map(|selector| selector.1.clone());
         self.model.definitions = classes.chain(constants).chain(selectors).collect();

@@ -50,14 +50,25 @@ impl<'a> Lowerer<'a> {
     pub(super) fn note_overrides(&mut self, overrides: &[(String, String)]) {
         for (name, text) in overrides {
             let name = crate::syntax::unquoted(name.trim());
-            if self.parameters.overrides.insert(name.to_owned(), Override { text: text.clone(), is_applied: false }).is_none() {
+            if self
+                .parameters
+                .overrides
+                .insert(name.to_owned(), Override { text: text.clone(), is_applied: false })
+                .is_none()
+            {
                 self.parameters.overridden.push(name.to_owned());
             }
         }
     }
 
     /// The value that the call gives to a parameter, or to a part of one.
-    pub(super) fn overridden(&mut self, name: Name, variability: Variability, base: Base, sizes: &[Option<usize>]) -> Lowered<Option<Value>> {
+    pub(super) fn overridden(
+        &mut self,
+        name: Name,
+        variability: Variability,
+        base: Base,
+        sizes: &[Option<usize>],
+    ) -> Lowered<Option<Value>> {
         if self.parameters.overrides.is_empty() || variability != Variability::Tunable {
             return Ok(None);
         }
@@ -65,26 +76,39 @@ impl<'a> Lowerer<'a> {
         let Some(given) = self.parameters.overrides.get_mut(&name) else { return Ok(None) };
         given.is_applied = true;
         let text = given.text.clone();
-        let refuse = |why: &str| Diagnostic::error("E0022", format!("`{text}` is no value for the parameter `{name}`: {why}")).into();
-        let Some((forest, root)) = fragment(&text, Span::NONE) else { return Err(refuse("it is not a Modelica expression")) };
+        let refuse = |why: &str| {
+            Diagnostic::error("E0022", format!("`{text}` is no value for the parameter `{name}`: {why}")).into()
+        };
+        let Some((forest, root)) = fragment(&text, Span::NONE) else {
+            return Err(refuse("it is not a Modelica expression"));
+        };
         let value = self.in_model(|this| {
             let value = this.evaluate(forest.tree(root))?;
-            super::value::scalars([&value]).iter().try_for_each(|scalar| this.require_fixed(scalar.id, "it", Span::NONE))?;
+            super::value::scalars([&value])
+                .iter()
+                .try_for_each(|scalar| this.require_fixed(scalar.id, "it", Span::NONE))?;
             this.conform(&value, base, sizes, Span::NONE)
         });
         value.map(Some).map_err(|stop| if let Stop::Fault(fault) = &*stop { refuse(&fault.message) } else { stop })
     }
 
-    pub(super) fn unbound_parameter(&mut self, component: Component<'a>, outer: Option<Tree>, sizes: &[usize]) -> Lowered<Unbound> {
+    pub(super) fn unbound_parameter(
+        &mut self,
+        component: Component<'a>,
+        outer: Option<Tree>,
+        sizes: &[usize],
+    ) -> Lowered<Unbound> {
         let aliases = self.base_of(component)?.1;
         let mut attribute = |name: &str| {
             let find = |holder: Tree<'a>| holder.modifiers().find(|modifier| modifier.named().key() == name)?.binding();
-            let from_outer = outer.and_then(|outer| outer.modifiers().find(|modifier| modifier.named().key() == name)?.binding());
-            let value = match (from_outer, std::iter::once(component.tree).chain(aliases.iter().copied()).find_map(find)) {
-                (Some(binding), _) => self.in_model(|this| this.evaluate(binding))?,
-                (None, Some(binding)) => self.evaluate(binding)?,
-                (None, None) => return Ok(None),
-            };
+            let from_outer =
+                outer.and_then(|outer| outer.modifiers().find(|modifier| modifier.named().key() == name)?.binding());
+            let value =
+                match (from_outer, std::iter::once(component.tree).chain(aliases.iter().copied()).find_map(find)) {
+                    (Some(binding), _) => self.in_model(|this| this.evaluate(binding))?,
+                    (None, Some(binding)) => self.evaluate(binding)?,
+                    (None, None) => return Ok(None),
+                };
             // A value of the wrong size is reported with the other attributes.
             Lowered::Ok(Some(value).filter(|value| sizes.ends_with(value.sizes())))
         };
@@ -130,9 +154,16 @@ impl<'a> Lowerer<'a> {
         };
         let (firmness, value) = (own.min(self.firmness(id)), self.value_now(id));
         let is_computed = firmness > Firmness::Unknown && !self.model.arena.has(id, Facts::CALL);
-        if is_computed && !value.is_finite() && self.parameters_in(id).iter().all(|other| self.model.parameters[other.index()].value.is_finite()) {
+        if is_computed
+            && !value.is_finite()
+            && self.parameters_in(id).iter().all(|other| self.model.parameters[other.index()].value.is_finite())
+        {
             let name = self.model.names.get(declaration.name);
-            return Err(fault("E0207", format!("the parameter `{name}` has no value: its binding gives {value}"), span));
+            return Err(fault(
+                "E0207",
+                format!("the parameter `{name}` has no value: its binding gives {value}"),
+                span,
+            ));
         }
         self.parameters.firmness.push(firmness);
         let binding = (variability != Variability::Free).then_some(id);
@@ -142,8 +173,12 @@ impl<'a> Lowerer<'a> {
 
     fn is_offered(&self, name: Name) -> bool {
         let component = self.symbols.get(name.index() - 1).map(|symbol| self.library.component(symbol.place));
-        let mut parts = component.and_then(|component| component.tree.find(crate::syntax::Rule::annotation)).into_iter().flat_map(Tree::modifiers);
-        parts.any(|part| part.named().text() == "Evaluate" && part.binding().is_some_and(|value| value.text() == "true"))
+        let mut parts = component
+            .and_then(|component| component.tree.find(crate::syntax::Rule::annotation))
+            .into_iter()
+            .flat_map(Tree::modifiers);
+        parts
+            .any(|part| part.named().text() == "Evaluate" && part.binding().is_some_and(|value| value.text() == "true"))
     }
 
     pub(super) fn forget_parameters(&mut self, first: usize) {
@@ -157,20 +192,28 @@ impl<'a> Lowerer<'a> {
             return Vec::new();
         }
         let symbols = self.model.arena.symbols([id], Facts::PARAMETER).into_iter();
-        symbols.filter_map(|symbol| if let Op::Parameter(parameter) = symbol { Some(parameter) } else { None }).collect()
+        symbols
+            .filter_map(|symbol| if let Op::Parameter(parameter) = symbol { Some(parameter) } else { None })
+            .collect()
     }
 
     fn firmness(&mut self, id: ExprId) -> Firmness {
         match self.model.arena.op(id) {
             Op::Parameter(parameter) => self.parameters.firmness[parameter.index()],
             _ if self.model.arena.has(id, Facts::VARYING.and(Facts::FORMAL)) => Firmness::Unknown,
-            _ => self.parameters_in(id).iter().map(|parameter| self.parameters.firmness[parameter.index()]).min().unwrap_or(Firmness::Settled),
+            _ => self
+                .parameters_in(id)
+                .iter()
+                .map(|parameter| self.parameters.firmness[parameter.index()])
+                .min()
+                .unwrap_or(Firmness::Settled),
         }
     }
 
     fn value_now(&mut self, id: ExprId) -> f64 {
         let parameters = &self.model.parameters;
-        let value = |symbol| if let Op::Parameter(parameter) = symbol { parameters[parameter.index()].value } else { f64::NAN };
+        let value =
+            |symbol| if let Op::Parameter(parameter) = symbol { parameters[parameter.index()].value } else { f64::NAN };
         self.model.arena.value(id).unwrap_or_else(|| self.parameters.evaluator.value(&self.model.arena, id, value))
     }
 
@@ -187,9 +230,15 @@ impl<'a> Lowerer<'a> {
         }
         let mut open = self.parameters_in(id);
         while let Some(parameter) = open.pop() {
-            if std::mem::replace(&mut self.parameters.firmness[parameter.index()], Firmness::Settled) != Firmness::Settled {
+            if std::mem::replace(&mut self.parameters.firmness[parameter.index()], Firmness::Settled)
+                != Firmness::Settled
+            {
                 self.model.freeze(parameter);
-                open.extend(self.model.parameters[parameter.index()].binding.map_or(Vec::new(), |binding| self.parameters_in(binding)));
+                open.extend(
+                    self.model.parameters[parameter.index()]
+                        .binding
+                        .map_or(Vec::new(), |binding| self.parameters_in(binding)),
+                );
             }
         }
         Some(value)
@@ -197,7 +246,10 @@ impl<'a> Lowerer<'a> {
 
     /// Whether a condition holds, if knowing that takes away no freedom that the user wants.
     pub(super) fn settled(&mut self, condition: ExprId) -> Option<bool> {
-        (self.firmness(condition) >= Firmness::Offered).then(|| self.rely_on(condition)).flatten().map(|value| value != 0.0)
+        (self.firmness(condition) >= Firmness::Offered)
+            .then(|| self.rely_on(condition))
+            .flatten()
+            .map(|value| value != 0.0)
     }
 
     /// The value of something that shapes the model.
@@ -228,17 +280,26 @@ impl<'a> Lowerer<'a> {
     pub(super) fn finish_parameters(&mut self) {
         for name in std::mem::take(&mut self.parameters.overridden) {
             let root = name.split(['[', '.']).next().unwrap_or_default();
-            let symbol = self.symbol_named(&name).or_else(|| self.symbol_named(root)).map(|symbol| &self.symbols[symbol]);
+            let symbol =
+                self.symbol_named(&name).or_else(|| self.symbol_named(root)).map(|symbol| &self.symbols[symbol]);
             let span = symbol.map_or(Span::NONE, |symbol| self.library.component(symbol.place).tree.span());
             if !self.parameters.overrides[&name].is_applied {
                 self.faults.push(self.not_overridable(&name, span));
             } else if symbol.is_some_and(|symbol| !symbol.is_used) {
-                let warning = Diagnostic::warning("W0020", format!("the parameter `{name}` occurs nowhere, so its new value changes nothing"));
-                self.warnings.push(warning.label(span, "").note("an exporter often folds a value in, and keeps the declaration"));
+                let warning = Diagnostic::warning(
+                    "W0020",
+                    format!("the parameter `{name}` occurs nowhere, so its new value changes nothing"),
+                );
+                self.warnings.push(
+                    warning.label(span, "").note("an exporter often folds a value in, and keeps the declaration"),
+                );
             }
         }
-        let is_used = |declaration: &&Declaration| self.symbols.get(declaration.name.index() - 1).is_none_or(|symbol| symbol.is_used);
-        let valueless = self.parameters.valueless.iter().map(|parameter| &self.model.parameters[parameter.index()].declaration);
+        let is_used = |declaration: &&Declaration| {
+            self.symbols.get(declaration.name.index() - 1).is_none_or(|symbol| symbol.is_used)
+        };
+        let valueless =
+            self.parameters.valueless.iter().map(|parameter| &self.model.parameters[parameter.index()].declaration);
         let valueless: Vec<&Declaration> = valueless.filter(is_used).collect();
         if !valueless.is_empty() {
             let names = || valueless.iter().map(|declaration| self.model.names.get(declaration.name));

@@ -21,7 +21,10 @@ pub struct Setting {
 
 impl Lowerer<'_> {
     pub(super) fn algorithm(&mut self, section: &Section) -> Lowered<()> {
-        let body = self.statements(&section.clauses, Setting { is_initial: section.initial, is_algorithm: true, ..Setting::default() })?;
+        let body = self.statements(
+            &section.clauses,
+            Setting { is_initial: section.initial, is_algorithm: true, ..Setting::default() },
+        )?;
         if section.initial {
             let action = Action::Unrolled(Branch { conditions: Vec::new(), body });
             self.model.events.initial.push(Statement { action, span: section.span });
@@ -37,7 +40,11 @@ impl Lowerer<'_> {
             let first_check = self.checks.len();
             let mut lowered = self.scoped(self.scope, |this| this.statement(clause, setting))?;
             for check in self.checks.split_off(first_check) {
-                let action = Action::Assert { condition: check.condition, message: self.message(check), is_warning: check.is_warning };
+                let action = Action::Assert {
+                    condition: check.condition,
+                    message: self.message(check),
+                    is_warning: check.is_warning,
+                };
                 out.push(Statement { action, span: check.span });
             }
             out.append(&mut lowered);
@@ -47,7 +54,11 @@ impl Lowerer<'_> {
 
     /// The statements of a branch that may not be taken. The branch itself guards their assertions.
     fn body(&mut self, clauses: &[Clause], setting: Setting) -> Lowered<Vec<Statement>> {
-        self.guarded(ExprId::TRUE, |this| this.scoped(Scope { first_guard: this.guards.len(), ..this.scope }, |this| this.statements(clauses, setting)))
+        self.guarded(ExprId::TRUE, |this| {
+            this.scoped(Scope { first_guard: this.guards.len(), ..this.scope }, |this| {
+                this.statements(clauses, setting)
+            })
+        })
     }
 
     fn statement(&mut self, clause: &Clause, setting: Setting) -> Lowered<Vec<Statement>> {
@@ -75,7 +86,10 @@ impl Lowerer<'_> {
             }
             Rule::while_head => {
                 let conditions = vec![self.condition(tree.child(0))?];
-                Action::While(Branch { conditions, body: self.body(&branches[0].body, Setting { in_loop: true, ..setting })? })
+                Action::While(Branch {
+                    conditions,
+                    body: self.body(&branches[0].body, Setting { in_loop: true, ..setting })?,
+                })
             }
             Rule::when_head if !setting.in_when && !setting.is_initial => {
                 let branch = |branch: &syntax::Branch| {
@@ -83,11 +97,16 @@ impl Lowerer<'_> {
                     let value = self.evaluate(condition)?;
                     let conditions = value.items().iter().map(|item| self.typed(Type::Boolean, item, condition.span()));
                     let conditions = conditions.collect::<Lowered<_>>()?;
-                    Ok(Branch { conditions, body: self.body(&branch.body, Setting { in_when: true, in_loop: false, ..setting })? })
+                    Ok(Branch {
+                        conditions,
+                        body: self.body(&branch.body, Setting { in_when: true, in_loop: false, ..setting })?,
+                    })
                 };
                 Action::When(branches.iter().map(branch).collect::<Lowered<_>>()?)
             }
-            Rule::when_head => return Err(fault("E0213", "`when` cannot stand in another `when`, or in an initial section", span)),
+            Rule::when_head => {
+                return Err(fault("E0213", "`when` cannot stand in another `when`, or in an initial section", span));
+            }
             _ => return Err(fault("E0213", "`break` needs a loop around it, and `return` a function", span)),
         };
         Ok(vec![Statement { action, span }])
@@ -132,7 +151,9 @@ impl Lowerer<'_> {
                 };
                 pairs.iter().map(reinit).collect()
             }
-            (call, None) => Ok(scalars(&self.outputs(call, 0)?).iter().map(|kept| statement(Action::Call(kept.id))).collect()),
+            (call, None) => {
+                Ok(scalars(&self.outputs(call, 0)?).iter().map(|kept| statement(Action::Call(kept.id))).collect())
+            }
             (left, Some(right)) => {
                 self.equate_sides(left, right, clause, &mut pairs)?;
                 let mut out = if setting.is_algorithm { self.set_aside(&mut pairs) } else { Vec::new() };
@@ -148,12 +169,17 @@ impl Lowerer<'_> {
     fn set_aside(&mut self, pairs: &mut [Equality]) -> Vec<Statement> {
         let (mut written, arena) = (HashSet::new(), &mut self.model.arena);
         let reads_a_target = pairs.iter().any(|pair| {
-            let reads = !written.is_empty() && arena.symbols([pair.right], Facts::VARYING).iter().any(|symbol| written.contains(symbol));
+            let reads = !written.is_empty()
+                && arena.symbols([pair.right], Facts::VARYING).iter().any(|symbol| written.contains(symbol));
             written.extend(arena.symbols([pair.left], Facts::VARYING));
             reads
         });
         let set_aside = |pair: &mut Equality| {
-            let declaration = Declaration::new(self.model.names.fresh(&format!("assigned_{}", self.model.variables.len() + self.model.discretes.len())));
+            let declaration = Declaration::new(
+                self.model
+                    .names
+                    .fresh(&format!("assigned_{}", self.model.variables.len() + self.model.discretes.len())),
+            );
             let symbol = match pair.ty {
                 Type::Real => Op::Variable(self.model.add_variable(Variable::new(declaration)), 0),
                 ty => {
@@ -162,7 +188,10 @@ impl Lowerer<'_> {
                 }
             };
             let target = self.model.arena.symbol(symbol);
-            Statement { action: Action::Set { target, value: std::mem::replace(&mut pair.right, target) }, span: pair.span }
+            Statement {
+                action: Action::Set { target, value: std::mem::replace(&mut pair.right, target) },
+                span: pair.span,
+            }
         };
         pairs.iter_mut().filter(|_| reads_a_target).map(set_aside).collect()
     }
@@ -170,19 +199,28 @@ impl Lowerer<'_> {
     /// A subscript that varies has made its target an `if` expression, which becomes an `if` statement.
     fn set(&mut self, pair: Equality, setting: Setting) -> Lowered<Statement> {
         let (mut target, span, mut branches) = (pair.left, pair.span, Vec::new());
-        while let (Op::If, &[condition, chosen, otherwise]) = (self.model.arena.op(target), self.model.arena.operands(target)) {
-            branches.push(Branch { conditions: vec![condition.id], body: vec![self.set(Equality { left: chosen.id, ..pair }, setting)?] });
+        while let (Op::If, &[condition, chosen, otherwise]) =
+            (self.model.arena.op(target), self.model.arena.operands(target))
+        {
+            branches.push(Branch {
+                conditions: vec![condition.id],
+                body: vec![self.set(Equality { left: chosen.id, ..pair }, setting)?],
+            });
             target = otherwise.id;
         }
         match self.model.arena.op(target) {
-            Op::Discrete(discrete) if pair.ty == Type::Real && !self.model.discretes[discrete.index()].declaration.is_real() => {
+            Op::Discrete(discrete)
+                if pair.ty == Type::Real && !self.model.discretes[discrete.index()].declaration.is_real() =>
+            {
                 self.typed(Type::Integer, &Scalar::real(pair.right).into(), span)?;
             }
             Op::Variable(_, 0) | Op::Discrete(_) => {}
             Op::Variable(..) | Op::Pre(_) if setting.is_initial => {}
-            Op::Parameter(parameter) if setting.is_initial && self.model.parameters[parameter.index()].variability == Variability::Free => {}
+            Op::Parameter(parameter)
+                if setting.is_initial && self.model.parameters[parameter.index()].variability == Variability::Free => {}
             _ => {
-                let error = Diagnostic::error("E0217", format!("`{}` cannot be set here", self.model.show(target))).label(span, "");
+                let error = Diagnostic::error("E0217", format!("`{}` cannot be set here", self.model.show(target)))
+                    .label(span, "");
                 return Err(error.help("inside `when` and in an algorithm, the left side is a variable").into());
             }
         }

@@ -82,7 +82,9 @@ impl Lowerer<'_> {
         let Some(((_, last), others)) = choices.split_last() else {
             return Err(fault("E0204", "an empty array has no element to pick", span));
         };
-        others.iter().rev().try_fold(pick(last), |otherwise, (condition, positions)| self.choose(*condition, &pick(positions), &otherwise, span))
+        others.iter().rev().try_fold(pick(last), |otherwise, (condition, positions)| {
+            self.choose(*condition, &pick(positions), &otherwise, span)
+        })
     }
 
     /// An entry of a large constant table of discrete values, at subscripts that vary.
@@ -116,7 +118,11 @@ impl Lowerer<'_> {
     /// One subscript for each dimension; those that are not written take all of theirs.
     fn subscripts(&mut self, sizes: &[usize], tree: Tree) -> Lowered<SmallVec<[Subscript; 2]>> {
         if tree.count() > sizes.len() {
-            let message = format!("{} for {}", crate::diagnostic::count(tree.count(), "subscript"), crate::diagnostic::count(sizes.len(), "dimension"));
+            let message = format!(
+                "{} for {}",
+                crate::diagnostic::count(tree.count(), "subscript"),
+                crate::diagnostic::count(sizes.len(), "dimension")
+            );
             return Err(fault("E0204", message, tree.span()));
         }
         let (mut written, mut subscripts) = (tree.children(), SmallVec::new());
@@ -125,15 +131,16 @@ impl Lowerer<'_> {
                 subscripts.push(Subscript::Several((0..size).collect()));
                 continue;
             };
-            let (value, span) = (self.scoped(Scope { end: Some(size), ..self.scope }, |this| this.evaluate(child))?, child.span());
+            let (value, span) =
+                (self.scoped(Scope { end: Some(size), ..self.scope }, |this| this.evaluate(child))?, child.span());
             subscripts.push(match &value {
                 Value::Scalar(scalar) if self.peek(scalar.id).is_none() => {
                     self.check_subscript(&value, span)?;
                     Subscript::Varying(*scalar)
                 }
-                Value::Array(array) if array.sizes.len() == 1 => {
-                    Subscript::Several(array.items.iter().map(|item| self.position(item, size, span)).collect::<Lowered<_>>()?)
-                }
+                Value::Array(array) if array.sizes.len() == 1 => Subscript::Several(
+                    array.items.iter().map(|item| self.position(item, size, span)).collect::<Lowered<_>>()?,
+                ),
                 _ => Subscript::At(self.position(&value, size, span)?),
             });
         }
@@ -160,10 +167,16 @@ impl Lowerer<'_> {
     fn part(&mut self, sizes: &[usize], subscripts: &[Subscript], span: Span) -> Lowered<Part> {
         let mut part = Part { sizes: Sizes::new(), choices: smallvec![(ExprId::TRUE, smallvec![0])] };
         for (subscript, &size) in subscripts.iter().zip(sizes) {
-            let extended = |outer: &[usize], inner: &[usize]| outer.iter().flat_map(|outer| inner.iter().map(move |inner| outer * size + inner)).collect();
+            let extended = |outer: &[usize], inner: &[usize]| {
+                outer.iter().flat_map(|outer| inner.iter().map(move |inner| outer * size + inner)).collect()
+            };
             let so_far: usize = part.choices.iter().map(|choice| choice.1.len()).sum();
             match subscript {
-                Subscript::At(position) => part.choices.iter_mut().flat_map(|choice| &mut choice.1).for_each(|outer| *outer = *outer * size + position),
+                Subscript::At(position) => part
+                    .choices
+                    .iter_mut()
+                    .flat_map(|choice| &mut choice.1)
+                    .for_each(|outer| *outer = *outer * size + position),
                 Subscript::Several(positions) => {
                     self.count(&[so_far, positions.len()], span)?;
                     part.sizes.push(positions.len());
@@ -174,13 +187,16 @@ impl Lowerer<'_> {
                     for (condition, outer) in std::mem::take(&mut part.choices) {
                         for position in 0..size {
                             let key = match scalar.ty {
-                                Type::Enumeration(class) if position < self.library.literals(class).len() => self.literal(class, position + 1).id,
+                                Type::Enumeration(class) if position < self.library.literals(class).len() => {
+                                    self.literal(class, position + 1).id
+                                }
                                 Type::Boolean if position < 2 => [ExprId::FALSE, ExprId::TRUE][position],
                                 Type::Enumeration(_) | Type::Boolean => break,
                                 _ => self.integer(position as i64 + 1).id,
                             };
                             let matches = self.compare(Relation::Equal, scalar.id, key);
-                            part.choices.push((self.model.arena.and(condition, matches), extended(&outer, &[position])));
+                            part.choices
+                                .push((self.model.arena.and(condition, matches), extended(&outer, &[position])));
                         }
                     }
                 }
@@ -191,11 +207,20 @@ impl Lowerer<'_> {
 
     /// Assigns to a component of the function being run, or to a part of one, where `condition` holds.
     pub(super) fn assign(&mut self, target: Tree, value: &Value, condition: ExprId) -> Lowered<()> {
-        let (head, suffixes) = if target.rule() == Rule::selection { (target.child(0), target.count()) } else { (target, 0) };
+        let (head, suffixes) =
+            if target.rule() == Rule::selection { (target.child(0), target.count()) } else { (target, 0) };
         let mut path: Vec<Tree> = if head.rule() == Rule::name { head.children().collect() } else { vec![head] };
-        path.extend(target.children().take(suffixes).skip(1).map(|suffix| if suffix.rule() == Rule::member { suffix.child(0) } else { suffix }));
+        path.extend(
+            target
+                .children()
+                .take(suffixes)
+                .skip(1)
+                .map(|suffix| if suffix.rule() == Rule::member { suffix.child(0) } else { suffix }),
+        );
         let local = match path[0].rule() {
-            Rule::identifier => self.local(&path[0].key()).ok_or_else(|| self.unknown("variable or parameter", &path[0].key(), path[0].span()))?,
+            Rule::identifier => self
+                .local(&path[0].key())
+                .ok_or_else(|| self.unknown("variable or parameter", &path[0].key(), path[0].span()))?,
             _ => return Err(fault("E0203", "only a variable can be assigned", target.span())),
         };
         let (mut steps, mut reached) = (Vec::new(), self.locals[local].1.clone());
@@ -218,10 +243,19 @@ impl Lowerer<'_> {
         result
     }
 
-    fn store(&mut self, place: &mut Value, steps: &[Step], value: &Value, condition: ExprId, span: Span) -> Lowered<()> {
+    fn store(
+        &mut self,
+        place: &mut Value,
+        steps: &[Step],
+        value: &Value,
+        condition: ExprId,
+        span: Span,
+    ) -> Lowered<()> {
         match (steps.split_first(), &mut *place) {
             // An array declared with `:` takes its size from what is assigned.
-            (None, Value::Array(array)) if array.sizes[..] != *value.sizes() && array.sizes.len() == value.sizes().len() => {
+            (None, Value::Array(array))
+                if array.sizes[..] != *value.sizes() && array.sizes.len() == value.sizes().len() =>
+            {
                 if condition != ExprId::TRUE {
                     return Err(Obstacle::Varying.into());
                 }
@@ -239,7 +273,9 @@ impl Lowerer<'_> {
                     self.store(&mut field.1, rest, value, condition, span)?;
                 }
             }
-            (Some((Step::Items(part), rest)), Value::Array(array)) if part.sizes.is_empty() || part.sizes[..] == *value.sizes() => {
+            (Some((Step::Items(part), rest)), Value::Array(array))
+                if part.sizes.is_empty() || part.sizes[..] == *value.sizes() =>
+            {
                 for (chosen, positions) in &part.choices {
                     let condition = self.model.arena.and(condition, *chosen);
                     let values = if part.sizes.is_empty() { std::slice::from_ref(value) } else { value.items() };

@@ -96,7 +96,11 @@ impl Value {
     /// An array of those sizes, or its only item if there are no sizes.
     pub fn array(sizes: &[usize], mut items: Vec<Value>) -> Self {
         debug_assert_eq!(sizes.iter().product::<usize>(), items.len());
-        if sizes.is_empty() { items.swap_remove(0) } else { Value::Array(Arc::new(Array { sizes: sizes.into(), items })) }
+        if sizes.is_empty() {
+            items.swap_remove(0)
+        } else {
+            Value::Array(Arc::new(Array { sizes: sizes.into(), items }))
+        }
     }
 
     pub fn vector(items: Vec<Value>) -> Self {
@@ -172,7 +176,8 @@ impl Lowerer<'_> {
             (Value::Scalar(left), Value::Scalar(right)) => Ok(combine(self, *left, *right)?.into()),
             (Value::Array(left), Value::Array(right)) if left.sizes == right.sizes => {
                 self.spend(left.items.len(), span)?;
-                let items = left.items.iter().zip(&right.items).map(|(left, right)| self.zip(left, right, span, combine));
+                let items =
+                    left.items.iter().zip(&right.items).map(|(left, right)| self.zip(left, right, span, combine));
                 Ok(Value::array(&left.sizes, items.collect::<Lowered<_>>()?))
             }
             (Value::Record(ours), Value::Record(theirs))
@@ -210,7 +215,13 @@ impl Lowerer<'_> {
     }
 
     /// `if condition then chosen else otherwise`.
-    pub(super) fn choose(&mut self, condition: ExprId, chosen: &Value, otherwise: &Value, span: Span) -> Lowered<Value> {
+    pub(super) fn choose(
+        &mut self,
+        condition: ExprId,
+        chosen: &Value,
+        otherwise: &Value,
+        span: Span,
+    ) -> Lowered<Value> {
         self.zip(chosen, otherwise, span, &mut |this, chosen, otherwise| {
             let ty = this.joined(chosen, otherwise, span)?;
             Ok(Scalar { id: this.model.arena.select(condition, chosen.id, otherwise.id), ty })
