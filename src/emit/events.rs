@@ -21,6 +21,12 @@ impl<N: Naming> Statements<'_, '_, N> {
                     self.printer.text(if self.is_algorithm { " := " } else { " = " });
                     self.printer.expression(*value);
                 }
+                Action::SetAll { left, call, .. } => {
+                    self.printer
+                        .out
+                        .extend([self.model.texts.get(*left), if self.is_algorithm { " := " } else { " = " }]);
+                    self.printer.expression(*call);
+                }
                 Action::Reinit { state, value } => self.list("reinit(", &[*state, *value], ")"),
                 Action::Assert { condition, message, is_warning } => {
                     self.list("assert(", &[*condition], ", ");

@@ -6,6 +6,7 @@ mod events;
 mod html;
 mod modelica;
 mod origin;
+mod partials;
 mod report;
 mod sharing;
 mod summary;

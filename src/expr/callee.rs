@@ -19,12 +19,14 @@ pub struct Callee {
     pub name: String,
     /// The Modelica text around the arguments: one piece more than there are arguments.
     pub spelling: Vec<String>,
+    /// The Modelica type of each argument, for a function of the model's own.
+    pub types: Vec<String>,
     /// Absent where the function is external, or needs one that is.
     pub routine: Option<Arc<dyn Routine>>,
     /// The time derivative, in which `Formal(k)` is the k-th of n arguments, and `Formal(n + k)` its derivative.
     pub rate: Option<ExprId>,
     /// Set where this stands for another callee's partial derivative by an argument. Differentiation makes
-    /// such a callee where there is no `rate`. It has no spelling, so it cannot be written.
+    /// such a callee where there is no `rate`. It has no spelling until a writer declares it.
     pub partial_of: Option<(CalleeId, u32)>,
 }
 
@@ -38,11 +40,17 @@ impl Arena {
         &self.callees[id.index()]
     }
 
+    /// Whether the callee, or the one that it is a partial derivative of, has a body in the model.
+    pub fn has_body(&self, id: CalleeId) -> bool {
+        let callee = self.callee(id);
+        callee.partial_of.map_or(callee.routine.is_some(), |(of, _)| self.has_body(of))
+    }
+
     pub fn callee_mut(&mut self, id: CalleeId) -> &mut Callee {
         &mut self.callees[id.index()]
     }
 
-    pub(super) fn partial_callee(&mut self, of: CalleeId, position: u32) -> CalleeId {
+    pub fn partial_callee(&mut self, of: CalleeId, position: u32) -> CalleeId {
         if let Some(&known) = self.partial_callees.get(&(of, position)) {
             return known;
         }
@@ -50,6 +58,7 @@ impl Arena {
         let partial = self.add_callee(Callee {
             name,
             spelling: Vec::new(),
+            types: Vec::new(),
             routine: None,
             rate: None,
             partial_of: Some((of, position)),

@@ -28,6 +28,13 @@ pub enum Action {
         target: ExprId,
         value: ExprId,
     },
+    /// One call that sets several variables, which `left` names as Modelica text. It stands only in a `when` that is
+    /// inactive during initialization.
+    SetAll {
+        targets: Vec<ExprId>,
+        left: Text,
+        call: ExprId,
+    },
     Reinit {
         state: ExprId,
         value: ExprId,
@@ -85,6 +92,7 @@ impl Statement {
                 visit(target);
                 visit(value);
             }
+            Action::SetAll { targets, call, .. } => targets.iter_mut().chain([call]).for_each(&mut *visit),
             Action::Assert { condition: only, .. } | Action::Call(only) => visit(only),
             _ => {}
         }

@@ -261,7 +261,7 @@ impl<'a, N: Naming> Printer<'a, N> {
             Op::Sample => self.call("sample", None, operands),
             Op::Delay => self.call("delay", None, operands),
             // Only a diagnostic shows a partial derivative: the writers refuse it.
-            Op::Call(callee) if arena.callee(callee).partial_of.is_some() => self.call("partial", None, operands),
+            Op::Call(callee) if arena.callee(callee).spelling.is_empty() => self.call("partial", None, operands),
             Op::Call(callee) => {
                 for position in 0..operands.len() {
                     self.put_all([Task::Spelling(callee, position), operand(position, Level::If)]);

@@ -15,9 +15,13 @@ pub type Target = (ExprId, Span);
 pub fn targets(statements: &[Statement]) -> Vec<Target> {
     let (mut found, mut seen) = (Vec::new(), HashSet::new());
     for statement in statements {
-        statement.for_each(&mut |inner| match inner.action {
-            Action::Set { target, .. } if seen.insert(target) => found.push((target, inner.span)),
-            _ => {}
+        statement.for_each(&mut |inner| {
+            let set = match &inner.action {
+                Action::Set { target, .. } => std::slice::from_ref(target),
+                Action::SetAll { targets, .. } => targets,
+                _ => &[],
+            };
+            found.extend(set.iter().filter(|&&target| seen.insert(target)).map(|&target| (target, inner.span)));
         });
     }
     found
@@ -72,7 +76,13 @@ impl Lowerer<'_> {
         let values = followed.iter().map(first_value).collect();
         let slots = followed.iter().map(|target| target.0).zip(0..).collect();
         let mut run = Run { mode, slots, values, broken: ExprId::FALSE, read: HashSet::new() };
-        self.run(&mut run, statements)?;
+        for statement in std::mem::take(statements) {
+            // A `break` whose loop an exporter has unrolled leaves no more than the statement that holds it.
+            let mut alone = vec![statement];
+            run.broken = ExprId::FALSE;
+            self.run(&mut run, &mut alone)?;
+            statements.append(&mut alone);
+        }
         Ok(run.values)
     }
 
@@ -110,9 +120,10 @@ impl Lowerer<'_> {
                         .into());
                 }
             }
-            Action::Reinit { value: only, .. } | Action::Assert { condition: only, .. } | Action::Call(only) => {
-                run.substitute(arena, only)
-            }
+            Action::Reinit { value: only, .. }
+            | Action::SetAll { call: only, .. }
+            | Action::Assert { condition: only, .. }
+            | Action::Call(only) => run.substitute(arena, only),
             Action::Break => run.broken = ExprId::TRUE,
             Action::If(branches) => self.run_if(run, branches, sets_any)?,
             Action::When(branches) if run.mode != Mode::Between => {
@@ -247,7 +258,7 @@ impl Lowerer<'_> {
 }
 
 /// Whether a condition makes its `when` active during initialization: `initial()`, alone or as an alternative.
-fn holds_initially(arena: &Arena, condition: ExprId) -> bool {
+pub fn holds_initially(arena: &Arena, condition: ExprId) -> bool {
     let mut open = vec![condition];
     let mut seen = HashSet::new();
     while let Some(id) = open.pop() {

@@ -145,7 +145,7 @@ impl<'a> Lowerer<'a> {
                 let fields = definition.fields.iter().map(|field| field.name.clone()).zip(values).collect();
                 Ok(vec![Value::Record(Arc::new(Record { class: Some(class), fields }))])
             }
-            (Kind::Function | Kind::External | Kind::Object, _) => {
+            (Kind::Function | Kind::External | Kind::Partial(_) | Kind::Object, _) => {
                 let given = self.match_arguments(class, arguments, span)?;
                 self.apply(class, &given, wanted, span)
             }
@@ -362,6 +362,9 @@ impl<'a> Lowerer<'a> {
         };
         if !has_body && self.calls.is_numeric {
             return Err(Obstacle::Varying.into());
+        }
+        if let Kind::Partial(of) = self.library[class].kind {
+            return self.partial_derivative(class, of, inputs, span);
         }
         if !has_body || (rule.is_some() && !says_inline && varies()) {
             return self.keep_call(class, inputs, wanted, rule, span);

@@ -317,7 +317,11 @@ impl<'a> Lowerer<'a> {
             Nature::Variable if ty == Type::Real => {
                 Op::Variable(self.model.add_variable(Variable::new(declaration)), 0)
             }
-            Nature::Variable => self.add_discrete(declaration, false),
+            Nature::Variable => {
+                // Later stages take a missing start value for 0, which these types do not have.
+                let start = matches!(ty, Type::Enumeration(_) | Type::String).then(|| self.default_of(ty).id);
+                self.add_discrete(Declaration { start, ..declaration }, false)
+            }
         };
         Ok(Scalar { id: self.model.arena.symbol(symbol), ty })
     }

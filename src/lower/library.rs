@@ -81,8 +81,10 @@ pub enum Kind {
     Alias(Statement),
     Record,
     Function,
-    /// A function without a body to run, or the declared partial derivative of another.
+    /// A function without a body to run.
     External,
+    /// A partial derivative of another function, whose fields it has.
+    Partial(ClassId),
     /// An external object, with the fields of its constructor.
     Object,
     Model,
@@ -200,8 +202,12 @@ impl<'a> Library<'a> {
             }
             ("function", _, Some(renamed)) if renamed.text() == "der" => {
                 let of = head.modifiers().next().and_then(|of| self.find(&of.named().key()));
-                fields = of.map(|of| self[of].fields.clone()).unwrap_or_default();
-                Kind::External
+                let of = of.filter(|&of| self[of].with_role(Role::Output).count() == 1).ok_or_else(|| {
+                    Diagnostic::error("E0201", "`der` needs a function of one output, defined before it")
+                        .label(head.span(), "")
+                })?;
+                fields.clone_from(&self[of].fields);
+                Kind::Partial(of)
             }
             (_, _, Some(_)) => Kind::Alias(class.head),
             ("package", ..) => {
@@ -328,7 +334,7 @@ impl<'a> Library<'a> {
                         Kind::Enumeration(_) => Base::Scalar(Type::Enumeration(class)),
                         Kind::Object => Base::Scalar(Type::Object(class)),
                         Kind::Record => Base::Record(class),
-                        Kind::Function | Kind::External => Base::Function,
+                        Kind::Function | Kind::External | Kind::Partial(_) => Base::Function,
                         Kind::Alias(alias) if aliases.len() < self.definitions.len() => {
                             aliases.push(self.forest.tree(alias));
                             name = self.forest.tree(alias).children().rfind(|child| child.is_name()).ok_or(name)?;

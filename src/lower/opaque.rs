@@ -89,6 +89,7 @@ impl<'a> Lowerer<'a> {
             arena.add_callee(Callee {
                 name: name.to_owned(),
                 spelling: key.0.clone(),
+                types: Vec::new(),
                 routine,
                 rate: None,
                 partial_of: None,
@@ -166,6 +167,7 @@ impl<'a> Lowerer<'a> {
         }
         append(&mut arguments, ")");
         let operands: Vec<ExprId> = scalars(inputs).iter().map(|scalar| scalar.id).collect();
+        let types: Vec<String> = scalars(inputs).iter().map(|scalar| library.type_name(scalar.ty).to_owned()).collect();
         let program = matches!(definition.kind, Kind::Function).then(|| {
             let library = self.opaque.library.get_or_insert_with(|| Arc::new(library.detached())).clone();
             Arc::new(Program { library, class, inputs: inputs.to_vec(), wanted, memory: Default::default() })
@@ -197,6 +199,9 @@ impl<'a> Lowerer<'a> {
                     .clone()
                     .map(|program| Arc::new(Output { program, position: callees.len() }) as Arc<dyn Routine>);
                 let (callee, is_new) = self.callee_spelled(unquoted(&definition.name), spelling, variant, routine);
+                if is_new {
+                    self.model.arena.callee_mut(callee).types.clone_from(&types);
+                }
                 callees.push((callee, is_new, scalar.ty));
                 Ok::<_, Infallible>(Scalar { id: self.model.arena.call(callee, &operands), ..scalar })
             });
@@ -215,6 +220,35 @@ impl<'a> Lowerer<'a> {
             .filter(|callee| callee.2 != Type::Real)
             .for_each(|callee| self.model.arena.callee_mut(callee.0).rate = Some(ExprId::ZERO));
         Ok(outputs)
+    }
+
+    /// A call of `function g = der(f, x, ..)`.
+    pub(super) fn partial_derivative(
+        &mut self,
+        class: ClassId,
+        of: ClassId,
+        inputs: &[Value],
+        span: Span,
+    ) -> Lowered<Vec<Value>> {
+        let library = self.library;
+        let whole = self.keep_call(of, inputs, 1, None, span)?;
+        let call = self.typed(Type::Real, &whole[0], span)?;
+        let Op::Call(mut callee) = self.model.arena.op(call) else { return Ok(whole) };
+        for by in library.head(class).into_iter().flat_map(Tree::modifiers).skip(1) {
+            let position = library[of].with_role(Role::Input).position(|field| *field.name == *by.named().key());
+            let Some(position) =
+                position.filter(|&at| matches!(inputs[at], Value::Scalar(Scalar { ty: Type::Real, .. })))
+            else {
+                return Err(fault(
+                    "E0203",
+                    "a function is differentiated by a scalar `Real` input of its own",
+                    by.span(),
+                ));
+            };
+            callee = self.model.arena.partial_callee(callee, scalars(&inputs[..position]).len() as u32);
+        }
+        let operands: Vec<ExprId> = scalars(inputs).iter().map(|scalar| scalar.id).collect();
+        Ok(vec![Scalar::real(self.model.arena.call(callee, &operands)).into()])
     }
 
     /// Values with the types and sizes of a function's first outputs.

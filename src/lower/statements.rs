@@ -2,7 +2,9 @@
 
 use hashbrown::HashSet;
 
+use super::algorithms::holds_initially;
 use super::equations::Equality;
+use super::library::Role;
 use super::value::{Scalar, Type, scalars};
 use super::{Lowered, Lowerer, Scope, fault};
 use crate::diagnostic::{Diagnostic, Span};
@@ -10,12 +12,17 @@ use crate::expr::{ExprId, Facts, Op};
 use crate::ir::{Action, Branch, Declaration, Statement, Text, Variability, Variable};
 use crate::syntax::{self, Clause, Rule, Section, Tree, sides};
 
+/// How often a call is repeated, at most, to assign its results one by one.
+const MOST_REPEATED: usize = 16;
+
 /// What a statement stands in.
 #[derive(Clone, Copy, Default)]
 pub struct Setting {
     pub is_initial: bool,
     pub is_algorithm: bool,
     pub in_when: bool,
+    /// Whether that `when` is inactive during initialization.
+    pub is_after_start: bool,
     pub in_loop: bool,
 }
 
@@ -72,7 +79,14 @@ impl Lowerer<'_> {
         let action = match tree.rule() {
             Rule::clause => return self.simple_statement(tree, setting),
             Rule::if_head => return self.if_statement(branches, setting, span),
-            Rule::break_loop if setting.in_loop => Action::Break,
+            Rule::break_loop => {
+                if !setting.in_loop && !self.warnings.iter().any(|warning| warning.code == "W0203") {
+                    let warning = Diagnostic::warning("W0203", "`break` stands outside any loop").label(span, "");
+                    self.warnings
+                        .push(warning.note("an exporter has unrolled the loop; daec passes the `break` on as it is"));
+                }
+                Action::Break
+            }
             Rule::for_head => {
                 let mut body = Vec::new();
                 self.iterate(&tree.children().collect::<Vec<_>>(), &mut |this| {
@@ -96,10 +110,13 @@ impl Lowerer<'_> {
                     let condition = forest.tree(branch.head).child(0);
                     let value = self.evaluate(condition)?;
                     let conditions = value.items().iter().map(|item| self.typed(Type::Boolean, item, condition.span()));
-                    let conditions = conditions.collect::<Lowered<_>>()?;
+                    let conditions = conditions.collect::<Lowered<Vec<_>>>()?;
+                    let is_after_start =
+                        !conditions.iter().any(|&condition| holds_initially(&self.model.arena, condition));
                     Ok(Branch {
                         conditions,
-                        body: self.body(&branch.body, Setting { in_when: true, in_loop: false, ..setting })?,
+                        body: self
+                            .body(&branch.body, Setting { in_when: true, is_after_start, in_loop: false, ..setting })?,
                     })
                 };
                 Action::When(branches.iter().map(branch).collect::<Lowered<_>>()?)
@@ -107,7 +124,7 @@ impl Lowerer<'_> {
             Rule::when_head => {
                 return Err(fault("E0213", "`when` cannot stand in another `when`, or in an initial section", span));
             }
-            _ => return Err(fault("E0213", "`break` needs a loop around it, and `return` a function", span)),
+            _ => return Err(fault("E0213", "`return` can only stand in a function", span)),
         };
         Ok(vec![Statement { action, span }])
     }
@@ -154,6 +171,12 @@ impl Lowerer<'_> {
             (call, None) => {
                 Ok(scalars(&self.outputs(call, 0)?).iter().map(|kept| statement(Action::Call(kept.id))).collect())
             }
+            (left, Some(right))
+                if setting.is_after_start
+                    && let Some(whole) = self.whole_call(left, right)? =>
+            {
+                Ok(vec![statement(whole)])
+            }
             (left, Some(right)) => {
                 self.equate_sides(left, right, clause, &mut pairs)?;
                 let mut out = if setting.is_algorithm { self.set_aside(&mut pairs) } else { Vec::new() };
@@ -163,6 +186,36 @@ impl Lowerer<'_> {
                 Ok(out)
             }
         }
+    }
+
+    /// A call that stays one is written once for each scalar that it gives. If it is impure, or that is too long, it
+    /// keeps its own form instead, with arrays and records named as wholes.
+    fn whole_call(&mut self, left: Tree, call: Tree) -> Lowered<Option<Action>> {
+        let names: Vec<Tree> = if left.rule() == Rule::tuple { left.children().collect() } else { vec![left] };
+        let function = (call.rule() == Rule::call).then(|| self.library.find(&call.child(0).key())).flatten();
+        let is_plain = |name: &Tree| name.rule() == Rule::hole || (name.is_name() && !name.text().contains("\\'"));
+        let Some(function) = function.filter(|&class| {
+            self.library[class].with_role(Role::Output).count() >= names.len() && names.iter().all(is_plain)
+        }) else {
+            return Ok(None);
+        };
+        let values =
+            names.iter().filter(|name| name.is_name()).map(|&name| self.evaluate(name)).collect::<Lowered<Vec<_>>>()?;
+        let targets: Vec<ExprId> = scalars(&values).iter().map(|target| target.id).collect();
+        let can_be_set = |&target: &ExprId| matches!(self.model.arena.op(target), Op::Variable(_, 0) | Op::Discrete(_));
+        let most = if self.library.is_impure(function) { 1 } else { MOST_REPEATED };
+        if targets.len() <= most || !targets.iter().all(can_be_set) {
+            return Ok(None);
+        }
+        let first_check = self.checks.len();
+        let Some(kept) = scalars(&self.outputs(call, 0)?).pop() else {
+            self.checks.truncate(first_check);
+            return Ok(None);
+        };
+        let written = |name: &Tree| if name.is_name() { name.text() } else { "" }.to_owned();
+        let list = names.iter().map(written).collect::<Vec<_>>().join(", ");
+        let left = self.model.texts.add(&if names.len() > 1 { format!("({list})") } else { list });
+        Ok(Some(Action::SetAll { targets, left, call: kept.id }))
     }
 
     /// Scalars are assigned one by one. If a value reads an earlier target, all go through new variables first.
@@ -184,7 +237,8 @@ impl Lowerer<'_> {
                 Type::Real => Op::Variable(self.model.add_variable(Variable::new(declaration)), 0),
                 ty => {
                     let type_name = self.declared_type(ty);
-                    self.add_discrete(Declaration { type_name, ..declaration }, true)
+                    let start = Some(self.default_of(ty).id);
+                    self.add_discrete(Declaration { type_name, start, ..declaration }, true)
                 }
             };
             let target = self.model.arena.symbol(symbol);

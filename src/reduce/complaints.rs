@@ -81,12 +81,14 @@ pub fn dependent(model: &Model, rows: &[u32]) -> Diagnostic {
         .help("start the model away from this singular position")
 }
 
-/// A function whose partial derivative occurs in `roots`.
+/// An external function whose partial derivative occurs in `roots`.
 pub fn missing_derivative(model: &Model, roots: impl IntoIterator<Item = ExprId>) -> Option<CalleeId> {
     let mut calling = roots.into_iter().filter(|&root| model.arena.has(root, Facts::CALL)).peekable();
     calling.peek()?;
     Walk::default().all(&model.arena, calling, Facts::CALL).iter().find_map(|&id| match model.arena.op(id) {
-        Op::Call(callee) if model.arena.callee(callee).partial_of.is_some() => Some(callee),
+        Op::Call(callee) if model.arena.callee(callee).partial_of.is_some() && !model.arena.has_body(callee) => {
+            Some(callee)
+        }
         _ => None,
     })
 }
