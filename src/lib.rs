@@ -41,6 +41,8 @@ mod pipeline;
 mod reduce;
 mod regularize;
 mod simplify;
+#[cfg(feature = "simulate")]
+mod simulate;
 mod structure;
 mod syntax;
 

@@ -4,8 +4,11 @@ use super::bad_call;
 use super::files::print;
 use crate::diagnostic::Outcome;
 
-const PAGES: &[&str] =
-    &[include_str!("../../docs/diagnostics/command-line.md"), include_str!("../../docs/diagnostics/states.md")];
+const PAGES: &[&str] = &[
+    include_str!("../../docs/diagnostics/command-line.md"),
+    include_str!("../../docs/diagnostics/states.md"),
+    include_str!("../../docs/diagnostics/simulation.md"),
+];
 
 /// The entry for a code, in either letter case, from its heading on.
 pub fn entry(code: &str) -> Option<&'static str> {

@@ -9,6 +9,8 @@ mod manual;
 mod messages;
 mod progress;
 mod session;
+#[cfg(feature = "simulate")]
+mod simulate;
 
 use clap::{Parser, Subcommand};
 
@@ -38,6 +40,8 @@ struct Arguments {
 enum Command {
     Check(check::Check),
     Explain(explain::Explain),
+    #[cfg(feature = "simulate")]
+    Simulate(simulate::Simulate),
     Completions(manual::Completions),
     /// Print the manual page, in roff
     Man,
@@ -63,6 +67,8 @@ fn run(arguments: Arguments) -> i32 {
         (None, Some(code)) => conclude(catalog::explain(&code)),
         (Some(Command::Check(check)), _) => check.run(),
         (Some(Command::Explain(explain)), _) => explain.run(),
+        #[cfg(feature = "simulate")]
+        (Some(Command::Simulate(simulate)), _) => simulate.run(),
         (Some(Command::Completions(completions)), _) => conclude(completions.run()),
         (Some(Command::Man), _) => conclude(manual::page()),
     }

@@ -8,8 +8,9 @@ use crate::diagnostic::{Diagnostic, name_list};
 use crate::expr::{Evaluator, ExprId, Op, VarId};
 use crate::ir::{Declaration, Model};
 
-/// Values that differ by less than this share agree.
+/// Values that differ by less than this share agree, and so do those that are both only a residue of rounding.
 const AGREEMENT: f64 = 1e-9;
+const RESIDUE: f64 = 1e-14;
 
 /// Pairs of aliases whose attributes contradict each other. The first of each pair prevails.
 #[derive(Debug, Default)]
@@ -46,7 +47,7 @@ struct Offer {
 }
 
 fn differ(a: f64, b: f64) -> bool {
-    (a - b).abs() > AGREEMENT * a.abs().max(b.abs())
+    (a - b).abs() > AGREEMENT * a.abs().max(b.abs()) + RESIDUE
 }
 
 /// Gives `best` the start value, the nominal value and the range of its class.

@@ -1,10 +1,15 @@
 //! End-to-end tests, one module for each topic. They are one binary because linking is slow.
 
+mod aliases;
 mod command_line;
 mod diagnostics;
 mod files;
 mod harness;
+mod jumps;
 mod library;
 mod models;
 mod outputs;
 mod page;
+#[cfg(feature = "simulate")]
+mod simulate;
+mod states;

@@ -1,0 +1,64 @@
+//! Jumps that are differentiated.
+
+use crate::harness::Folder;
+
+/// The code that `y = usage` gets, where `u = signal`, `x` is a state and `tau` a shifted time.
+fn verdict(signal: &str, usage: &str) -> String {
+    let text = format!(
+        "model M Real x(start = 1, fixed = true), tau, u, y, z;
+        equation der(x) = -2; tau = time - 0.5; u = {signal}; z = u*tau; y = {usage}; end M;"
+    );
+    let said = Folder::with_model(text).daec("check model.dae --message-format json").diagnostics();
+    let codes = said.iter().filter(|diagnostic| diagnostic["severity"] != "note");
+    codes.map(|diagnostic| diagnostic["code"].as_str().unwrap()).collect()
+}
+
+#[test]
+fn a_certain_jump_is_an_error() {
+    for (signal, usage) in [
+        ("if time < 0.5 then 0 else 1", "der(u)"),
+        ("x + sign(tau)", "der(u)"),
+        ("mod(time, 0.4)", "der(u)"),
+        ("if sin(40*time) > 0.99 then 1e-9 else 0", "der(u)"),
+        ("if abs(tau) < 1e-6 then 1 else 0", "der(u)"),
+        ("abs(tau)", "der(der(u))"),
+        ("sign(tau)", "der(der(z))"),
+        ("1", "der(floor(3*time))"),
+    ] {
+        assert_eq!(verdict(signal, usage), "E0353", "u = {signal}; y = {usage}");
+    }
+}
+
+#[test]
+fn an_undecided_jump_is_a_warning() {
+    for (signal, usage) in
+        [("if x > 0 then 1 else 0", "der(u)"), ("if time < 0.25 then x else 0", "der(u)"), ("max(x, 0)", "der(der(u))")]
+    {
+        assert_eq!(verdict(signal, usage), "W0353", "u = {signal}; y = {usage}");
+    }
+}
+
+#[test]
+fn what_is_continuous_enough_passes() {
+    for (signal, usage) in [
+        ("sign(tau)", "u"),
+        ("sign(tau)", "der(z)"),
+        ("abs(tau)", "der(u)"),
+        ("tau*abs(tau)", "der(der(u))"),
+        ("if time < 0.5 then 0 else sqrt(tau)", "der(u)"),
+        ("if time < 0.3 then 0 else sin(314.1592653589793*(time - 0.3))", "der(u)"),
+        ("if time < 0 or time > 2 then 0 else 1", "der(u)"),
+        ("if x > 0.2 then (x - 0.2)^2 else 0", "der(der(u))"),
+        ("abs(mod(time, 0.2) - 0.1)", "der(u)"),
+        ("smooth(0, if x > 0 then 1 else 0)", "der(u)"),
+    ] {
+        assert_eq!(verdict(signal, usage), "", "u = {signal}; y = {usage}");
+    }
+}
+
+#[test]
+fn a_jump_that_regularization_differentiates_is_found() {
+    let text = "model M Real a, b;
+        equation der(a) + der(b) + a = 0; a + b = if time < 0.5 then 0 else 1; end M;";
+    Folder::with_model(text).daec("model.dae").exits(1).says("E0353");
+}

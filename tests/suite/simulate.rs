@@ -1,0 +1,139 @@
+//! `daec simulate`, and through it the solutions of the models.
+
+use serde_json::Value;
+
+use crate::harness::{Folder, model, project};
+
+/// A result, as its columns' names and its rows.
+struct Table {
+    names: Vec<String>,
+    rows: Vec<Vec<f64>>,
+}
+
+impl Table {
+    #[track_caller]
+    fn of(text: &str, flags: &str) -> Self {
+        let csv = Folder::with_model(text).daec(&format!("simulate model.dae {flags}")).exits(0).stdout;
+        let mut lines = csv.lines().map(|line| line.split(','));
+        let names = lines.next().unwrap().map(str::to_owned).collect();
+        Self { names, rows: lines.map(|fields| fields.map(|field| field.parse().unwrap()).collect()).collect() }
+    }
+
+    fn column(&self, name: &str) -> impl Iterator<Item = f64> {
+        let at = self.names.iter().position(|known| known == name).unwrap();
+        self.rows.iter().map(move |row| row[at])
+    }
+
+    fn last(&self, name: &str) -> f64 {
+        self.column(name).last().unwrap()
+    }
+}
+
+/// A model of `x`, which starts at 0, and of more variables.
+fn integral(declarations: &str, equations: &str) -> String {
+    format!("model M\nReal x(start = 0, fixed = true);{declarations}\nequation\n{equations}\nend M;")
+}
+
+/// `models/solutions.json` holds values that were computed without daec.
+fn assert_reaches_its_solution(name: &str, case: &Value, more_flags: &str) {
+    let tolerance = case["tolerance"].as_f64().unwrap_or(1e-9);
+    let flags = format!(
+        "--stop-time {} --tolerance {tolerance} {} {more_flags}",
+        case["time"],
+        case["flags"].as_str().unwrap()
+    );
+    let table = Table::of(&model(name), &flags);
+    assert_eq!(Some(table.last("time")), case["time"].as_f64());
+    for (variable, wanted) in case["values"].as_object().unwrap() {
+        let (found, wanted) = (table.last(variable), wanted.as_f64().unwrap());
+        let scale = case["scale"][variable].as_f64().unwrap_or(wanted.abs() + 1e-3);
+        let allowed = case["allowed"].as_f64().unwrap_or(1e-4) * scale;
+        assert!((found - wanted).abs() <= allowed, "{name} {more_flags}: {variable} is {found}, not {wanted}");
+    }
+}
+
+fn solutions() -> Value {
+    serde_json::from_str(&std::fs::read_to_string(project("models/solutions.json")).unwrap()).unwrap()
+}
+
+#[test]
+fn the_models_reach_their_solutions() {
+    solutions().as_object().unwrap().iter().for_each(|(name, case)| assert_reaches_its_solution(name, case, ""));
+}
+
+#[test]
+fn every_form_of_states_gives_the_same_solution() {
+    for name in ["pendulum.dae", "car_axis.dae", "rod_and_bob.dae", "delta_cutset.dae", "mixed_pendulum.dae"] {
+        for form in ["--states static", "--states projected"] {
+            assert_reaches_its_solution(name, &solutions()[name], form);
+        }
+    }
+}
+
+#[test]
+fn a_projected_pendulum_keeps_its_length_and_energy_over_many_turns() {
+    let table = Table::of(&model("full_turn.dae"), "--stop-time 10 --tolerance 1e-9 --variables x,y,vx,vy");
+    for row in &table.rows {
+        let [_, x, y, vx, vy] = row[..] else { panic!("five columns") };
+        assert!((x.hypot(y) - 1.0).abs() < 1e-12);
+        assert!(((vx * vx + vy * vy) / 2.0 + 9.81 * y - 24.152).abs() < 1e-3);
+    }
+    assert!(table.column("y").any(|y| y > 0.99));
+}
+
+#[test]
+fn no_switch_in_time_is_stepped_over() {
+    for (pulse, area) in [
+        ("if time > 0.30001 and time < 0.30002 then 1e5 else 0", 1.0),
+        ("if abs(time - 0.7001) < 1e-6 then 1e6 else 0", 2.0),
+        ("if mod(time, 0.1) > 0.0999 then 1e3 else 0", 1.0),
+        ("noEvent(if time < 0.25 then sqrt(0.25 - time) else 0)", 1.0 / 12.0),
+        ("floor(4*time)", 1.5),
+    ] {
+        let found = Table::of(&integral("", &format!("der(x) = {pulse};")), "--tolerance 1e-8").last("x");
+        assert!((found - area).abs() < 1e-5, "{pulse}: {found}");
+    }
+}
+
+#[test]
+fn a_switch_in_a_variable_is_located_and_both_sides_are_recorded() {
+    for switch in ["if x < 0.3005 then 1 else 3", "2 + sign(x - 0.3005)", "noEvent(if x < 0.3005 then 1 else 3)"] {
+        let table = Table::of(&integral(" Real v;", &format!("der(x) = v; v = {switch};")), "");
+        assert!((table.last("x") - 2.399).abs() < 1e-5, "{switch}: {}", table.last("x"));
+        let sides: Vec<_> = table.rows.iter().filter(|row| (row[0] - 0.3005).abs() < 1e-6).map(|row| row[2]).collect();
+        assert_eq!((sides.first(), sides.last()), (Some(&1.0), Some(&3.0)), "{switch}");
+    }
+}
+
+#[test]
+fn the_experiment_is_obeyed_unless_the_call_says_otherwise() {
+    let text = integral("", "der(x) = 1; annotation(experiment(StartTime = 2, StopTime = 3, Interval = 0.3));");
+    let times = |flags| Table::of(&text, flags).column("time").collect::<Vec<_>>();
+    assert_eq!(times(""), [2.0, 2.3, 2.6, 2.9, 3.0]);
+    assert_eq!(times("--stop-time 4 --interval 1"), [2.0, 3.0, 4.0]);
+    assert_eq!(times("--stop-time 2"), [2.0]);
+}
+
+#[test]
+fn the_columns_are_the_variables_that_were_asked_for() {
+    assert_eq!(Table::of(&model("pendulum.dae"), "").names, ["time", "x", "y", "lambda"]);
+    let folder = Folder::with_model(integral(" Real a[1, 2] = {{x, 2*x}};", "der(x) = 1;"));
+    folder.daec("simulate model.dae -o out.csv --plot out.svg --variables a[1,2],x").exits(0);
+    assert!(folder.read("out.csv").starts_with("time,\"a[1,2]\",x\n"));
+    assert_eq!(folder.read("out.svg").matches("<polyline").count(), 2);
+}
+
+#[test]
+fn a_failure_gives_its_time_and_its_equation_and_writes_nothing() {
+    for (equation, time) in [
+        ("y = sqrt(0.5 - x);", "time 0.5"),
+        ("y*(0.25 - x) = 1;", "time 0.2"),
+        ("y^2 = 0.75 - x;", "time 0.7"),
+        ("y = x; assert(y < 0.125, \"too far\");", "time 0.125"),
+    ] {
+        let folder = Folder::with_model(integral(" Real y(start = 1);", &format!("der(x) = 1;\n{equation}")));
+        let run = folder.daec("simulate model.dae -o out.csv --message-format json").exits(1).says(time);
+        assert_eq!(run.diagnostics().last().unwrap()["labels"][0]["line"], 5, "{equation}");
+        assert_eq!(folder.names(), ["model.dae"]);
+    }
+}

@@ -1,0 +1,85 @@
+//! The choice of states.
+
+use serde_json::Value;
+
+use crate::harness::{Folder, compile, model};
+
+fn states(report: &Value) -> Vec<&str> {
+    report["states"].as_array().unwrap().iter().map(|state| state["name"].as_str().unwrap()).collect()
+}
+
+fn codes(report: &Value) -> Vec<&str> {
+    report["diagnostics"].as_array().unwrap().iter().map(|diagnostic| diagnostic["code"].as_str().unwrap()).collect()
+}
+
+/// A pendulum that hangs straight down, with more attributes for `x` and for `y`.
+fn hanging(x: &str, y: &str) -> String {
+    format!(
+        "model P Real x(start = 0, fixed = true{x}), y(start = -1{y}), pull;
+        initial equation der(x) = 1;
+        equation der(der(x)) = -pull*x; der(der(y)) = -pull*y - 9.81; x^2 + y^2 = 1; end P;"
+    )
+}
+
+/// Three shafts on one gear, each with its `stateSelect`.
+fn geared(selections: [&str; 3]) -> String {
+    let [a, b, c] = selections.map(|selection| format!("stateSelect = StateSelect.{selection}"));
+    format!(
+        "model G Real a({a}), b({b}), c({c}), f, g;
+        initial equation a = 1;
+        equation der(a) = f - a; der(b) = g - f; der(c) = -g; a = 2*b; b = 3*c; end G;"
+    )
+}
+
+#[test]
+fn constant_pivots_make_a_static_choice_without_a_warning() {
+    let report = compile(&model("rod_and_bob.dae"), "").report;
+    assert_eq!((states(&report), codes(&report)), (vec!["ang", "rate"], vec![]));
+}
+
+#[test]
+fn a_coefficient_that_is_zero_only_at_the_start_still_counts() {
+    assert_eq!(compile(&hanging("", ""), "").report["state_form"], "projected");
+    let report = compile(&hanging("", ""), "--states static").report;
+    assert_eq!((states(&report), codes(&report)), (vec!["x", "der_x"], vec!["W0501"]));
+}
+
+#[test]
+fn state_select_pins_the_choice_or_says_why_not() {
+    for (x, y) in [(", stateSelect = StateSelect.always", ""), ("", ", stateSelect = StateSelect.never")] {
+        let report = compile(&hanging(x, y), "").report;
+        assert_eq!((states(&report), codes(&report)), (vec!["x", "der_x"], vec!["W0501"]));
+    }
+    Folder::with_model(hanging("", ", stateSelect = StateSelect.always")).daec("model.dae").exits(1).says("E0502");
+}
+
+#[test]
+fn the_highest_state_select_wins() {
+    let ranks = ["never", "avoid", "default", "prefer", "always"];
+    for (pair, winner) in ranks.windows(2).flat_map(|pair| (0..3).map(move |winner| (pair, winner))) {
+        let report = compile(&geared([0, 1, 2].map(|shaft| pair[usize::from(shaft == winner)])), "").report;
+        assert_eq!(states(&report), [["a", "b", "c"][winner]], "{pair:?}");
+    }
+    Folder::with_model(geared(["never"; 3])).daec("model.dae").exits(1).says("E0503");
+}
+
+#[test]
+fn always_makes_a_state_of_a_variable_that_is_not_differentiated() {
+    let text = "model M Real energy, heat(start = 2, fixed = true, stateSelect = StateSelect.always);
+        equation der(energy) = -heat; energy = heat + heat^3; end M;";
+    assert_eq!(states(&compile(text, "").report), ["heat"]);
+}
+
+#[test]
+fn a_variable_under_reinit_stays_a_state() {
+    let text = "model M Real a(start = 1, fixed = true), b, f;
+        equation der(a) = f - 1; der(b) = -f; a = 2*b; when b < 0 then reinit(b, 1); end when; end M;";
+    assert_eq!(states(&compile(text, "").report), ["b"]);
+}
+
+#[test]
+fn only_the_group_that_needs_it_is_projected() {
+    let text = hanging("", "").replace("pull;", "pull, a(start = 1, fixed = true), b, f;");
+    let text = text.replace("end P", "der(a) = f; der(b) = -f - b; a = 2*b; end P");
+    assert_eq!(states(&compile(&text, "").report), ["s_x", "s_der_x", "s_y", "s_der_y", "a"]);
+}
