@@ -9,7 +9,7 @@ use crate::initialize::{Start, initialize};
 use crate::ir::Model;
 use crate::jumps::check_jumps;
 use crate::lower::lower;
-use crate::reduce::{Reduced, States, reduce};
+use crate::reduce::{Reduced, States, admit_preferred, reduce};
 use crate::regularize::{Method, Regular, regularize};
 use crate::simplify::{Simplified, simplify};
 use crate::syntax::{MAX_BYTES, decode};
@@ -87,6 +87,7 @@ pub(crate) fn analyze(
 fn transform(model: Model, options: &Options, warnings: &mut Vec<Diagnostic>, begin: Observer) -> Outcome<Analysis> {
     begin("regularize");
     let mut regular = regularize(model, options.method, warnings)?;
+    admit_preferred(&mut regular)?;
     check_jumps(&mut regular, warnings)?;
     if options.stage == Stage::Regularized && !regular.is_local() {
         return Ok(Analysis { regular, start: None, reduced: None });

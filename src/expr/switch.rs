@@ -1,4 +1,4 @@
-//! Where an expression jumps.
+//! Where an expression jumps, or has a kink.
 
 use super::{Arena, ExprId, Facts, Function, Op, Relation};
 
@@ -18,6 +18,16 @@ impl Arena {
             }
             _ => None,
         }
+    }
+
+    /// If this node can have a kink: what is constant until it has.
+    pub fn kink(&mut self, id: ExprId) -> Option<ExprId> {
+        let [x, y] = match self.op(id) {
+            Op::Function(Function::Abs) => [self.operands(id)[0].id, ExprId::ZERO],
+            Op::Function(Function::Min | Function::Max) => self.pair(id),
+            _ => return None,
+        };
+        Some(self.compare(Relation::Less, true, x, y))
     }
 
     fn pair(&self, id: ExprId) -> [ExprId; 2] {

@@ -117,7 +117,10 @@ fn variables_in(model: &mut Model, roots: impl IntoIterator<Item = ExprId>) -> V
 /// The signals behind `roots` whose own equations switch.
 fn switching_signals(model: &mut Model, signals: &Signals, roots: &[ExprId]) -> Vec<(VarId, u32)> {
     let mut behind = signals.behind(variables_in(model, roots.iter().copied()));
-    behind.retain(|&(_, row)| model.arena.has(model.equations[row as usize].residual, SWITCHING));
+    behind.retain(|&(variable, row)| {
+        let varies = signals.formula(variable).is_some_and(|formula| model.arena.has(formula, Facts::VARYING));
+        varies && model.arena.has(model.equations[row as usize].residual, SWITCHING)
+    });
     behind
 }
 

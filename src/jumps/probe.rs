@@ -52,6 +52,14 @@ impl Curve {
     }
 }
 
+/// Times from the start of the experiment to just before its end. They are uneven, so that they do not fall in step
+/// with a periodic signal.
+fn grid(model: &Model) -> Vec<f64> {
+    let (start, stop, mut random) = (model.experiment.start(), model.experiment.stop(), Random::new(0));
+    let between = (1..PIECES).map(|piece| (piece as f64 - 0.9 * random.unit()) / PIECES as f64);
+    [0.0].into_iter().chain(between).chain([1.0 - 8.0 * OFFSET]).map(|share| start + share * (stop - start)).collect()
+}
+
 impl Probe {
     pub fn new(model: &Model) -> Self {
         Self { points: Points::new(model), walk: Walk::default(), root: Curve::default(), switch: Curve::default() }
@@ -67,12 +75,18 @@ impl Probe {
         };
         let nodes = self.walk.along(arena, [root], Facts::BRANCH.and(Facts::DISCRETE), is_open).to_vec();
         let mut is_possible = nodes.iter().any(|&id| matches!(arena.op(id), Op::Discrete(_) | Op::Pre(_)));
-        let switches: Vec<ExprId> = nodes.into_iter().filter_map(|id| model.arena.indicator(id)).collect();
+        let switches: Vec<ExprId> = nodes
+            .into_iter()
+            .filter_map(|id| {
+                let is_timed = model.arena.has(id, Facts::TIME) && !model.arena.has(id, Facts::VARIABLE);
+                model.arena.indicator(id).or_else(|| model.arena.kink(id).filter(|_| is_timed))
+            })
+            .collect();
         if switches.len() > SWITCHES {
             return Some(Jump::Possible);
         }
         self.root.tape.compile(&model.arena, &mut self.walk, &[root], |_| None);
-        let mut first: Option<f64> = None;
+        let (mut first, mut grid) = (None::<f64>, grid(model));
         for switch in switches {
             self.switch.tape.compile(&model.arena, &mut self.walk, &[switch], |_| None);
             let is_moving =
@@ -82,13 +96,10 @@ impl Probe {
                 is_possible = is_possible || SAMPLES.iter().any(|&sample| self.jumps_across(model, sample, &unknowns));
                 continue;
             }
-            let (start, stop) = (model.experiment.start(), model.experiment.stop());
-            let mut random = Random::new(0);
-            // Uneven pieces do not fall in step with a periodic signal.
-            let shares = (1..PIECES).map(|piece| (piece as f64 - 0.9 * random.unit()) / PIECES as f64);
-            let grid =
-                [0.0].into_iter().chain(shares).chain([1.0 - 8.0 * OFFSET]).map(|share| start + share * (stop - start));
-            for time in self.changes(model, (SAMPLES[0], Op::Time), grid) {
+            for time in self.changes(model, (SAMPLES[0], Op::Time), grid.iter().copied()) {
+                // A narrow pulse, such as `abs(time - 1) < 1e-6`, lies around a switch of its operands.
+                let place = grid.partition_point(|&known| known < time);
+                grid.splice(place..place, [time.next_down().max(grid[0]), time]);
                 match self.jump_at(model, time) {
                     Some(Jump::Certain(time)) => first = Some(first.map_or(time, |first| first.min(time))),
                     found => is_possible |= found.is_some(),
@@ -142,6 +153,9 @@ impl Probe {
                 let mut above = at;
                 for _ in 0..100 {
                     let middle = f64::midpoint(below, above);
+                    if middle == below || middle == above {
+                        break;
+                    }
                     *(if state(middle) == before { &mut below } else { &mut above }) = middle;
                 }
                 places.push(above);

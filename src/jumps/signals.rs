@@ -66,10 +66,14 @@ impl Signals {
         signals
     }
 
-    /// `root` with the signals written out.
+    /// `root` with the signals written out, but for one that `root` itself defines, which would cancel it.
     pub fn expand(&self, model: &mut Model, root: ExprId) -> ExprId {
-        let Model { arena, discretes, .. } = model;
+        let Model { arena, discretes, equations, .. } = model;
+        let is_own = |variable: VarId| {
+            equations.get(self.rows[variable.index()] as usize).is_some_and(|own| own.residual == root)
+        };
         arena.substitute(root, Facts::VARIABLE.and(Facts::DISCRETE), |arena, symbol| match symbol {
+            Op::Variable(variable, _) if is_own(variable) => None,
             Op::Variable(variable, order) => Some(arena.nth_derivative(self.formulas[variable.index()]?, order.into())),
             Op::Discrete(discrete) => condition(arena, &discretes[discrete.index()]),
             _ => None,

@@ -4,11 +4,14 @@
 //! Level k ≥ 1 holds the constraints fᵢ^(pᵢ − k), in the candidates xⱼ^(qⱼ − k). Its Jacobian is part of J. Each
 //! constraint takes one candidate, which becomes algebraic; those left over are the states.
 
+mod admit;
 mod choose;
 mod complaints;
 mod jacobian;
 mod rewrite;
 mod tableau;
+
+pub use admit::admit_preferred;
 
 use crate::diagnostic::{Diagnostic, Outcome};
 use crate::expr::{Facts, Op, VarId, Walk};

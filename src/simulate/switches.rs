@@ -7,7 +7,7 @@
 use foldhash::fast::FixedState;
 use hashbrown::HashMap;
 
-use crate::expr::{Arena, ExprId, Facts, Function, Op, Relation, Walk};
+use crate::expr::{Arena, ExprId, Facts, Op, Walk};
 
 #[derive(Debug, Default)]
 pub struct Switches {
@@ -26,7 +26,7 @@ impl Switches {
         let nodes = Walk::default().all(arena, residuals.iter().chain(conditions).copied(), Facts::BRANCH).to_vec();
         for id in nodes {
             if !arena.has(id, Facts::VARIABLE) && arena.has(id, Facts::TIME) {
-                switches.timed.extend(arena.indicator(id).or_else(|| kink(arena, id)));
+                switches.timed.extend(arena.indicator(id).or_else(|| arena.kink(id)));
             }
         }
         let mut numbers: HashMap<ExprId, u32, FixedState> = HashMap::default();
@@ -51,16 +51,6 @@ impl Switches {
         });
         Self { residuals, ..switches }
     }
-}
-
-/// What changes where the node has a kink, if it can have one.
-fn kink(arena: &mut Arena, id: ExprId) -> Option<ExprId> {
-    let other = match arena.op(id) {
-        Op::Function(Function::Abs) => ExprId::ZERO,
-        Op::Function(Function::Min | Function::Max) => arena.operands(id)[1].id,
-        _ => return None,
-    };
-    Some(arena.compare(Relation::Less, true, arena.operands(id)[0].id, other))
 }
 
 /// Whether two lists of switches stand alike. One that has no value is taken to stay.

@@ -50,7 +50,7 @@ fn what_is_continuous_enough_passes() {
         ("if time < 0 or time > 2 then 0 else 1", "der(u)"),
         ("if x > 0.2 then (x - 0.2)^2 else 0", "der(der(u))"),
         ("abs(mod(time, 0.2) - 0.1)", "der(u)"),
-        ("smooth(0, if x > 0 then 1 else 0)", "der(u)"),
+        ("smooth(0, if x > 0 then x else 1 - cos(tau))", "der(u)"),
     ] {
         assert_eq!(verdict(signal, usage), "", "u = {signal}; y = {usage}");
     }

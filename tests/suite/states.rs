@@ -34,7 +34,7 @@ fn geared(selections: [&str; 3]) -> String {
 #[test]
 fn constant_pivots_make_a_static_choice_without_a_warning() {
     let report = compile(&model("rod_and_bob.dae"), "").report;
-    assert_eq!((states(&report), codes(&report)), (vec!["ang", "rate"], vec![]));
+    assert_eq!((states(&report), codes(&report)), (vec!["ang", "der_ang"], vec![]));
 }
 
 #[test]
@@ -82,4 +82,12 @@ fn only_the_group_that_needs_it_is_projected() {
     let text = hanging("", "").replace("pull;", "pull, a(start = 1, fixed = true), b, f;");
     let text = text.replace("end P", "der(a) = f; der(b) = -f - b; a = 2*b; end P");
     assert_eq!(states(&compile(&text, "").report), ["s_x", "s_der_x", "s_y", "s_der_y", "a"]);
+}
+
+#[test]
+fn a_preferred_variable_takes_the_place_of_one_that_may_be_no_state() {
+    let text = "model M Real flux(stateSelect = StateSelect.never), field;
+        Real current(start = 1, fixed = true, stateSelect = StateSelect.prefer);
+        equation der(flux) = -current; flux = tanh(field); field = 3*current; end M;";
+    assert_eq!(states(&compile(text, "").report), ["current"]);
 }
