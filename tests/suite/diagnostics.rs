@@ -57,11 +57,10 @@ fn each_example_raises_its_code() {
         examples += 1;
         let first_line = example.lines().next().unwrap_or_default();
         let flags = first_line.strip_prefix("// flags:").unwrap_or_default();
-        // A first word that is no option is a command.
-        let call = if flags.trim_start().starts_with('-') {
-            format!("model.dae {flags}")
-        } else {
-            format!("{flags} model.dae")
+        let call = match flags.strip_prefix(" simulate") {
+            Some(_) if cfg!(not(feature = "simulate")) => continue,
+            Some(flags) => format!("simulate model.dae {flags}"),
+            None => format!("model.dae {flags}"),
         };
         let folder = Folder::with_model(example);
         let run = folder.daec(&format!("{call} --message-format json"));

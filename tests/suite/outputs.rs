@@ -55,17 +55,25 @@ fn the_initialization_system_has_the_start_time_and_names_of_its_own() {
     assert_eq!([start_value(&solved, "der__x"), start_value(&solved, "der_x")], [4.0, 5.0]);
 }
 
-/// A model in which `y` is `f(time)` and `f` applies `step` so many times. Written out, it may double each time.
-fn iterated(step: &str, times: usize, call: &str) -> String {
+/// A model in which `y` is `right`, where `STEPS(a)` applies `step` so many times to `a`. Written out, the text may
+/// double with each.
+fn iterated(step: &str, times: usize, right: &str) -> String {
+    let (before, rest) = right.split_once("STEPS(").unwrap();
+    let (argument, after) = rest.split_once(')').unwrap();
     format!(
-        "function f input Real t; output Real r; algorithm r := t; for k in 1:{times} loop r := {step}; end for; end f;
-         model M parameter Real p = 2; Real y; equation y = {call}; annotation(experiment(StartTime = 2)); end M;"
+        "function f input Real r; output Real next = {step}; end f;
+         model M parameter Real p = 2; Real y; equation y = {before}{}{argument}{}{after};
+         annotation(experiment(StartTime = 2)); end M;",
+        "f(".repeat(times),
+        ")".repeat(times),
     )
 }
 
 #[test]
 fn shared_parts_get_names_and_start_values() {
-    for (call, declared) in [("f(time)", "Real shared_1(start = "), ("f(p)", "final parameter Real shared_1 = ")] {
+    for (call, declared) in
+        [("STEPS(time)", "Real shared_1(start = "), ("STEPS(p)", "final parameter Real shared_1 = ")]
+    {
         let written = compile(&iterated("sin(r) + cos(r)", 60, call), "").model;
         assert!(written.len() < 10_000 && written.contains(declared), "{written}");
         let expected = (0..60).fold(2.0f64, |r, _| r.sin() + r.cos());
@@ -75,14 +83,15 @@ fn shared_parts_get_names_and_start_values() {
 
 #[test]
 fn a_shared_part_keeps_its_guard() {
-    let written = compile(&iterated("sqrt(r) + log(1 + r)", 60, "if time > 3 then f(time - 3) else 1"), "").model;
+    let written = compile(&iterated("sqrt(r) + log(1 + r)", 60, "if time > 3 then STEPS(time - 3) else 1"), "").model;
     assert!(written.len() < 10_000 && written.contains("shared_1 = if time > 3 then "), "{written}");
     assert_eq!(start_value(&compile(&written, "").model, "y"), 1.0);
 }
 
 #[test]
 fn deep_expressions_are_cut_to_what_daec_reads() {
-    let written = compile(&iterated("sin(r)", 1500, "f(time)"), "").model;
+    let written = compile(&iterated("sin(sin(sin(r)))", 500, "STEPS(time)"), "").model;
+    assert!(written.contains("shared_1"));
     let expected = (0..1500).fold(2.0f64, |r, _| r.sin());
     assert!((start_value(&compile(&written, "").model, "y") - expected).abs() < 1e-12);
 }

@@ -15,10 +15,7 @@ fn the_page_shows_each_part_and_loads_nothing() {
     let page = page(&model("transistor_amplifier.dae"));
     let parts = ["<svg", "Take line 10 and add line 11", "<g data-lines=\"10 11\"", "x2 = 3.0", "17    -C5*(der(x7)"];
     for part in parts.into_iter().chain(["Is a state because", "<th>Before</th>", "<th>After</th>"]) {
-        assert!(
-            page.contains(part) || page.contains(&part.replace("10 and add line 11", "11 and add line 10")),
-            "{part}"
-        );
+        assert!(page.contains(part), "{part}");
     }
     assert!(!page.contains("src=") && !page.contains("url(") && !page.contains("://"));
 }
@@ -32,7 +29,7 @@ fn names_and_descriptions_stay_text() {
     ));
     assert_eq!([page.matches("<script>").count(), page.matches("</title>").count()], [1, 1]);
     assert_eq!(page.matches("</svg>").count(), page.matches("<svg").count());
-    assert!(page.contains("&lt;script&gt;&quot;&amp;lt;") && !page.contains("\"&lt;"));
+    assert!(page.contains("&lt;script&gt;&quot;&amp;lt;") && !page.contains("<b>'"));
 }
 
 #[test]

@@ -28,6 +28,6 @@ for (const overview of document.querySelectorAll("[data-rows]")) {
   overview.addEventListener("pointermove", event => {
     const box = overview.getBoundingClientRect();
     const lines = rows[Math.floor((event.clientY - box.top) / box.height * rows.length)];
-    if (lines) light(lines, `line ${lines.split(" ").join(", ")}`);
+    if (lines) light(lines, `${lines.includes(" ") ? "lines" : "line"} ${lines.replaceAll(" ", ", ")}`);
   });
 }
