@@ -1,0 +1,178 @@
+"""Times daec as a whole process, from text to both outputs: measure.py DAEC PLOT [MODEL]..."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import baseline
+import matplotlib.pyplot as plt
+from generate import FAMILIES
+from shapes import SHAPES
+
+# For each family, its sizes: the argument of its generator, and the number of equations.
+SIZES = {
+    "rc-ladder": [(n // 2, n) for n in (1000, 10_000, 100_000, 1_000_000)],
+    "pendulum-chain": [(n // 5, n) for n in (1000, 10_000, 100_000, 1_000_000)],
+    "amplifier-chain": [(n, 3 * n + 2) for n in (333, 3333, 33_333, 333_333)],
+    "resistor-mesh": [(n, 2 * n * n) for n in (22, 100, 316)],
+    "robot-arm": [(n, 3 * n + 2) for n in (20, 100, 200)],
+}
+BASELINE_SIZES = {
+    "rc-ladder": [(250, 500), (500, 1000), (1000, 2000)],
+    "pendulum-chain": [(50, 250), (100, 500), (200, 1000)],
+}
+# Table 1 of Oki and Song: seconds for 1CM on the robotic arm with N = 1 to 20, in MATLAB on a laptop.
+PAPER = [
+    1.6,
+    3.1,
+    5.4,
+    8.8,
+    12.7,
+    18.9,
+    26.4,
+    37.7,
+    53.2,
+    44.6,
+    59.0,
+    76.6,
+    100.6,
+    200.9,
+    262.0,
+    334.7,
+    431.2,
+    559.2,
+    728.2,
+    936.7,
+]
+
+
+@dataclass
+class Cost:
+    seconds: float
+    megabytes: float
+
+
+@dataclass
+class Bench:
+    daec: str
+    folder: Path
+
+    def run(self, command: list[str], status: int = 0) -> Cost:
+        """The best of up to five runs. GNU time gives the peak memory."""
+        peak = self.folder / "peak"
+        times: list[float] = []
+        while len(times) < 5 and sum(times) < 5:
+            begin = time.perf_counter()
+            done = subprocess.run(
+                ["time", "-f", "%M", "-o", str(peak), *command],
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.PIPE,
+                check=False,
+            )
+            times.append(time.perf_counter() - begin)
+            if done.returncode != status:
+                sys.exit(f"{command} ended with status {done.returncode}:\n{done.stderr.decode()}")
+        return Cost(min(times), int(peak.read_text().split()[-1]) / 1000)
+
+    def compile(self, text: str, *flags: str, status: int = 0) -> Cost:
+        (self.folder / "in.dae").write_text(text)
+        return self.run([self.daec, str(self.folder / "in.dae"), "-o", str(self.folder / "out.dae"), *flags], status)
+
+
+def table(title: str, head: list[str], rows: Iterable[list[str]]) -> None:
+    print(f"\n## {title}\n\n| {' | '.join(head)} |\n|---|{'---:|' * (len(head) - 1)}")
+    for row in rows:
+        print(f"| {' | '.join(row)} |", flush=True)
+
+
+def shown(seconds: float) -> str:
+    return f"{seconds * 1000:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
+
+
+Curves = dict[str, list[tuple[int, float]]]
+
+
+def families(bench: Bench, curves: Curves) -> Iterable[list[str]]:
+    for family, sizes in SIZES.items():
+        for n, equations in sizes:
+            cost = bench.compile(FAMILIES[family](n))
+            gzip = bench.run(["gzip", "-1", "-c", str(bench.folder / "in.dae")])
+            curves.setdefault(family, []).append((equations, cost.seconds))
+            yield [
+                f"{family} {n}",
+                f"{equations:,}",
+                shown(cost.seconds),
+                f"{cost.megabytes:.0f} MB",
+                f"{cost.seconds / gzip.seconds:.1f}",
+            ]
+
+
+def against_casadi(bench: Bench, curves: Curves) -> Iterable[list[str]]:
+    for family, sizes in BASELINE_SIZES.items():
+        for n, equations in sizes:
+            theirs, ours = baseline.seconds(family, n), bench.compile(FAMILIES[family](n)).seconds
+            curves.setdefault(f"{family}, CasADi", []).append((equations, theirs))
+            yield [f"{family} {n}", f"{equations:,}", shown(ours), shown(theirs), f"{theirs / ours:.0f}"]
+
+
+def robotic_arm(bench: Bench) -> Iterable[list[str]]:
+    for n, paper in enumerate(PAPER, 1):
+        costs = (
+            bench.compile(FAMILIES["robot-arm"](n), "--method", method)
+            for method in ("1cm", "substitution", "augmentation")
+        )
+        yield [str(n), *(shown(cost.seconds) for cost in costs), f"{paper} s"]
+
+
+def shapes(bench: Bench) -> Iterable[list[str]]:
+    for name, (shape, status) in SHAPES.items():
+        small, large = (bench.compile(shape(n), status=status) for n in (100_000, 1_000_000))
+        yield [
+            name,
+            shown(small.seconds),
+            shown(large.seconds),
+            f"{large.seconds / small.seconds:.1f}",
+            f"{large.megabytes:.0f} MB",
+        ]
+
+
+def plot(curves: Curves, path: str) -> None:
+    plt.rcParams |= {"svg.fonttype": "none", "svg.hashsalt": "daec"}
+    figure, axes = plt.subplots(figsize=(7.5, 4.5), layout="constrained")
+    for name, points in curves.items():
+        family, _, other = name.partition(", ")
+        axes.loglog(
+            *zip(*points), "s--" if other else "o-", color=f"C{list(SIZES).index(family)}", label=name, markersize=4
+        )
+    axes.set(xlabel="equations", ylabel="seconds")
+    axes.grid(alpha=0.3)
+    axes.legend(loc="lower right", fontsize="small")
+    figure.savefig(path, metadata={"Date": None, "Creator": None})
+
+
+def main(daec: str, picture: str, *models: str) -> None:
+    curves: Curves = {}
+    with tempfile.TemporaryDirectory() as folder:
+        bench = Bench(daec, Path(folder))
+        table("Families", ["model", "equations", "time", "peak memory", "times `gzip -1`"], families(bench, curves))
+        table("Against CasADi", ["model", "equations", "daec", "CasADi", "times faster"], against_casadi(bench, curves))
+        table("The robotic arm", ["N", "1CM", "substitution", "augmentation", "the paper's 1CM"], robotic_arm(bench))
+        table("Other shapes", ["shape", "10⁵ equations", "10⁶ equations", "growth", "peak memory"], shapes(bench))
+        if models:
+            costs = ((path, bench.compile(path.read_text())) for path in map(Path, models))
+            rows = (
+                [path.stem, f"{path.stat().st_size / 1e6:.1f} MB", shown(cost.seconds), f"{cost.megabytes:.0f} MB"]
+                for path, cost in costs
+            )
+            table("Given models", ["model", "text", "time", "peak memory"], rows)
+    plot(curves, picture)
+
+
+if __name__ == "__main__":
+    if len(sys.argv) < 3:
+        sys.exit(__doc__)
+    main(*sys.argv[1:])
