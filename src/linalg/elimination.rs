@@ -12,6 +12,9 @@ use crate::graph::{Lists, NONE};
 /// `tails[s]` elsewhere, and 0 at the indices of earlier steps.
 #[derive(Debug)]
 pub struct Elimination<T> {
+    /// Whether entries that are lost in their error stay in the factors, though never as pivots. That costs fill.
+    /// Without them, a small entry can pass for a pivot although what was lost would have cancelled it.
+    pub keeps_faint: bool,
     index: Vec<u32>,
     pivot: Vec<T>,
     tails: Lists<(u32, T)>,
@@ -22,12 +25,14 @@ pub struct Elimination<T> {
     pending: BinaryHeap<Reverse<u32>>,
     free: Vec<u32>,
     remainder: Vec<(u32, T)>,
+    faint: Vec<(u32, T)>,
     subtracted: Vec<(u32, T)>,
 }
 
 impl<T> Default for Elimination<T> {
     fn default() -> Self {
         Self {
+            keeps_faint: false,
             index: Vec::new(),
             pivot: Vec::new(),
             tails: Lists::default(),
@@ -38,6 +43,7 @@ impl<T> Default for Elimination<T> {
             pending: BinaryHeap::new(),
             free: Vec::new(),
             remainder: Vec::new(),
+            faint: Vec::new(),
             subtracted: Vec::new(),
         }
     }
@@ -82,6 +88,11 @@ impl<T: Field> Elimination<T> {
     }
 
     #[inline]
+    fn can_drop(&self, entry: &T) -> bool {
+        entry.is_zero() && !(self.keeps_faint && entry.is_faint())
+    }
+
+    #[inline]
     fn touch(&mut self, index: u32, value: T) {
         self.touched[index as usize] = true;
         self.dense[index as usize] = value;
@@ -95,6 +106,7 @@ impl<T: Field> Elimination<T> {
     pub fn reduce(&mut self, vector: &[(u32, T)]) -> &[(u32, T)] {
         self.subtracted.clear();
         self.remainder.clear();
+        self.faint.clear();
         for (index, value) in vector {
             self.touch(*index, value.clone());
         }
@@ -102,7 +114,7 @@ impl<T: Field> Elimination<T> {
         while let Some(Reverse(step)) = self.pending.pop() {
             let at = self.index[step as usize] as usize;
             self.touched[at] = false;
-            if self.dense[at].is_zero() {
+            if self.can_drop(&self.dense[at]) {
                 continue;
             }
             let factor = self.dense[at].negated();
@@ -120,8 +132,10 @@ impl<T: Field> Elimination<T> {
         self.tails = tails;
         for index in self.free.drain(..) {
             self.touched[index as usize] = false;
-            if !self.dense[index as usize].is_zero() {
-                self.remainder.push((index, self.dense[index as usize].clone()));
+            match &self.dense[index as usize] {
+                entry if !entry.is_zero() => self.remainder.push((index, entry.clone())),
+                entry if self.keeps_faint && entry.is_faint() => self.faint.push((index, entry.clone())),
+                _ => {}
             }
         }
         &self.remainder
@@ -131,7 +145,9 @@ impl<T: Field> Elimination<T> {
     pub fn accept(&mut self, position: usize) {
         let (index, pivot) = self.remainder.swap_remove(position);
         self.step_of[index as usize] = self.rank() as u32;
-        self.tails.push(self.remainder.drain(..).map(|(index, value)| (index, value.over(&pivot))));
+        self.tails.push(
+            self.remainder.drain(..).chain(self.faint.drain(..)).map(|(index, value)| (index, value.over(&pivot))),
+        );
         self.multipliers.push(self.subtracted.drain(..));
         self.index.push(index);
         self.pivot.push(pivot);
@@ -149,7 +165,7 @@ impl<T: Field> Elimination<T> {
         let mut open: std::collections::BTreeMap<u32, T> = self.subtracted.drain(..).collect();
         let mut weights = Vec::new();
         while let Some((step, share)) = open.pop_last() {
-            if share.is_zero() {
+            if self.can_drop(&share) {
                 continue;
             }
             let weight = share.over(&self.pivot[step as usize]);
@@ -157,7 +173,7 @@ impl<T: Field> Elimination<T> {
                 let change = weight.times(multiplier).negated();
                 open.entry(*earlier).and_modify(|entry| *entry = entry.plus(&change)).or_insert(change);
             }
-            weights.push((step, weight));
+            weights.extend((!share.is_zero()).then_some((step, weight)));
         }
         weights.reverse();
         weights

@@ -48,6 +48,7 @@ impl<T: Field> Lu<T> {
     /// [`Self::factor`] in the last order, for a matrix with the last one's pattern.
     pub fn refactor(&mut self, matrix: &Matrix<T>) -> bool {
         self.elimination.reset(matrix.width);
+        self.elimination.keeps_faint = true;
         self.rows.clear();
         self.dependent.clear();
         self.measure_columns(matrix);
@@ -163,6 +164,22 @@ mod tests {
             floating.factor(&matrix.map(|value| Noisy::<f64>::from_f64(value.to_f64() * 0.1)));
             assert_eq!(floating.dependent_rows().len(), exact.dependent_rows().len());
             assert!(exact.left_kernel(&matrix).iter().all(|weights| matrix.combine(weights).is_empty()));
+        }
+    }
+
+    /// Weights over a hundred orders of magnitude, as exponentials give them.
+    #[test]
+    fn a_floating_network_is_singular_however_its_weights_differ() {
+        let mut random = Random::new(14);
+        for case in 0..2000 {
+            let size = 3 + case % 5;
+            let mut rows = vec![Vec::new(); size];
+            for (a, b) in (0..size + case % 3).map(|edge| (edge % size, (edge + 1 + edge / size) % size)) {
+                let weight = Noisy::<f64>::from_f64(10f64.powf(50.0 * random.signed() * random.unit()));
+                rows[a].extend([(a as u32, weight), (b as u32, weight.negated())]);
+                rows[b].extend([(b as u32, weight), (a as u32, weight.negated())]);
+            }
+            assert!(!Lu::default().factor(&Matrix::from_rows(size, rows.into_iter().map(collect_terms))));
         }
     }
 

@@ -6,8 +6,15 @@ use crate::graph::Lists;
 /// Nonzero entries with their indices, ascending.
 pub type Vector<T> = Vec<(u32, T)>;
 
-/// Sorts `terms`, adds those of one index, and drops what cancels.
-pub fn collect_terms<T: Field>(mut terms: Vec<(u32, T)>) -> Vector<T> {
+/// [`add_terms`], without what cancels.
+pub fn collect_terms<T: Field>(terms: Vec<(u32, T)>) -> Vector<T> {
+    let mut sums = add_terms(terms);
+    sums.retain(|term| !term.1.is_zero());
+    sums
+}
+
+/// Sorts `terms`, and adds those of one index.
+pub fn add_terms<T: Field>(mut terms: Vec<(u32, T)>) -> Vector<T> {
     terms.sort_by_key(|term| term.0);
     terms.dedup_by(|later, first| {
         let same = later.0 == first.0;
@@ -16,7 +23,6 @@ pub fn collect_terms<T: Field>(mut terms: Vec<(u32, T)>) -> Vector<T> {
         }
         same
     });
-    terms.retain(|term| !term.1.is_zero());
     terms
 }
 
@@ -64,10 +70,15 @@ impl<T: Clone> Matrix<T> {
 impl<T: Field> Matrix<T> {
     /// The combination of rows that `weights` gives.
     pub fn combine(&self, weights: &[(u32, T)]) -> Vector<T> {
+        collect_terms(self.scaled_rows(weights))
+    }
+
+    /// The terms of that combination, not yet added.
+    pub fn scaled_rows(&self, weights: &[(u32, T)]) -> Vec<(u32, T)> {
         let scaled = weights
             .iter()
             .flat_map(|(i, weight)| self.rows[*i as usize].iter().map(|(j, value)| (*j, weight.times(value))));
-        collect_terms(scaled.collect())
+        scaled.collect()
     }
 
     pub fn is_finite(&self) -> bool {

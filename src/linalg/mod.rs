@@ -16,7 +16,7 @@ mod wide;
 
 pub use elimination::Elimination;
 pub use lu::Lu;
-pub use matrix::{Matrix, Vector, collect_terms};
+pub use matrix::{Matrix, Vector, add_terms, collect_terms};
 pub use newton::{Damping, Equations, Newton, least_squares};
 pub use noisy::{Noisy, Precision};
 pub use random::Random;

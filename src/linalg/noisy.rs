@@ -91,6 +91,11 @@ impl<T: Precision> Field for Noisy<T> {
     }
 
     #[inline]
+    fn is_faint(&self) -> bool {
+        self.noise != 0.0
+    }
+
+    #[inline]
     fn to_f64(&self) -> f64 {
         self.value.to_f64()
     }
@@ -105,7 +110,8 @@ impl<T: Precision> Field for Noisy<T> {
     #[inline]
     fn times(&self, other: &Self) -> Self {
         let (mine, theirs) = (self.noise * other.to_f64(), other.noise * self.to_f64());
-        let floor = if self.is_zero() || other.is_zero() { mine.abs() + theirs.abs() } else { 0.0 };
+        let is_lost = self.is_zero() || other.is_zero();
+        let floor = if is_lost { mine.abs() + theirs.abs() + (self.noise * other.noise).abs() } else { 0.0 };
         Self::at_least(self.value.times(&other.value), mine + theirs, floor)
     }
 

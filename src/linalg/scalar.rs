@@ -11,6 +11,10 @@ pub trait Field: Clone {
     fn one() -> Self;
     /// Whether this cannot be told from zero.
     fn is_zero(&self) -> bool;
+    /// Of a number that [`Self::is_zero`]: whether it might be something else, too small to tell.
+    fn is_faint(&self) -> bool {
+        false
+    }
     /// The nearest `f64`.
     fn to_f64(&self) -> f64;
     fn plus(&self, other: &Self) -> Self;

@@ -6,7 +6,8 @@ use super::sampling::{Point, choose_branches_by_lot};
 use super::site::{Held, Site};
 use crate::expr::ExprId;
 use crate::graph::Lists;
-use crate::linalg::{Field, Matrix};
+use crate::linalg::{Field, Matrix, add_terms};
+use crate::structure::Sample;
 
 /// The number of the first point, far from those that the searches use.
 const FRESH: u64 = 1 << 40;
@@ -86,12 +87,14 @@ fn cancels_at_points(site: &mut Site, pair: &Pair, held: &Held) -> bool {
         let mut values = coefficients.iter().map(|&coefficient| site.value(coefficient, point));
         pair.try_map(|_| values.next().filter(|value| value.to_f64().is_finite()))
     };
-    let (tries, mut confirmed) = (if site.has_modes() { 32 } else { 3 }, 0);
-    for number in FRESH..FRESH + tries {
-        let Some((point, matrix)) = site.sampled(held, None, number) else { continue };
+    let (groups, mut confirmed) = (if site.has_modes() { 8 } else { 1 }, 0);
+    for sample in (FRESH..FRESH + groups).flat_map(Sample::widest_first) {
+        let point = site.point(held, sample, sample);
+        let Some(matrix) = site.block_at(&point) else { continue };
         let Some(values) = evaluate(site, &point) else { continue };
         let columns = Matrix::from_rows(site.size(), values.columns.into_iter().map(|column| column.1)).transposed();
-        if !values.rows.iter().all(|row| columns.combine(&matrix.combine(&row.1)).is_empty()) {
+        // The first product keeps what is lost in its error, since the second may need that error.
+        if !values.rows.iter().all(|row| columns.combine(&add_terms(matrix.scaled_rows(&row.1))).is_empty()) {
             return false;
         }
         confirmed += 1;

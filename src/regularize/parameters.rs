@@ -51,7 +51,8 @@ pub fn find(site: &mut Site, held: &Held) -> Option<Pair> {
     let entries = Matrix::from_rows(offsets.size(), rows);
     let tracer = Tracer::new(site);
     let sample = |number| {
-        Sample::widest_first(number).find_map(|sample| {
+        let mut samples = tracer.site.borrow_mut().tame_samples(number);
+        samples.find_map(|sample| {
             let fixed = fix_all_but_parameters(&mut tracer.site.borrow_mut(), &entries, sample);
             Some(fixed.map(|&entry| tracer.trace(entry, &point))).filter(Matrix::is_finite)
         })

@@ -12,11 +12,16 @@ use crate::structure::{Probe, Sample};
 
 pub type Precise = Noisy<Wide>;
 
+/// A spread is tame if no row changes its size by more digits than this.
+const TAME_DIGITS: f64 = 4.0;
+
 /// The tools for sampling, and what they know of the block that they last served.
 #[derive(Debug, Default)]
 pub struct Sampler {
     block: Option<usize>,
     parameters: Held,
+    /// How many of the widest spreads are not tame.
+    wild: Option<usize>,
     probe: Probe,
     registers: Registers<Precise>,
     evaluator: Evaluator<Precise>,
@@ -67,6 +72,7 @@ impl Site<'_> {
     pub fn parameters(&mut self) -> &Held {
         if self.sampler.block.replace(self.block) != Some(self.block) {
             let mut residuals = self.residuals();
+            self.sampler.wild = None;
             self.sampler.parameters = self.parameters_in(residuals.iter().copied());
             choose_branches_by_lot(&mut self.model.arena, &mut residuals);
             self.sampler.probe.aim_at(self.model, self.structure, self.block, residuals);
@@ -106,19 +112,46 @@ impl Site<'_> {
         })
     }
 
-    /// The block at the `number`th random point inside its domain, the widest spread first. Parameters are drawn
-    /// by `draw`, or afresh if there is none.
+    /// The block at a point, if that is inside its domain.
+    pub fn block_at(&mut self, point: &Point) -> Option<Matrix<Precise>> {
+        let (sampler, mut matrix) = (&mut self.sampler, Matrix::default());
+        let symbol = |symbol| point.value(symbol, |symbol| self.points.varying(self.model, point.sample, symbol));
+        sampler
+            .probe
+            .evaluate(self.model, self.structure, (&mut sampler.registers, &mut matrix), symbol)
+            .then_some(matrix)
+    }
+
+    /// The samples of group `number` that suit a search, the widest first. Wide ones tell functions apart best,
+    /// but where an exponential grows by many orders of magnitude, elimination would lose all digits.
+    pub fn tame_samples(&mut self, number: u64) -> impl Iterator<Item = Sample> + use<> {
+        let given = self.parameters().clone();
+        let wild = self.sampler.wild.unwrap_or_else(|| {
+            let sizes = Sample::widest_first(1).map(|sample| {
+                let point = self.point(&given, sample, sample);
+                let largest =
+                    |row: &[(u32, Precise)]| row.iter().map(|entry| entry.1.to_f64().abs()).fold(0.0, f64::max);
+                Some(self.block_at(&point)?.rows.iter().map(largest).collect())
+            });
+            let sizes: Vec<Option<Vec<f64>>> = sizes.collect();
+            let Some(narrowest) = sizes.iter().flatten().next_back() else { return 0 };
+            let is_tame =
+                |(size, usual): (&f64, &f64)| size * usual == 0.0 || (size / usual).log10().abs() < TAME_DIGITS;
+            sizes
+                .iter()
+                .position(|rows| rows.as_ref().is_some_and(|rows| rows.iter().zip(narrowest).all(is_tame)))
+                .unwrap_or(0)
+        });
+        self.sampler.wild = Some(wild);
+        Sample::widest_first(number).skip(wild)
+    }
+
+    /// The block at the `number`th tame point inside its domain. Parameters are drawn by `draw`, or afresh if there
+    /// is none.
     pub fn sampled(&mut self, held: &Held, draw: Option<Sample>, number: u64) -> Option<(Point, Matrix<Precise>)> {
-        Sample::widest_first(number).find_map(|sample| {
-            let (point, mut matrix) = (self.point(held, draw.unwrap_or(sample), sample), Matrix::default());
-            let symbol = |symbol| point.value(symbol, |symbol| self.points.varying(self.model, sample, symbol));
-            let is_defined = self.sampler.probe.evaluate(
-                self.model,
-                self.structure,
-                (&mut self.sampler.registers, &mut matrix),
-                symbol,
-            );
-            is_defined.then_some((point, matrix))
+        self.tame_samples(number).find_map(|sample| {
+            let point = self.point(held, draw.unwrap_or(sample), sample);
+            self.block_at(&point).map(|matrix| (point, matrix))
         })
     }
 
