@@ -38,6 +38,8 @@ mod jumps;
 mod linalg;
 mod lower;
 mod pipeline;
+#[cfg(test)]
+mod properties;
 mod reduce;
 mod regularize;
 mod simplify;

@@ -6,11 +6,10 @@ use std::path::Path;
 
 use crate::diagnostic::{Diagnostic, Outcome, Source};
 use crate::initialize::{Start, initialize};
-use crate::ir::Model;
 use crate::jumps::check_jumps;
 use crate::lower::lower;
 use crate::reduce::{Reduced, States, admit_preferred, reduce};
-use crate::regularize::{Method, Regular, regularize};
+use crate::regularize::{Method, Regular, Strategy, regularize};
 use crate::simplify::{Simplified, simplify};
 use crate::syntax::{MAX_BYTES, decode};
 
@@ -70,23 +69,62 @@ pub(crate) fn analyze(
     warnings: &mut Vec<Diagnostic>,
     begin: Observer,
 ) -> Outcome<Analysis> {
-    begin("parse");
-    let mut model = lower(source, &options.parameters, warnings)?;
-    begin("simplify");
-    let simplified = simplify(&mut model, warnings)?;
-    let outcome = transform(model, options, warnings, begin);
-    if outcome.is_ok() || simplified == Simplified::default() {
-        return outcome;
+    let strategy = Strategy::from(options.method);
+    let mut attempt = |strategy: Strategy, simplifies: bool, warnings: &mut Vec<Diagnostic>| {
+        begin("parse");
+        let mut model = lower(source, &options.parameters, warnings).map_err(Failure::Plain)?;
+        begin("simplify");
+        let is_simplified =
+            simplifies && simplify(&mut model, warnings).map_err(Failure::Plain)? != Simplified::default();
+        let failure = if is_simplified { Failure::Simplified } else { Failure::Plain };
+        begin("regularize");
+        let regular = regularize(model, strategy, warnings).map_err(failure)?;
+        let failure = if regular.is_local() { Failure::Local } else { failure };
+        complete(regular, options, warnings, begin).map_err(failure)
+    };
+    match attempt(strategy, true, warnings) {
+        Ok(analysis) => Ok(analysis),
+        Err(Failure::Plain(errors)) => Err(errors),
+        Err(Failure::Simplified(errors)) => {
+            Err(attempt(strategy, false, &mut Vec::new()).err().map_or(errors, Failure::errors))
+        }
+        Err(Failure::Local(errors)) => {
+            let other = strategy.alternatives().find_map(|other| {
+                let mut others = Vec::new();
+                Some((attempt(other, true, &mut others).ok()?, others))
+            });
+            let hint =
+                "the cause may be the local repair, which does not hold everywhere; a global method has no such points";
+            let (analysis, others) =
+                other.ok_or_else(|| errors.into_iter().map(|error| error.note(hint)).collect::<Vec<_>>())?;
+            *warnings = others;
+            Ok(analysis)
+        }
     }
-    // Simplification hides the equations that it has used. Without it, an error blames just the lines at fault.
-    begin("parse");
-    let model = lower(source, &options.parameters, &mut Vec::new())?;
-    transform(model, options, &mut Vec::new(), begin).and(outcome)
 }
 
-fn transform(model: Model, options: &Options, warnings: &mut Vec<Diagnostic>, begin: Observer) -> Outcome<Analysis> {
-    begin("regularize");
-    let mut regular = regularize(model, options.method, warnings)?;
+/// Errors, by what a second attempt could change about them.
+enum Failure {
+    Plain(Vec<Diagnostic>),
+    /// Simplification hides the equations that it has used. Without it, an error blames just the lines at fault.
+    Simplified(Vec<Diagnostic>),
+    /// Another local method may hold where this one does not.
+    Local(Vec<Diagnostic>),
+}
+
+impl Failure {
+    fn errors(self) -> Vec<Diagnostic> {
+        let (Self::Plain(errors) | Self::Simplified(errors) | Self::Local(errors)) = self;
+        errors
+    }
+}
+
+fn complete(
+    mut regular: Regular,
+    options: &Options,
+    warnings: &mut Vec<Diagnostic>,
+    begin: Observer,
+) -> Outcome<Analysis> {
     admit_preferred(&mut regular)?;
     check_jumps(&mut regular, warnings)?;
     if options.stage == Stage::Regularized && !regular.is_local() {
@@ -94,6 +132,7 @@ fn transform(model: Model, options: &Options, warnings: &mut Vec<Diagnostic>, be
     }
     begin("initialize");
     let start = initialize(&mut regular, warnings)?;
+    regular.orient_conditions(|model, symbol| start.value(model, symbol));
     if options.stage == Stage::Regularized {
         return Ok(Analysis { regular, start: Some(start), reduced: None });
     }

@@ -5,10 +5,11 @@ use hashbrown::{HashMap, HashSet};
 use super::pair::Basis;
 use super::repair::{Repair, members};
 use super::site::Site;
+use super::validity::assert_conditions;
 use super::{ColumnTerm, RowTerm, Step};
 use crate::diagnostic::{Diagnostic, Outcome};
-use crate::expr::{Evaluator, ExprId, Facts, Function, Op, Relation, VarId};
-use crate::ir::{Assertion, Equation, Model, Variability};
+use crate::expr::{Evaluator, ExprId, Facts, Op, VarId};
+use crate::ir::{Equation, Model, Variability};
 use crate::linalg::{Field, Noisy, Wide};
 use crate::structure::{Points, Sample, Structure};
 
@@ -116,34 +117,6 @@ fn terms<T>(basis: &Basis<ExprId>, term: impl Fn(u32, u32, ExprId) -> T) -> Vec<
         members(*pivot, weights).map(|at| term(*pivot, at, weight(at))).collect()
     };
     basis.iter().map(of_vector).collect()
-}
-
-/// Adds an assertion for each factor of `conditions` that can become zero, and gives those factors.
-fn assert_conditions(site: &mut Site, conditions: Vec<ExprId>, position: u32) -> Vec<ExprId> {
-    let (origin, model) = (site.equation(position).origin, &mut *site.model);
-    let mut factors = Vec::new();
-    for condition in conditions {
-        let (_, monomial) = model.arena.split_product([(condition, 1)]);
-        match model.arena.op(monomial) {
-            Op::Product => factors.extend(
-                model.arena.operands(monomial).iter().filter(|factor| factor.weight > 0).map(|factor| factor.id),
-            ),
-            _ => factors.push(monomial),
-        }
-    }
-    factors.retain(|&factor| {
-        model.arena.has(factor, Facts::OPEN) && model.arena.op(factor) != Op::Function(Function::Exp)
-    });
-    factors.sort_unstable();
-    factors.dedup();
-    for &factor in &factors {
-        let size = model.arena.function(Function::Abs, &[factor]);
-        let condition = model.arena.compare(Relation::Greater, false, size, ExprId::ZERO);
-        let message = model.texts.add("\"The repair of a singular system Jacobian is not valid here\"");
-        let origin = model.derive("where its repair is valid", [(origin, 0)]);
-        model.assertions.push(Assertion { condition, message, is_warning: false, is_initial: false, origin });
-    }
-    factors
 }
 
 /// Substitutes for each changed variable, then defines it. It keeps its name, its attributes and its conditions.

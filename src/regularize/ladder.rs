@@ -15,12 +15,37 @@ use crate::linalg::{Field, Rational};
 const BRIEF: usize = 20_000_000;
 const THOROUGH: usize = 2_000_000_000;
 
-const LOCAL: [(Method, fn(&mut Site, &Held) -> Attempt); 4] = [
+type LocalMethod = fn(&mut Site, &Held) -> Attempt;
+
+const LOCAL: [(Method, LocalMethod); 4] = [
     (Method::Lc, lc::attempt),
     (Method::Es, es::attempt),
     (Method::Substitution, substitution::attempt),
     (Method::Augmentation, augmentation::attempt),
 ];
+
+/// The methods that may be used.
+#[derive(Clone, Copy, Debug)]
+pub struct Strategy {
+    pub method: Method,
+    /// How many of the local methods `auto` leaves out, from the first on.
+    passed_over: usize,
+}
+
+impl From<Method> for Strategy {
+    fn from(method: Method) -> Self {
+        Self { method, passed_over: 0 }
+    }
+}
+
+impl Strategy {
+    /// What else to try where a local repair turns out not to hold at the initial point.
+    pub fn alternatives(self) -> impl Iterator<Item = Self> {
+        (1..LOCAL.len())
+            .filter(move |_| self.method == Method::Auto)
+            .map(move |passed_over| Self { passed_over, ..self })
+    }
+}
 
 /// The cheapest case of 1CM. Its certificate proves the block singular, so it may come before that is decided.
 pub fn at_a_glance(site: &mut Site, method: Method) -> Option<Repair> {
@@ -85,12 +110,15 @@ fn beyond_one_cm(site: &mut Site, held: &Held) -> Option<Repair> {
 }
 
 /// A repair of a singular block by a local method, or why the last one tried has none.
-pub fn local(site: &mut Site, method: Method) -> Option<Result<Repair, &'static str>> {
-    let mut outcome = None;
-    for (name, attempt) in LOCAL.into_iter().filter(|entry| method == Method::Auto || method == entry.0) {
-        let held = parameters::needed(site);
-        match attempt(site, &held) {
-            Ok((pair, proof, edit)) => return Some(Ok(Repair { method: name.name(), pair, proof, held, edit })),
+pub fn local(site: &mut Site, strategy: Strategy) -> Option<Result<Repair, &'static str>> {
+    let admitted = LOCAL.into_iter().skip(strategy.passed_over);
+    let (mut outcome, mut needed) = (None, None);
+    for (method, attempt) in admitted.filter(|entry| strategy.method == Method::Auto || strategy.method == entry.0) {
+        let held = needed.get_or_insert_with(|| parameters::needed(site));
+        match attempt(site, held) {
+            Ok((pair, proof, edit)) => {
+                return Some(Ok(Repair { method: method.name(), pair, proof, held: held.clone(), edit }));
+            }
             Err(reason) => outcome = Some(Err(reason)),
         }
     }

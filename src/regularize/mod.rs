@@ -14,7 +14,9 @@ mod shrunk;
 mod site;
 mod step;
 mod traced;
+mod validity;
 
+pub use ladder::Strategy;
 pub use step::{ColumnTerm, Method, Proof, RowTerm, Step};
 
 use self::apply::Round;
@@ -42,7 +44,8 @@ impl Regular {
 }
 
 /// Repairs all singular blocks, round after round. δ falls in each, so there are at most δ rounds.
-pub fn regularize(mut model: Model, method: Method, warnings: &mut Vec<Diagnostic>) -> Outcome<Regular> {
+pub fn regularize(mut model: Model, strategy: impl Into<Strategy>, warnings: &mut Vec<Diagnostic>) -> Outcome<Regular> {
+    let strategy = strategy.into();
     let signature = Signature::of(&model);
     let mut structure = Structure::of(&mut model, signature)?;
     let (mut points, mut screen, mut steps, mut originals) =
@@ -50,7 +53,7 @@ pub fn regularize(mut model: Model, method: Method, warnings: &mut Vec<Diagnosti
     for number in 1.. {
         let doubtful = screen.doubtful_blocks(&model, &structure, &points);
         let (round, remarks) =
-            find_repairs(&mut Site::new(&mut model, &structure, &points), &mut screen, &doubtful, method)?;
+            find_repairs(&mut Site::new(&mut model, &structure, &points), &mut screen, &doubtful, strategy)?;
         if round.is_empty() {
             warnings.extend(remarks);
             break;
@@ -83,8 +86,9 @@ fn find_repairs(
     site: &mut Site,
     screen: &mut Screen,
     doubtful: &[usize],
-    method: Method,
+    strategy: Strategy,
 ) -> Outcome<(Round, Vec<Diagnostic>)> {
+    let method = strategy.method;
     let (mut round, mut warnings, mut stubborn) = (Round::default(), Vec::new(), Vec::new());
     for &block in doubtful {
         site.focus(block);
@@ -113,7 +117,7 @@ fn find_repairs(
     if round.is_empty() {
         for (block, reason) in stubborn {
             site.focus(block);
-            match ladder::local(site, method).unwrap_or(Err(reason)) {
+            match ladder::local(site, strategy).unwrap_or(Err(reason)) {
                 Ok(repair) => round.add(site, repair),
                 Err(reason) => {
                     return Err(site

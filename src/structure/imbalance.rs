@@ -2,8 +2,8 @@
 
 use super::{Points, Sample};
 use crate::diagnostic::{Diagnostic, count, name_list};
-use crate::expr::{Facts, Op, Registers, Tape, VarId, Walk};
-use crate::graph::{Lists, Matching};
+use crate::expr::{Evaluator, ExprId, Facts, Op, Registers, Tape, VarId, Walk};
+use crate::graph::{Lists, Matching, NONE};
 use crate::ir::{Model, Origin};
 use crate::linalg::{Field, Lu, Matrix, Noisy, Random, Real, collect_terms};
 
@@ -42,6 +42,9 @@ fn surpluses(model: &Model, graph: &Lists<u32>, matching: &Matching, free: &[u32
         .take(SURPLUSES)
         .map(|row| {
             let (rows, mut columns) = matching.reach(graph, [row]);
+            if let Some(repeating) = repetition(model, &rows, &columns) {
+                return dependence(model, &repeating, &columns, free);
+            }
             columns.sort_unstable();
             let origins = rows.iter().map(|&row| model.equations[row as usize].origin);
             if origins.clone().any(|origin| matches!(origin, Origin::Derived(_)))
@@ -75,7 +78,7 @@ fn dependence(model: &Model, rows: &[u32], columns: &[u32], free: &[u32]) -> Dia
     let several = spans.len() > 1;
     let (subject, one) = if several { ("a combination of these", "one of them") } else { ("this", "it") };
     let points = Points::new(model);
-    let mut evaluator = crate::expr::Evaluator::default();
+    let mut evaluator = Evaluator::default();
     let value = evaluator.value(&model.arena, residual, |symbol| points.value(model, Sample(2), symbol));
     let (fault, remark) = match (columns.is_empty(), value.is_zero()) {
         _ if model.arena.has(residual, Facts::VARIABLE) && columns.is_empty() => {
@@ -134,14 +137,47 @@ fn shortage(model: &Model, graph: &Lists<u32>, matching: &Matching, free: &[u32]
 }
 
 /// The variables that can move while all equations hold. The underdetermined part bounds them; a random vector
-/// in the kernel of its linearization, with a random number for d/dt, leaves out those whose terms cancel.
+/// in the kernel of its linearization leaves out those whose terms cancel.
 fn free_variables(model: &Model, graph: &Lists<u32>, matching: &Matching) -> Vec<u32> {
-    let (columns, _) = matching.reach_back(&graph.transposed(model.variables.len()), matching.unmatched_columns());
+    let (mut columns, _) = matching.reach_back(&graph.transposed(model.variables.len()), matching.unmatched_columns());
+    let rows: Vec<u32> = columns.iter().map(|&column| matching.row_of[column as usize]).collect();
+    if let Some(matrix) = linearize(model, &rows, &columns) {
+        let (mut random, mut lu) = (Random::new(0), Lu::default());
+        let mut motion: Vec<_> =
+            rows.iter().map(|&row| Noisy::from_f64(if row == NONE { random.signed() } else { 0.0 })).collect();
+        let held =
+            matrix.rows.iter().zip(0..).map(|(entries, at)| {
+                if rows[at as usize] == NONE { vec![(at, Noisy::one())] } else { entries.to_vec() }
+            });
+        if lu.factor(&Matrix::from_rows(matrix.width, held)) {
+            lu.solve(&mut motion);
+            // Far along a chain the motion underflows to a plain zero, which is no cancellation.
+            let mut has_cancelled = motion.iter().map(|moved| moved.is_zero() && moved.is_faint());
+            columns.retain(|_| has_cancelled.next() == Some(false));
+        }
+    }
+    columns.sort_unstable();
+    columns
+}
+
+/// Among `rows`, which hold `columns` and are one too many, a smaller set that depends on itself, if there is one.
+/// An equation that stands twice looks like any other surplus by structure.
+fn repetition(model: &Model, rows: &[u32], columns: &[u32]) -> Option<Vec<u32>> {
+    let (mut matrix, mut lu) = (linearize(model, rows, columns)?, Lu::default());
+    matrix.width += 1;
+    lu.factor(&matrix);
+    let weights = lu.left_kernel(&matrix).into_iter().min_by_key(Vec::len)?;
+    let members: Vec<u32> = weights.iter().map(|weight| rows[weight.0 as usize]).collect();
+    (members.len() < rows.len()).then_some(members)
+}
+
+/// The linearization of `rows` by `columns` at a random point, with a random number for d/dt. `NONE` gives an empty
+/// row. There is none where branches would make one point misleading.
+fn linearize(model: &Model, rows: &[u32], columns: &[u32]) -> Option<Matrix<Noisy<f64>>> {
+    let residual = |&row: &u32| model.equations.get(row as usize).map_or(ExprId::ZERO, |equation| equation.residual);
+    let residuals: Vec<ExprId> = rows.iter().map(residual).collect();
     let mut position = vec![None; model.variables.len()];
     columns.iter().zip(0..).for_each(|(&column, at)| position[column as usize] = Some(at));
-    let row_of = |column: u32| model.equations.get(matching.row_of[column as usize] as usize);
-    let residuals: Vec<_> =
-        columns.iter().map(|&column| row_of(column).map_or(crate::expr::ExprId::ZERO, |row| row.residual)).collect();
     let (mut tape, mut registers, mut by_order) = (Tape::default(), Registers::default(), Matrix::default());
     tape.stand_ins = true;
     tape.compile(&model.arena, &mut Walk::default(), &residuals, |symbol| match symbol {
@@ -151,33 +187,11 @@ fn free_variables(model: &Model, graph: &Lists<u32>, matching: &Matching) -> Vec
     let points = Points::new(model);
     tape.evaluate(&model.arena, &mut registers, |symbol| points.value(model, Sample(1), symbol));
     tape.jacobian(&model.arena, &mut registers, &mut by_order, |_, _| true);
-
-    let (mut random, rate) = (Random::new(0), Noisy::<f64>::from_f64(0.737));
-    let mut motion: Vec<_> = columns
-        .iter()
-        .map(|&column| Noisy::from_f64(if row_of(column).is_none() { random.signed() } else { 0.0 }))
-        .collect();
-    let rows = by_order.rows.iter().zip(0..).map(|(row, at)| match row_of(columns[at as usize]) {
-        Some(_) => collect_terms(
-            row.iter().map(|(key, slope)| (key >> 7, slope.times(&rate.powi((key & 127) as i32)))).collect(),
-        ),
-        None => vec![(at, Noisy::one())],
-    });
-    let (matrix, mut lu) = (Matrix::from_rows(columns.len(), rows), Lu::default());
-    let is_reliable = !residuals.iter().any(|&residual| model.arena.has(residual, Facts::BRANCH))
-        && matrix.is_finite()
-        && lu.factor(&matrix);
-    if is_reliable {
-        lu.solve(&mut motion);
-    }
-    // Far along a chain the motion underflows to a plain zero, which is no cancellation.
-    let has_cancelled = |moved: &Noisy<f64>| moved.is_zero() && moved.noise() > 0.0;
-    let mut free: Vec<u32> = columns
-        .iter()
-        .zip(&motion)
-        .filter(|(_, moved)| !is_reliable || !has_cancelled(moved))
-        .map(|pair| *pair.0)
-        .collect();
-    free.sort_unstable();
-    free
+    let rate = Noisy::from_f64(0.737);
+    let entry = |(key, slope): &(u32, Noisy<f64>)| (key >> 7, slope.times(&rate.powi((key & 127) as i32)));
+    let matrix = Matrix::from_rows(
+        columns.len(),
+        by_order.rows.iter().map(|row| collect_terms(row.iter().map(entry).collect())),
+    );
+    (matrix.is_finite() && !residuals.iter().any(|&id| model.arena.has(id, Facts::BRANCH))).then_some(matrix)
 }

@@ -3,10 +3,12 @@
 mod aliases;
 mod command_line;
 mod diagnostics;
+mod faults;
 mod files;
 mod harness;
 mod jumps;
 mod library;
+mod methods;
 mod models;
 mod outputs;
 mod page;

@@ -1,0 +1,4 @@
+//! Tests that look inside several stages at once.
+
+mod disguises;
+mod paper;
