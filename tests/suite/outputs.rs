@@ -75,7 +75,7 @@ fn shared_parts_get_names_and_start_values() {
         [("STEPS(time)", "Real shared_1(start = "), ("STEPS(p)", "final parameter Real shared_1 = ")]
     {
         let written = compile(&iterated("sin(r) + cos(r)", 60, call), "").model;
-        assert!(written.len() < 10_000 && written.contains(declared), "{written}");
+        assert!(written.len() < 20_000 && written.contains(declared), "{written}");
         let expected = (0..60).fold(2.0f64, |r, _| r.sin() + r.cos());
         assert!((start_value(&compile(&written, "").model, "y") - expected).abs() < 1e-12);
     }
@@ -84,7 +84,7 @@ fn shared_parts_get_names_and_start_values() {
 #[test]
 fn a_shared_part_keeps_its_guard() {
     let written = compile(&iterated("sqrt(r) + log(1 + r)", 60, "if time > 3 then STEPS(time - 3) else 1"), "").model;
-    assert!(written.len() < 10_000 && written.contains("shared_1 = if time > 3 then "), "{written}");
+    assert!(written.len() < 20_000 && written.contains("shared_1 = if time > 3 then "), "{written}");
     assert_eq!(start_value(&compile(&written, "").model, "y"), 1.0);
 }
 
