@@ -143,9 +143,23 @@ impl Staging {
     /// Gives the files their names.
     pub fn commit(self) -> Result<(), Diagnostic> {
         self.files.into_iter().try_for_each(|(temporary, to)| {
-            temporary.persist(to.file.as_ref().unwrap_or(&to.path)).map_err(|fault| unwritable(&to.path, &fault.error))
+            replace(temporary, to.file.as_ref().unwrap_or(&to.path)).map_err(|fault| unwritable(&to.path, &fault))
         })
     }
+}
+
+/// Puts `new` in the place of `file`, in one step.
+fn replace(new: TempPath, file: &Path) -> io::Result<()> {
+    // A rename over a file makes ext4 write the new one to the disk, which takes longer than compiling a small model.
+    // After an exchange, dropping `new` removes the old file.
+    #[cfg(target_os = "linux")]
+    {
+        use rustix::fs::{CWD, RenameFlags, renameat_with};
+        if file.is_file() && renameat_with(CWD, &*new, CWD, file, RenameFlags::EXCHANGE).is_ok() {
+            return Ok(());
+        }
+    }
+    Ok(new.persist(file)?)
 }
 
 /// Writes to standard output.

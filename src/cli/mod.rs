@@ -12,6 +12,8 @@ mod session;
 #[cfg(feature = "simulate")]
 mod simulate;
 
+use std::process::exit;
+
 use clap::{Parser, Subcommand};
 
 use crate::diagnostic::{Diagnostic, Diagnostics, Outcome, Severity};
@@ -50,7 +52,8 @@ enum Command {
 /// Does what the process's arguments ask for, as the `daec` command, and exits.
 pub fn run_command_line() -> ! {
     let status = match Arguments::try_parse() {
-        Ok(arguments) => on_large_stack(|| run(arguments)).unwrap_or_else(|errors| conclude(Err(errors))),
+        // Exiting on the thread itself saves handing its memory back.
+        Ok(arguments) => on_large_stack(|| exit(run(arguments))).unwrap_or_else(|errors| conclude(Err(errors))),
         Err(fault) if fault.use_stderr() && Messages::guessed().is_json() => {
             let text = fault.to_string();
             let first_paragraph = text.trim_start_matches("error: ").split("\n\n").next().unwrap_or_default();
@@ -58,7 +61,7 @@ pub fn run_command_line() -> ! {
         }
         Err(fault) => fault.exit(),
     };
-    std::process::exit(status)
+    exit(status)
 }
 
 fn run(arguments: Arguments) -> i32 {
