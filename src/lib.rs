@@ -79,6 +79,13 @@ pub fn compile_file(path: impl AsRef<Path>, options: &Options) -> Result<Compile
     Compiled::new(pipeline::read_file(path.as_ref()), options)
 }
 
+/// Only parses, for the fuzzer.
+#[cfg(fuzzing)]
+pub fn parse(text: &[u8]) -> Result<(), Diagnostics> {
+    let source = syntax::decode("fuzzed.dae", text.to_vec()).map_err(Diagnostics::without_source)?;
+    on_large_stack(|| syntax::parse(&source).map(drop)).flatten().map_err(|list| Diagnostics { source, list })
+}
+
 /// A compiled model, ready to be written.
 #[derive(Debug)]
 pub struct Compiled {

@@ -1,6 +1,7 @@
 //! End-to-end tests, one module for each topic. They are one binary because linking is slow.
 
 mod aliases;
+mod code;
 mod command_line;
 mod diagnostics;
 mod faults;
@@ -10,6 +11,7 @@ mod jumps;
 mod library;
 mod methods;
 mod models;
+mod mutations;
 mod outputs;
 mod page;
 #[cfg(feature = "simulate")]
