@@ -221,13 +221,7 @@ impl Lowerer<'_> {
                 "homotopy" => Scalar::real(self.model.arena.apply(Op::Homotopy, &operands)),
                 "sample" => Scalar::boolean(self.model.arena.apply(Op::Sample, &operands)),
                 "delay" => Scalar::real(self.model.arena.apply(Op::Delay, &operands)),
-                _ => {
-                    let is_positive = self.compare(Relation::GreaterOrEqual, operands[0], ExprId::ZERO);
-                    let arena = &mut self.model.arena;
-                    let (above, below) = (arena.times(operands[0], operands[1]), arena.times(operands[0], operands[2]));
-                    let line = arena.select(is_positive, above, below);
-                    Scalar::real(arena.apply(Op::Smooth(0), &[line]))
-                }
+                _ => Scalar::real(self.semi_linear([operands[0], operands[1], operands[2]])),
             }))
         };
         Ok(Value::array(shape.sizes(), (0..shape.items().len()).map(item).collect::<Lowered<_>>()?))

@@ -18,6 +18,7 @@ mod library;
 mod names;
 mod opaque;
 mod parameters;
+mod semilinear;
 mod statements;
 mod subscripts;
 #[cfg(test)]
@@ -151,6 +152,7 @@ struct Lowerer<'a> {
     parameters: parameters::Knowledge,
     calls: call::Calls,
     opaque: opaque::Opaque,
+lines: semilinear::Lines,
 
     scope: Scope,
     /// Iterators, and the components of the functions being run.
@@ -174,7 +176,7 @@ impl<'a> Lowerer<'a> {
             lookups: Default::default(),
             parameters: Default::default(),
             calls: Default::default(),
-            opaque: Default::default(),
+            opaque: Default::default(), lines: Default::default(),
             scope: Scope::default(),
             locals: Vec::new(),
             guards: Vec::new(),
@@ -195,7 +197,8 @@ impl<'a> Lowerer<'a> {
         class.sections.iter().for_each(|section| self.section(section));
         if self.faults.is_empty() {
             self.finish_parameters();
-            self.separate_discrete_part();
+            self.join_semi_linear_chains();
+self.separate_discrete_part();
             self.collect_definitions();
         }
     }
