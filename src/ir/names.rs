@@ -112,6 +112,10 @@ impl Names {
         self.0.find(name).map(Name)
     }
 
+    pub fn reserve(&mut self, additional: usize) {
+        self.0.table.reserve(additional, |entry| spread(entry.0));
+    }
+
     pub fn add(&mut self, name: &str) -> Name {
         Name(self.0.add(name))
     }

@@ -67,9 +67,9 @@ impl<'a> Lowerer<'a> {
     }
 
     fn apply_modifiers(&mut self, holder: Tree, target: &Value) -> Lowered<()> {
-        for modifier in holder.modifiers() {
+        for (earlier, modifier) in holder.modifiers().enumerate() {
             let (name, span) = (modifier.named().key(), modifier.span());
-            if holder.modifiers().take_while(|other| other.span() != span).any(|other| other.named().key() == name) {
+            if earlier > 0 && holder.modifiers().take(earlier).any(|other| other.named().key() == name) {
                 return Err(fault("E0202", format!("`{name}` is given twice"), span));
             }
             match (target.items().first(), modifier.binding()) {
@@ -105,6 +105,9 @@ impl<'a> Lowerer<'a> {
             || value.sizes().len() > target.sizes().len()
         {
             return Err(self.mismatch(target, value, span));
+        }
+        if let Value::Scalar(target) = target {
+            return self.set_scalar_attribute(name, *target, value, span);
         }
         for (target, value) in target.items().iter().zip(value.items().iter().cycle()) {
             self.set_scalar_attribute(name, self.scalar(target, span)?, value, span)?;

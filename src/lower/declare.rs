@@ -50,7 +50,11 @@ struct Request<'a> {
 
 impl<'a> Lowerer<'a> {
     pub(super) fn declare_all(&mut self, class: &'a Class, overrides: &[(String, String)]) {
-        let library = self.library;
+        let (library, expected) = (self.library, class.elements.len());
+        self.symbols.reserve(expected);
+        self.model.names.reserve(expected);
+        self.model.variables.reserve(expected);
+        self.model.equations.reserve(expected);
         for place in places(&library.forest, class) {
             let name = library.component(place).name();
             let added = self.model.names.add(&name.key());
@@ -300,7 +304,7 @@ impl<'a> Lowerer<'a> {
         let root = request.root;
         let span = root.tree.span();
         let declaration = Declaration {
-            quoted: name.index() > self.symbols.len() || root.name().text().contains('\''),
+            quoted: name.index() > self.symbols.len() || root.name().text().ends_with('\''),
             output: root.declaration.child(0).rule() == Rule::prefix && root.has("output"),
             span,
             type_name: if ty == Type::Real { Text::EMPTY } else { self.declared_type(ty) },

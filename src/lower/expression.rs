@@ -6,17 +6,50 @@ use foldhash::fast::FixedState;
 use smallvec::SmallVec;
 
 use super::value::{Scalar, Type, Value};
-use super::{Lowered, Lowerer, Obstacle, Stop, fault};
+use super::{Lowered, Lowerer, Obstacle, Scope, Stop, fault};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::expr::{ExprId, Facts, Op, Relation};
 use crate::linalg::Rational;
 use crate::syntax::{Rule, Tree};
 
+/// From so many tokens on, it pays to look whether an expression has occurred before.
+const LONG: usize = 100;
+
 impl Lowerer<'_> {
+    #[inline]
     pub(super) fn evaluate(&mut self, tree: Tree) -> Lowered<Value> {
+        match tree.rule() {
+            Rule::identifier | Rule::name => self.reference(tree),
+            Rule::number => self.number(tree).map(Value::from),
+            _ if tree.length() >= LONG => self.evaluate_long(tree),
+            _ => self.compound(tree),
+        }
+    }
+
+    /// Generated models write out a long expression again wherever they need it. It is lowered only the first time.
+    fn evaluate_long(&mut self, tree: Tree) -> Lowered<Value> {
+        if self.scope != Scope::default()
+            || !self.locals.is_empty()
+            || !self.guards.is_empty()
+            || tree.span() == Span::NONE
+        {
+            return self.compound(tree);
+        }
+        let (hash, checks) = (FixedState::default().hash_one(tree.text()), self.checks.len());
+        if let Some((_, value)) =
+            self.repeated.get(&hash).filter(|known| self.library.forest.slice(known.0) == tree.text())
+        {
+            return Ok(value.clone());
+        }
+        let value = self.compound(tree)?;
+        if self.checks.len() == checks {
+            self.repeated.insert(hash, (tree.span(), value.clone()));
+        }
+        Ok(value)
+    }
+
+    fn compound(&mut self, tree: Tree) -> Lowered<Value> {
         let value = match tree.rule() {
-            Rule::identifier | Rule::name => return self.reference(tree),
-            Rule::number => return self.number(tree).map(Value::from),
             Rule::truth => Scalar::boolean(if tree.text() == "true" { ExprId::TRUE } else { ExprId::FALSE }).into(),
             Rule::string => self.string(tree.text()).into(),
             Rule::sum => self.sum(tree)?,
@@ -72,6 +105,15 @@ impl Lowerer<'_> {
         let text = tree.text();
         if let Ok(whole) = text.parse() {
             return Ok(self.integer(whole));
+        }
+        // A short decimal is exact, and needs no way round through floating point.
+        if let Some((whole, fraction)) = text.split_once('.').filter(|_| text.len() < 15)
+            && let (Ok(whole), Ok(part)) = (whole.parse::<i64>(), fraction.parse::<i64>())
+        {
+            let scale = 10i64.pow(fraction.len() as u32);
+            return Ok(Scalar::real(
+                self.model.arena.number(Rational::fraction((whole * scale + part).into(), scale.into())),
+            ));
         }
         match text.parse::<f64>() {
             Ok(value) if value.is_finite() => Ok(Scalar::real(self.model.arena.float(value))),

@@ -27,6 +27,8 @@ mod value;
 
 use std::sync::Arc;
 
+use hashbrown::HashMap;
+
 use crate::diagnostic::{Diagnostic, Outcome, Source, Span};
 use crate::expr::ExprId;
 use crate::ir::Model;
@@ -116,7 +118,7 @@ fn declared_twice(name: &str, span: Span, earlier: Span) -> Diagnostic {
 }
 
 /// What holds at the place that is being evaluated.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, PartialEq)]
 struct Scope {
     /// The function or record whose components are in sight, in place of the model's.
     class: Option<ClassId>,
@@ -152,7 +154,9 @@ struct Lowerer<'a> {
     parameters: parameters::Knowledge,
     calls: call::Calls,
     opaque: opaque::Opaque,
-lines: semilinear::Lines,
+    lines: semilinear::Lines,
+    /// The place and the value of long expressions, by a hash of their text.
+    repeated: HashMap<u64, (Span, Value)>,
 
     scope: Scope,
     /// Iterators, and the components of the functions being run.
@@ -176,7 +180,9 @@ impl<'a> Lowerer<'a> {
             lookups: Default::default(),
             parameters: Default::default(),
             calls: Default::default(),
-            opaque: Default::default(), lines: Default::default(),
+            opaque: Default::default(),
+            lines: Default::default(),
+            repeated: HashMap::new(),
             scope: Scope::default(),
             locals: Vec::new(),
             guards: Vec::new(),
@@ -198,7 +204,7 @@ impl<'a> Lowerer<'a> {
         if self.faults.is_empty() {
             self.finish_parameters();
             self.join_semi_linear_chains();
-self.separate_discrete_part();
+            self.separate_discrete_part();
             self.collect_definitions();
         }
     }

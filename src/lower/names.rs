@@ -44,6 +44,11 @@ impl<'a> Lowerer<'a> {
             return match self.local(&key) {
                 Some(local) => Ok(self.locals[local].1.clone()),
                 None if name.text() == "time" && self.scope.class.is_none() => Ok(Scalar::real(ExprId::TIME).into()),
+                None if self.scope.class.is_none()
+                    && let Some(symbol) = self.symbol_named(&key) =>
+                {
+                    self.symbol_value(symbol)
+                }
                 None => self.global(&key, name)?.ok_or_else(|| self.unresolved(name)),
             };
         }

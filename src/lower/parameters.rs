@@ -219,13 +219,15 @@ impl<'a> Lowerer<'a> {
 
     /// The value of an expression, if the parameters' present values give it.
     pub(super) fn peek(&mut self, id: ExprId) -> Option<f64> {
-        (self.firmness(id) > Firmness::Unknown).then(|| self.value_now(id)).filter(|value| value.is_finite())
+        let value =
+            self.model.arena.value(id).or_else(|| (self.firmness(id) > Firmness::Unknown).then(|| self.value_now(id)));
+        value.filter(|value| value.is_finite())
     }
 
     /// [`Self::peek`], after which the parameters that the value rests on can no longer be changed.
     pub(super) fn rely_on(&mut self, id: ExprId) -> Option<f64> {
         let value = self.peek(id)?;
-        if self.firmness(id) == Firmness::Settled {
+        if !self.model.arena.has(id, Facts::PARAMETER) || self.firmness(id) == Firmness::Settled {
             return Some(value);
         }
         let mut open = self.parameters_in(id);

@@ -50,11 +50,32 @@ impl Lowerer<'_> {
         if self.lines.len() < 2 {
             return;
         }
-        let leaders = self.alias_leaders();
+        // A variable that is set to zero may hide an alias, as in `a + b + loss = 0`.
+        let mut residuals: Vec<ExprId> = self.model.equations.iter().map(|equation| equation.residual).collect();
+        let arena = &mut self.model.arena;
+        let first = alias_leaders(arena, &residuals);
+        let leader =
+            |arena: &Arena, id: ExprId| arena.terms(first.get(&id).copied().unwrap_or(id)).next().map(|term| term.id);
+        let lone = residuals
+            .iter()
+            .filter(|&&residual| arena.terms(residual).count() == 1)
+            .flat_map(|&residual| arena.terms(residual));
+        let zeros: HashSet<_> = lone
+            .filter(|term| matches!(arena.op(term.id), Op::Variable(_, 0)))
+            .map(|term| leader(arena, term.id))
+            .collect();
+        arena.rewrite(&mut residuals, Facts::VARIABLE, |arena, id| {
+            (arena.op(id).is_symbol() && zeros.contains(&leader(arena, id))).then_some(ExprId::ZERO)
+        });
+        let leaders = alias_leaders(arena, &residuals);
         let (arena, mut groups) = (&mut self.model.arena, BTreeMap::<_, Vec<Link>>::new());
         for (equation, Equation { residual, .. }) in self.model.equations.iter().enumerate() {
             let Some((a, b, is_opposite)) = pair(arena, *residual) else { continue };
-            let Some((y, &[x, above, below])) = [(a, b), (b, a)].into_iter().find_map(|(y, id)| Some((y, self.lines.get(&id)?))) else { continue };
+            let Some((y, &[x, above, below])) =
+                [(a, b), (b, a)].into_iter().find_map(|(y, id)| Some((y, self.lines.get(&id)?)))
+            else {
+                continue;
+            };
             let mut parts = [if is_opposite { arena.negate(y) } else { y }, x, above, below];
             arena.rewrite(&mut parts, Facts::VARIABLE, |_, id| leaders.get(&id).copied());
             let [mut y, mut x, mut above, mut below] = parts;
@@ -68,7 +89,8 @@ impl Lowerer<'_> {
             let belows: HashSet<ExprId> = links.iter().map(|link| link.below).collect();
             if by_above.len() == links.len() && belows.len() == links.len() {
                 for &first in links.iter().filter(|link| !belows.contains(&link.above)) {
-                    let chain: Vec<Link> = std::iter::successors(Some(first), |link| by_above.get(&link.below).copied()).collect();
+                    let chain: Vec<Link> =
+                        std::iter::successors(Some(first), |link| by_above.get(&link.below).copied()).collect();
                     self.join_chain(y, x, &chain);
                 }
             }
@@ -88,26 +110,26 @@ impl Lowerer<'_> {
             self.model.equations[link.equation] = Equation::new(arena, link.above, slope, origin);
         }
     }
+}
 
-    /// For each variable in an equation `a = ±b`: the first of those that such equations tie it to, with its sign.
-    fn alias_leaders(&mut self) -> HashMap<ExprId, ExprId> {
-        let (arena, mut neighbours) = (&mut self.model.arena, BTreeMap::<ExprId, Vec<(ExprId, bool)>>::new());
-        for (a, b, is_opposite) in self.model.equations.iter().filter_map(|equation| pair(arena, equation.residual)) {
-            if let (Op::Variable(_, 0), Op::Variable(_, 0)) = (arena.op(a), arena.op(b)) {
-                neighbours.entry(a).or_default().push((b, is_opposite));
-                neighbours.entry(b).or_default().push((a, is_opposite));
-            }
+/// For each variable in an equation `a = ±b`: the first of those that such equations tie it to, with its sign.
+fn alias_leaders(arena: &mut Arena, residuals: &[ExprId]) -> HashMap<ExprId, ExprId> {
+    let mut neighbours = BTreeMap::<ExprId, Vec<(ExprId, bool)>>::new();
+    for (a, b, is_opposite) in residuals.iter().filter_map(|&residual| pair(arena, residual)) {
+        if let (Op::Variable(_, 0), Op::Variable(_, 0)) = (arena.op(a), arena.op(b)) {
+            neighbours.entry(a).or_default().push((b, is_opposite));
+            neighbours.entry(b).or_default().push((a, is_opposite));
         }
-        let mut leaders = HashMap::new();
-        for &leader in neighbours.keys() {
-            let mut open = vec![(leader, false)];
-            while let Some((variable, is_negated)) = open.pop() {
-                if !leaders.contains_key(&variable) {
-                    leaders.insert(variable, if is_negated { arena.negate(leader) } else { leader });
-                    open.extend(neighbours[&variable].iter().map(|&(next, is_opposite)| (next, is_negated != is_opposite)));
-                }
-            }
-        }
-        leaders
     }
+    let mut leaders = HashMap::new();
+    for &leader in neighbours.keys() {
+        let mut open = vec![(leader, false)];
+        while let Some((variable, is_negated)) = open.pop() {
+            if !leaders.contains_key(&variable) {
+                leaders.insert(variable, if is_negated { arena.negate(leader) } else { leader });
+                open.extend(neighbours[&variable].iter().map(|&(next, is_opposite)| (next, is_negated != is_opposite)));
+            }
+        }
+    }
+    leaders
 }

@@ -133,6 +133,7 @@ impl Forest<'_> {
         self.tokens[first..].iter().take_while(move |token| token.end <= span.end).map(|&token| self.slice(token))
     }
 
+    #[inline]
     pub fn tree(&self, statement: Statement) -> Tree<'_> {
         Tree { forest: self, node: &self.nodes[statement.root as usize], base: statement.first_token }
     }
@@ -148,45 +149,55 @@ pub struct Tree<'a> {
 }
 
 impl<'a> Tree<'a> {
+    #[inline]
     pub fn rule(self) -> Rule {
         self.node.rule
     }
 
+    #[inline]
     fn extent(self) -> Span {
         let token = |position: u32| self.forest.tokens[(self.base + position) as usize];
         Span { start: token(self.node.first_token).start, end: token(self.node.last_token).end }
     }
 
+    #[inline]
     pub fn span(self) -> Span {
         self.forest.within.unwrap_or_else(|| self.extent())
     }
 
+    #[inline]
     pub fn text(self) -> &'a str {
         &self.forest.text[self.extent().range()]
     }
 
+    #[inline]
     pub fn children(self) -> impl DoubleEndedIterator<Item = Tree<'a>> + ExactSizeIterator + Clone {
         let nodes = &self.forest.nodes[self.node.first_child as usize..][..self.node.children as usize];
         nodes.iter().map(move |node| Tree { node, ..self })
     }
 
+    #[inline]
     pub fn count(self) -> usize {
         self.node.children as usize
     }
 
+    #[inline]
     pub fn child(self, position: usize) -> Tree<'a> {
         debug_assert!(position < self.count());
         Tree { node: &self.forest.nodes[self.node.first_child as usize + position], ..self }
     }
 
+    #[inline]
     pub fn last_child(self) -> Tree<'a> {
         self.child(self.count() - 1)
     }
 
+    #[inline]
     pub fn all(self, rule: Rule) -> impl Iterator<Item = Tree<'a>> + Clone {
         self.children().filter(move |child| child.rule() == rule)
     }
 
+    #[inline]
     pub fn find(self, rule: Rule) -> Option<Tree<'a>> {
         self.all(rule).next()
     }
@@ -199,29 +210,44 @@ impl<'a> Tree<'a> {
     }
 
     /// Whether this is a name, with or without dots.
+    #[inline]
     pub fn is_name(self) -> bool {
         matches!(self.rule(), Rule::identifier | Rule::name)
     }
 
     /// The first child that is a name, or else this node.
+    #[inline]
     pub fn named(self) -> Tree<'a> {
         self.children().find(|child| child.is_name()).unwrap_or(self)
     }
 
     /// A name without its quotes: `'a.b'`, `a.b` and `'a'.'b'` are one name. Escapes stay as they are written.
+    #[inline]
     pub fn key(self) -> Cow<'a, str> {
         if self.rule() == Rule::name {
-            return Cow::Owned(self.children().map(Tree::key).collect::<Vec<_>>().join("."));
+            return Cow::Owned(self.dotted_key());
         }
         Cow::Borrowed(unquoted(self.text()))
     }
 
+    fn dotted_key(self) -> String {
+        self.children().map(|part| unquoted(part.text())).collect::<Vec<_>>().join(".")
+    }
+
+    /// How many tokens the tree spans.
+    #[inline]
+    pub fn length(self) -> usize {
+        (self.node.last_token - self.node.first_token) as usize + 1
+    }
+
     /// The expression after the `=` of a component or a modifier.
+    #[inline]
     pub fn binding(self) -> Option<Tree<'a>> {
         self.find(Rule::binding).map(Tree::last_child)
     }
 
     /// The modifiers of a component, a modifier or an annotation.
+    #[inline]
     pub fn modifiers(self) -> impl Iterator<Item = Tree<'a>> {
         self.find(Rule::modifiers).into_iter().flat_map(Tree::children)
     }
@@ -234,6 +260,7 @@ impl<'a> Tree<'a> {
 }
 
 /// An identifier without its quotes.
+#[inline]
 pub fn unquoted(identifier: &str) -> &str {
-    identifier.strip_prefix('\'').and_then(|rest| rest.strip_suffix('\'')).unwrap_or(identifier)
+    if let [b'\'', .., b'\''] = identifier.as_bytes() { &identifier[1..identifier.len() - 1] } else { identifier }
 }

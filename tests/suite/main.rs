@@ -8,6 +8,7 @@ mod faults;
 mod files;
 mod harness;
 mod jumps;
+mod language;
 mod library;
 mod methods;
 mod models;
