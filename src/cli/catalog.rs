@@ -8,9 +8,11 @@ const PAGES: &[&str] = &[
     include_str!("../../docs/diagnostics/code.md"),
     include_str!("../../docs/diagnostics/command-line.md"),
     include_str!("../../docs/diagnostics/initialization.md"),
+    include_str!("../../docs/diagnostics/names.md"),
     include_str!("../../docs/diagnostics/simulation.md"),
     include_str!("../../docs/diagnostics/states.md"),
     include_str!("../../docs/diagnostics/structure.md"),
+    include_str!("../../docs/diagnostics/syntax.md"),
 ];
 
 /// The entry for a code, in either letter case, from its heading on.

@@ -14,6 +14,7 @@ mod simulate;
 
 use std::process::exit;
 
+use clap::error::ContextKind;
 use clap::{Parser, Subcommand};
 
 use crate::diagnostic::{Diagnostic, Diagnostics, Outcome, Severity};
@@ -54,6 +55,11 @@ pub fn run_command_line() -> ! {
     let status = match Arguments::try_parse() {
         // Exiting on the thread itself saves handing its memory back.
         Ok(arguments) => on_large_stack(|| exit(run(arguments))).unwrap_or_else(|errors| conclude(Err(errors))),
+        // clap takes a second model for a command, and says so.
+        Err(ref fault) if let Some(word) = fault.get(ContextKind::InvalidSubcommand) => {
+            let help = "daec takes one model, and a command such as `check` comes first; see `daec --help`";
+            conclude(Err(bad_call(format!("unexpected argument `{word}`")).help(help).into()))
+        }
         Err(fault) if fault.use_stderr() && Messages::guessed().is_json() => {
             let text = fault.to_string();
             let first_paragraph = text.trim_start_matches("error: ").split("\n\n").next().unwrap_or_default();

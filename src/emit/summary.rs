@@ -1,6 +1,6 @@
 //! The two or three lines that say what a run found and did.
 
-use crate::diagnostic::{Diagnostic, count, list, name_list};
+use crate::diagnostic::{Diagnostic, Span, count, list, name_list};
 use crate::pipeline::Analysis;
 
 /// The summary of a run that wrote `outputs`.
@@ -8,7 +8,9 @@ pub fn summary(analysis: &Analysis, outputs: &[String]) -> Diagnostic {
     let regular = &analysis.regular;
     let (model, structure) = (&regular.model, &regular.structure);
     let freedom = structure.degrees_of_freedom();
-    let (equations, index) = (count(model.equations.len(), "equation"), structure.index());
+    // Repairs add equations and variables alike, and the user knows only those of the source.
+    let size = model.variables.iter().filter(|variable| variable.declaration.span != Span::NONE).count();
+    let (equations, index) = (count(size, "equation"), structure.index());
     let found = format!("`{}` has {equations}, index {index} and {} of freedom", model.name, count(freedom, "degree"));
 
     let repaired = regular.steps.first().map(|first| {

@@ -47,6 +47,11 @@ fn faults_of_the_call_exit_with_2_and_keep_to_json() {
 }
 
 #[test]
+fn a_second_model_is_unexpected() {
+    pendulum().daec("model.dae other.dae").exits(2).says("unexpected argument `other.dae`");
+}
+
+#[test]
 fn json_counts_lines_and_characters_from_one() {
     let folder = Folder::with_model("model M\n  Real x \"°C\", y = z;\nend M;\n");
     let said = folder.daec("model.dae --message-format json").exits(1).diagnostics();
