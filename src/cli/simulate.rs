@@ -34,7 +34,7 @@ pub struct Simulate {
     #[arg(long, value_name = "D")]
     interval: Option<f64>,
 
-    /// The relative error allowed in one step [default: the model's experiment, or 1e-6]
+    /// The relative error allowed in one step [default: the model's experiment, or 1e-8]
     #[arg(long, value_name = "E")]
     tolerance: Option<f64>,
 

@@ -17,7 +17,7 @@ use crate::ir::Model;
 use crate::reduce::Reduced;
 
 /// What holds where neither the caller nor the model's `experiment` says otherwise.
-const TOLERANCE: f64 = 1e-6;
+const TOLERANCE: f64 = 1e-8;
 const INTERVALS: f64 = 500.0;
 
 /// The most numbers that a result may hold.

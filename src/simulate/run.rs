@@ -19,6 +19,10 @@ const STRIDE: f64 = 1.0 / 1024.0;
 /// So many switches in a row, each within `FIRST_STEP` of the last, are chattering.
 const CHATTER: usize = 200;
 
+/// At a switch: how often the others may follow it, and how many are turned on trial if they come to no rest.
+const ROUNDS: usize = 20;
+const FLIPS: usize = 256;
+
 /// So many steps from one output time to the next mean that the run is stuck.
 const STEPS: usize = 2_000_000;
 
@@ -103,7 +107,6 @@ impl<'a> Run<'a> {
 
     pub fn finish(&mut self) -> Outcome<()> {
         self.system.modes.replace(vec![0.0; self.switches.held.len()]);
-        self.update_modes();
         self.settle()?;
         self.record_outputs();
         if self.system.size() == 0 {
@@ -112,11 +115,17 @@ impl<'a> Run<'a> {
         let patterns = Patterns::of(self.system).map_err(|_| self.failure())?;
         let (mut next_switch, mut last_event, mut chatter) = (self.next_switch(), self.time, 0);
         while !self.outputs.is_empty() {
+            let (began, steps) = (self.time, self.steps);
             let (time, point) = match self.integrate(&patterns, next_switch.map_or(self.stop, |switch| switch.0)) {
                 Halt::Outgrown => continue,
                 Halt::Arrived if let Some((_, after)) = next_switch => (after, self.point.clone()),
                 Halt::Arrived => break,
                 Halt::Switched(time, point) => (time, point),
+                // A fresh start from solved values often gets on, since it drops a history that has gone astray.
+                Halt::Failed if self.time - began > FIRST_STEP * self.length && self.steps - steps < STEPS => {
+                    self.point = self.solved(self.time, &self.point);
+                    continue;
+                }
                 Halt::Failed => self.leap().ok_or_else(|| self.failure())?,
             };
             chatter = if time - last_event <= FIRST_STEP * self.length { chatter + 1 } else { 0 };
@@ -238,7 +247,8 @@ impl<'a> Run<'a> {
     /// A point with all but the states solved anew, or as it is if they cannot be.
     fn solved(&self, time: f64, point: &[f64]) -> Vec<f64> {
         let mut solved = point.to_vec();
-        if self.system.solve(time, &mut solved, &self.scales) { solved } else { point.to_vec() }
+        self.system.solve(time, &mut solved, &self.scales);
+        solved
     }
 
     /// A point just past a relation in `noEvent`, if the integrator is stuck before one.
@@ -268,17 +278,36 @@ impl<'a> Run<'a> {
         passes.by_ref().take_while(|&has_changed| has_changed).count() > 0
     }
 
+    /// Solves and switches in turn, and says whether that came to rest.
+    fn iterate(&mut self) -> bool {
+        (0..ROUNDS).find_map(|_| {
+            let is_solved = self.system.solve(self.time, &mut self.point, &self.scales);
+            (!self.update_modes()).then_some(is_solved)
+        }) == Some(true)
+    }
+
     /// Makes the present point consistent with its switches, and checks the assertions.
     fn settle(&mut self) -> Outcome<()> {
-        let mut is_solved = false;
-        for _ in 0..CHATTER {
-            is_solved = self.system.solve(self.time, &mut self.point, &self.scales);
-            if !self.update_modes() {
-                break;
+        self.update_modes();
+        let (point, modes) = (self.point.clone(), self.system.modes.borrow().clone());
+        // With positive feedback, the next branch can be a dead end: a Schmitt trigger leaps to the one after it.
+        let is_relation =
+            |&at: &usize| matches!(self.system.model.arena.op(self.switches.held[at]), Op::Compare { .. });
+        let flips: Vec<usize> = (0..modes.len()).filter(is_relation).take(FLIPS).collect();
+        let is_at_rest = self.iterate()
+            || flips.into_iter().any(|at| {
+                self.point.clone_from(&point);
+                self.system.modes.replace(modes.clone());
+                self.system.modes.borrow_mut()[at] = 1.0 - modes[at];
+                self.iterate()
+            });
+        if !is_at_rest {
+            // Switches that only flip on rounding are left to the integrator, and to the count of chatter.
+            self.point = point;
+            self.system.modes.replace(modes);
+            if !self.system.solve(self.time, &mut self.point, &self.scales) {
+                return Err(self.failure().into());
             }
-        }
-        if !is_solved {
-            return Err(self.failure().into());
         }
         for at in self.failing(self.time, &self.point) {
             let assertion = &self.system.reduced.assertions[at];

@@ -161,11 +161,16 @@ impl<'a> System<'a> {
         Matrix::from_rows(self.places.len(), whole.rows.iter().map(|row| row.iter().filter_map(rest)))
     }
 
-    /// Solves for all but the states, and says whether it could.
+    /// Solves for all but the states, and says whether it could. If not, the point stays as it is.
     pub fn solve(&self, time: f64, point: &mut [f64], scales: &[f64]) -> bool {
         let (states, mut algebraic) = (self.states(), Algebraic { system: self, time, point: point.to_vec() });
-        let unknowns = (&mut point[states..], &scales[states..]);
-        self.newton.borrow_mut().solve(&mut algebraic, unknowns, Damping::Monotone, ITERATIONS)
+        // Careful steps do not get across a jump in `noEvent`.
+        let solved = [Damping::Monotone, Damping::Domain].into_iter().find_map(|damping| {
+            let mut unknowns = point[states..].to_vec();
+            let solver = &mut self.newton.borrow_mut();
+            solver.solve(&mut algebraic, (&mut unknowns, &scales[states..]), damping, ITERATIONS).then_some(unknowns)
+        });
+        solved.map(|unknowns| point[states..].copy_from_slice(&unknowns)).is_some()
     }
 }
 

@@ -106,6 +106,13 @@ fn a_switch_in_a_variable_is_located_and_both_sides_are_recorded() {
 }
 
 #[test]
+fn a_schmitt_trigger_leaps_from_one_saturation_to_the_other() {
+    let trigger = "der(x) = -y; d = x + 0.2*y; y = if 1e4*d > 1 then 1 elseif 1e4*d < -1 then -1 else 1e4*d;";
+    let table = Table::of(&integral(" Real y(start = 1), d(start = 0.2);", trigger), "");
+    assert!((table.last("x") + 0.1994).abs() < 1e-6 && table.last("y") == -1.0, "{:?}", table.rows.last());
+}
+
+#[test]
 fn the_experiment_is_obeyed_unless_the_call_says_otherwise() {
     let text = integral("", "der(x) = 1; annotation(experiment(StartTime = 2, StopTime = 3, Interval = 0.3));");
     let times = |flags| Table::of(&text, flags).column("time").collect::<Vec<_>>();
