@@ -46,6 +46,9 @@ struct Offer {
     value: f64,
 }
 
+/// From a member, its declaration and whether it is negated: the formula that it offers, and whether to negate that.
+type Attribute<'a> = &'a dyn Fn(VarId, &Declaration, bool) -> Option<(ExprId, bool)>;
+
 fn differ(a: f64, b: f64) -> bool {
     (a - b).abs() > AGREEMENT * a.abs().max(b.abs()) + RESIDUE
 }
@@ -56,7 +59,7 @@ fn differ(a: f64, b: f64) -> bool {
 /// recommends, the one nearest to the top of the model, which in a flat model is that with the fewest dots.
 pub fn attributes(model: &mut Model, classes: &Classes, best: VarId, members: &[VarId], conflicts: &mut Conflicts) {
     let is_fixed = |member: VarId| model.variables[member.index()].fixed;
-    let mut offers = |attribute: &dyn Fn(VarId, &Declaration, bool) -> Option<(ExprId, bool)>| -> Vec<Offer> {
+    let mut offers = |attribute: Attribute| -> Vec<Offer> {
         let offer = |&member: &VarId| {
             let declaration = &model.variables[member.index()].declaration;
             let (formula, is_negated) = attribute(member, declaration, classes.find(member).1)?;
