@@ -4,6 +4,7 @@ use super::attempt::Attempt;
 use super::problem::Problem;
 use super::sensitivity::Sensitivity;
 use super::solve::{Cause, Failure};
+use super::verify::Singularity;
 use crate::diagnostic::{Diagnostic, SHOWN, Span, count, list, name_list};
 use crate::expr::{Evaluator, ExprId, Facts, Op, Walk};
 use crate::graph::{Lists, connected_components};
@@ -155,7 +156,7 @@ impl Blame<'_> {
 
     /// The error for `rows` of the model that do not determine `columns` at the initial point.
     pub fn singular(&self, rows: &[u32], columns: &[u32]) -> Diagnostic {
-        let names = self.names(self.columns_of(rows).filter(|column| columns.binary_search(column).is_ok()));
+        let names = self.names(columns.iter().copied());
         let message =
             format!("the model is singular at its initial point: it does not determine {} there", name_list(&names));
         let label = if rows.len() == 1 { "this cannot be solved there" } else { "these depend on each other there" };
@@ -163,6 +164,19 @@ impl Blame<'_> {
         self.with_values(error, self.residuals(rows), &[]).help(
             "start from another point; if every consistent point is singular, write the equations in another form",
         )
+    }
+
+    /// The warning for blocks that are singular at the initial point, where a relation in them switches.
+    pub fn switching(&self, singularities: &[Singularity]) -> Diagnostic {
+        let names = self.names(singularities.iter().flat_map(|singularity| singularity.columns.iter().copied()));
+        let message =
+            format!("the model starts at a switching point, where it does not determine {}", name_list(&names));
+        let rows = singularities.iter().flat_map(|singularity| singularity.rows.iter().copied());
+        Diagnostic::warning("W0415", message)
+            .labels(self.places(rows), "singular until the relation in here leaves its switching point")
+            .note("what is not determined keeps its guess, and a solver that needs a regular start may fail")
+            .variables(names)
+            .help("start a little to one side, such as with a small flow in place of none")
     }
 
     /// The errors for the rows that were left out and do not hold.

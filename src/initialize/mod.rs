@@ -15,6 +15,8 @@ mod select;
 mod sensitivity;
 mod solve;
 mod start;
+#[cfg(test)]
+mod tests;
 mod unknowns;
 mod verify;
 
@@ -75,15 +77,18 @@ fn judge(blame: &Blame, structure: &Structure, warnings: &mut Vec<Diagnostic>) -
     if let Some(failure) = &attempt.pass.failure {
         return Err(blame.failure(failure).into());
     }
-    if let Some(rows) = verify::singular_rows(model, structure, problem, attempt) {
-        let highest: Vec<u32> = (0..model.variables.len()).map(|at| problem.unknowns.orders(at).end - 1).collect();
-        return Err(blame.singular(&rows, &highest).into());
+    let singularities = verify::singularities(model, structure, problem, attempt);
+    if let Some(singularity) = singularities.iter().find(|singularity| !singularity.is_switching) {
+        return Err(blame.singular(&singularity.rows, &singularity.columns).into());
     }
     if !attempt.violated.is_empty() {
         return Err(blame.conflicts());
     }
     warnings.extend(blame.missing());
-    warnings.extend(attempt.pass.singular.as_ref().map(|columns| blame.degenerate(columns)));
+    warnings.extend(match &singularities[..] {
+        [] => attempt.pass.singular.as_ref().map(|columns| blame.degenerate(columns)),
+        switching => Some(blame.switching(switching)),
+    });
     let unsolved = unsolved(&attempt.pass.point);
     warnings.extend((!unsolved.is_empty()).then(|| blame.unsolved(&unsolved)));
     warnings.extend(verify::bounds(model, problem, &attempt.pass.point));

@@ -162,7 +162,7 @@ pub(super) fn by_structure(
     Ok((Choice { kept, completed }, matcher.matching))
 }
 
-/// The best choice by the rank of the Jacobian at `point`, unless the required rows depend on each other there.
+/// The best choice by the rank of the Jacobian at `point`, unless the system Jacobian is singular there.
 pub(super) fn by_rank(
     (model, structure, problem): (&Model, &Structure, &Problem),
     selection: &Selection,
@@ -177,10 +177,11 @@ pub(super) fn by_rank(
         Op::Discrete(_) => NONE - 1,
         _ => NONE,
     };
-    let mut insert = |gradient: &[(u32, Noisy<f64>)]| {
+    let mut insert = |gradient: &[(u32, Noisy<f64>)], own_stage: u32| {
         let size = |(column, slope): &(u32, Noisy<f64>)| slope.value.abs() * point.size(*column);
         let remainder = elimination.reduce(gradient);
-        let Some(lowest) = remainder.iter().map(|entry| stage(entry.0)).min() else { return false };
+        let lowest = remainder.iter().map(|entry| stage(entry.0)).min();
+        let Some(lowest) = lowest.filter(|&lowest| lowest <= own_stage) else { return false };
         let leading = || remainder.iter().enumerate().filter(|(_, entry)| stage(entry.0) == lowest);
         let enough = 1e-3 * leading().map(|(_, entry)| size(entry)).fold(0.0, f64::max);
         let is_fixed = |column: u32| problem.is_condition(selection.matching.row_of[column as usize]);
@@ -195,13 +196,13 @@ pub(super) fn by_rank(
     }
     required.extend((required.len() as u32..problem.required().end).map(|row| (NONE, row)));
     required.sort_by_key(|&(stage, _)| Reverse(stage));
-    if !required.iter().rev().all(|&(_, row)| insert(&jacobian.rows[row as usize])) {
+    if !required.iter().rev().all(|&(stage, row)| insert(&jacobian.rows[row as usize], stage)) {
         return None;
     }
-    let kept: Vec<bool> = problem.conditions().map(|row| insert(&jacobian.rows[row as usize])).collect();
+    let kept: Vec<bool> = problem.conditions().map(|row| insert(&jacobian.rows[row as usize], NONE)).collect();
     let missing = jacobian.width - required.len() - kept.iter().filter(|&&kept| kept).count();
     let candidates = candidates(model, structure, problem);
-    let taken = candidates.items().iter().copied().filter(|&column| insert(&[(column, Noisy::one())]));
+    let taken = candidates.items().iter().copied().filter(|&column| insert(&[(column, Noisy::one())], NONE));
     Some(Choice { kept, completed: taken.take(missing).collect() })
 }
 

@@ -89,7 +89,8 @@ fn hidden_constraints_hold_and_guesses_choose_the_branch() {
 #[test]
 fn redundant_conditions_choose_the_branch() {
     for condition in ["y = -0.8;", "x + y = -0.2;", "pull = 8;"] {
-        let mut swing = solved(&pendulum("x(start = 0.6, fixed = true), y(start = 1)", &format!("der(x) = 0; {condition}")));
+        let mut swing =
+            solved(&pendulum("x(start = 0.6, fixed = true), y(start = 1)", &format!("der(x) = 0; {condition}")));
         swing.assert_values(&[("y", -0.8)]);
         assert_eq!((swing.codes().len(), swing.start.redundant.len()), (0, 1));
     }
@@ -97,7 +98,8 @@ fn redundant_conditions_choose_the_branch() {
 
 #[test]
 fn conditions_that_are_singular_at_their_solution_give_way_to_others() {
-    let mut hanging = solved(&pendulum("y(start = -1, fixed = true), x(start = 0, fixed = true)", "der(y) = 0; der(x) = 2;"));
+    let mut hanging =
+        solved(&pendulum("y(start = -1, fixed = true), x(start = 0, fixed = true)", "der(y) = 0; der(x) = 2;"));
     hanging.assert_values(&[("x", 0.0), ("pull", 14.0)]);
     assert!(hanging.warnings.is_empty());
 }
@@ -152,7 +154,8 @@ fn offsets_are_raised_only_for_a_condition_that_is_kept() {
 
 #[test]
 fn completion_follows_state_select_then_start() {
-    let tied = |b: &str| solved(&format!("Real a(start = 1), b({b}), f; equation der(a) = -f; der(b) = f - b; b = 2*a;"));
+    let tied =
+        |b: &str| solved(&format!("Real a(start = 1), b({b}), f; equation der(a) = -f; der(b) = f - b; b = 2*a;"));
     tied("start = 8, stateSelect = StateSelect.prefer").assert_values(&[("a", 4.0)]);
     tied("nominal = 3").assert_values(&[("b", 2.0)]);
 }
@@ -219,6 +222,12 @@ fn a_jacobian_that_is_singular_at_the_start_is_refused() {
     assert!(solved("Real x(start = 1e-9, fixed = true); equation x*der(x) = x;").warnings.is_empty());
 }
 
+#[test]
+fn a_singular_switching_point_is_only_warned_of() {
+    let idle = solved("Real m, h(start = 5); equation m = time; semiLinear(m, h, 1) = semiLinear(m, 2, h);");
+    assert_eq!((idle.codes(), &idle.warnings[0].variables[..]), (vec!["W0415"], &["h".to_owned()][..]));
+}
+
 /// Independent pairs of geared shafts, with a known start.
 fn gears(random: &mut Random, count: usize) -> (Vec<String>, Vec<[String; 2]>) {
     let (mut equations, mut conditions) = (Vec::new(), Vec::new());
@@ -248,7 +257,9 @@ fn a_dropped_doubled_or_altered_condition_is_pointed_at() {
             let declarations = (0..count).map(|k| format!("Real a{k}, b{k}, t{k};"));
             let given = (0..count).map(|k| if k == at { changed.clone() } else { format!("{};", conditions[k][0]) });
             let heads = ["initial equation", "equation"].map(|head| vec![head.to_owned()]);
-            [declarations.collect(), heads[0].clone(), given.collect(), heads[1].clone(), equations.clone()].concat().join("\n")
+            [declarations.collect(), heads[0].clone(), given.collect(), heads[1].clone(), equations.clone()]
+                .concat()
+                .join("\n")
         };
         let [own, other] = &conditions[at];
         assert!(solved(&body(format!("{own};"))).warnings.is_empty());

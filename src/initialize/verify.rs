@@ -5,10 +5,10 @@ use super::blame::{Blame, shown};
 use super::point::Point;
 use super::problem::Problem;
 use crate::diagnostic::{Diagnostic, Outcome, SHOWN, name_list};
-use crate::expr::{Evaluator, Op, Registers};
+use crate::expr::{Evaluator, Facts, Op, Registers, Walk};
 use crate::graph::NONE;
 use crate::ir::Model;
-use crate::linalg::{Lu, Matrix, Noisy, Precision};
+use crate::linalg::{Field, Lu, Matrix, Noisy, Precision};
 use crate::structure::{Probe, Structure};
 
 /// Redundant conditions agree if they do to about six digits.
@@ -53,13 +53,37 @@ impl<T: Precision> Bench<T> {
     }
 }
 
-/// Rows whose entries in the system Jacobian depend on each other at the initial point, if there are any.
-pub(super) fn singular_rows(
+/// Where a block of the system Jacobian loses its rank.
+pub(super) struct Singularity {
+    /// Rows that depend on each other.
+    pub rows: Vec<u32>,
+    /// Columns that they leave open.
+    pub columns: Vec<u32>,
+    /// Whether a relation in those rows is just at its switching point, so that the model may be regular on both
+    /// sides. That is how a flow which is zero leaves open what it carries.
+    pub is_switching: bool,
+}
+
+fn is_switching(model: &Model, problem: &Problem, point: &Point, rows: &[u32]) -> bool {
+    let (arena, mut evaluator) = (&model.arena, Evaluator::<Noisy<f64>>::default());
+    let mut value = |id| evaluator.value(arena, id, |symbol| point.read(model, &problem.unknowns, symbol));
+    let roots = rows.iter().map(|&row| problem.residuals[row as usize]);
+    Walk::default().all(arena, roots, Facts::BRANCH).iter().any(|&id| match (arena.op(id), arena.operands(id)) {
+        (Op::Compare { .. }, [left, right]) if arena.has(id, Facts::CONTINUOUS) => {
+            value(left.id).minus(&value(right.id)).is_zero()
+        }
+        _ => false,
+    })
+}
+
+/// The blocks of the system Jacobian that are singular at the initial point, up to the first that is not switching.
+pub(super) fn singularities(
     model: &Model,
     structure: &Structure,
     problem: &Problem,
     attempt: &Attempt,
-) -> Option<Vec<u32>> {
+) -> Vec<Singularity> {
+    let mut found = Vec::new();
     let Attempt { selection, pass, .. } = attempt;
     let mut solved_in = vec![NONE; problem.unknowns.len()];
     for ((columns, _), block) in selection.blocks.iter().zip(&pass.is_regular).zip(0..).filter(|((_, is), _)| **is) {
@@ -91,10 +115,20 @@ pub(super) fn singular_rows(
             && wide.is_singular(model, structure, &probe, |symbol| point.read_wide(model, unknowns, running(symbol)))
         {
             let kernel = wide.lu.left_kernel(&wide.matrix).swap_remove(0);
-            return Some(kernel.iter().map(|entry| top_row(&equations[entry.0 as usize])).collect());
+            let rows: Vec<u32> = kernel.iter().map(|entry| top_row(&equations[entry.0 as usize])).collect();
+            let transposed = wide.matrix.transposed();
+            wide.lu.factor(&transposed);
+            let open = wide.lu.left_kernel(&transposed).into_iter().take(1).flatten();
+            let columns =
+                open.map(|entry| top_column(structure.matching.column_of[equations[entry.0 as usize] as usize]));
+            let is_switching = is_switching(model, problem, point, &rows);
+            found.push(Singularity { rows, columns: columns.collect(), is_switching });
+            if !is_switching {
+                break;
+            }
         }
     }
-    None
+    found
 }
 
 /// A warning about the values that lie outside their `min` and `max`.
