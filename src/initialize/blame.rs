@@ -129,29 +129,32 @@ impl Blame<'_> {
         let rows: Vec<u32> = columns.iter().map(|&column| self.attempt.selection.row(column)).collect();
         let names = self.names(columns.iter().copied());
         let listed = name_list(&names);
-        let error = match cause {
+        let (error, label, help) = match cause {
             Cause::Dependent(rows) if !rows.iter().any(|&row| self.problem.is_condition(row)) => {
                 return self.singular(rows, columns);
             }
-            Cause::Undefined => {
-                let error = Diagnostic::error("E0404", format!("{listed} cannot be computed at the start"));
-                self.with_sources(error, &rows, "this has no finite value there")
-                    .help("look for a division by zero, or a root or logarithm outside its domain, and start elsewhere")
-            }
-            Cause::Restless => {
-                let error = Diagnostic::error("E0405", format!("no consistent start values were found for {listed}"));
-                self.with_sources(error, &rows, "whatever the discrete variables are taken to be, this changes them")
-                    .help("break the loop with `pre`, or give the discrete variables start values that are consistent")
-            }
+            Cause::Undefined => (
+                Diagnostic::error("E0404", format!("{listed} cannot be computed at the start")),
+                "this has no finite value there",
+                "look for a division by zero, or a root or logarithm outside its domain, and start elsewhere",
+            ),
+            Cause::Restless => (
+                Diagnostic::error("E0405", format!("no consistent start values were found for {listed}")),
+                "whatever the discrete variables are taken to be, this changes them",
+                "break the loop with `pre`, or give the discrete variables start values that are consistent",
+            ),
             Cause::NoRoot | Cause::Dependent(_) => {
-                let error = Diagnostic::error("E0402", format!("no start values were found for {listed}"));
                 let guesses = self.assignments(columns.iter().map(|&column| self.problem.unknowns.symbol(column)));
-                self.with_sources(error, &rows, "no solution of this was found")
-                    .note(format!("the search set out from {guesses}"))
-                    .help("check that the initial conditions can be met; if so, give a `start` near the solution")
+                let error = Diagnostic::error("E0402", format!("no start values were found for {listed}"));
+                (
+                    error.note(format!("the search set out from {guesses}")),
+                    "no solution of this was found",
+                    "check that the initial conditions can be met; if so, give a `start` near the solution",
+                )
             }
         };
-        self.with_values(error.variables(names), self.residuals(&rows), columns)
+        let error = self.with_sources(error.variables(names), &rows, label);
+        self.with_values(error, self.residuals(&rows), columns).help(help)
     }
 
     /// The error for `rows` of the model that do not determine `columns` at the initial point.

@@ -2,7 +2,7 @@
 
 use super::point::{Point, ROUNDING, scatter};
 use super::problem::{PROGRESS, Problem};
-use crate::expr::{ExprId, Facts, Op, Registers, Tape, Walk};
+use crate::expr::{ExprId, Facts, Op, Operand, Registers, Tape, Walk};
 use crate::graph::NONE;
 use crate::ir::Model;
 use crate::linalg::{Equations, Field, Lu, Matrix, Newton, Noisy, Real};
@@ -108,11 +108,31 @@ impl<'a> Block<'a> {
     pub fn affine_root(&mut self) -> Option<Noisy<f64>> {
         self.evaluate_noisy(|_, _| Noisy::zero());
         self.tape.jacobian(&self.model.arena, &mut self.noisy, &mut self.matrix, |_, _| true);
-        let slope = self.matrix.rows.items().first().map(|entry| entry.1).filter(|slope| !slope.is_zero())?;
-        let mut root = self.tape.output(&self.noisy, 0).over(&slope).negated();
-        // A negative zero would be written as such.
-        root.value += 0.0;
-        root.value.is_finite().then_some(root)
+        root(self.tape.output(&self.noisy, 0), self.matrix.rows.items().first()?.1)
+    }
+
+    /// [`Self::affine_root`] for a row that is a sum of products of symbols, as most are. It needs no tape.
+    pub fn shallow_root(&self, row: u32, column: u32) -> Option<Noisy<f64>> {
+        let (arena, unknowns) = (&self.model.arena, &self.problem.unknowns);
+        let (unknown, mut rest, mut slope) = (unknowns.symbol(column), Noisy::zero(), Noisy::zero());
+        for term in arena.terms(self.problem.residuals[row as usize]) {
+            let alone = [Operand { id: term.id, weight: 1 }];
+            let factors = if arena.op(term.id) == Op::Product { arena.operands(term.id) } else { &alone };
+            let (mut product, mut is_slope) = (Noisy::from_f64(arena.coefficient_f64(term.weight)), false);
+            for factor in factors.iter().filter(|factor| factor.id != ExprId::ONE) {
+                match (arena.op(factor.id), factor.weight) {
+                    (op, 1) if op == unknown => is_slope = true,
+                    (op, _) if op == unknown || !op.is_symbol() => return None,
+                    (op, -1) => product = product.over(&self.point.read(self.model, unknowns, op)),
+                    (op, exponent) => {
+                        product = product.times(&self.point.read(self.model, unknowns, op).powi(exponent))
+                    }
+                }
+            }
+            let sum = if is_slope { &mut slope } else { &mut rest };
+            *sum = sum.plus(&product);
+        }
+        root(rest, slope)
     }
 
     /// Runs the tape with errors. `own` gives the value of a column of the block from its position and the point's.
@@ -156,7 +176,7 @@ impl<'a> Block<'a> {
         let errors = self.tape.outputs(&self.noisy).zip(&self.rows);
         self.vector.clear();
         self.vector
-            .extend(errors.map(|(residual, &row)| (residual.noise() + 1e4 * residual.value.abs()) * scatter(row)));
+            .extend(errors.map(|(residual, &row)| (residual.noise() + 1e5 * residual.value.abs()) * scatter(row)));
         if !newton.divide(&mut self.vector) {
             return self.dependent_rows().is_empty();
         }
@@ -191,6 +211,14 @@ impl<'a> Block<'a> {
         }
         lu.left_kernel(&matrix)[0].iter().map(|entry| self.rows[entry.0 as usize]).collect()
     }
+}
+
+/// The x with `rest` + `slope`·x = 0, if there is just one.
+fn root(rest: Noisy<f64>, slope: Noisy<f64>) -> Option<Noisy<f64>> {
+    let mut root = rest.over(&slope).negated();
+    // A negative zero would be written as such.
+    root.value += 0.0;
+    (!slope.is_zero() && slope.value.is_finite() && root.value.is_finite()).then_some(root)
 }
 
 #[inline]

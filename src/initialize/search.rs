@@ -95,11 +95,17 @@ impl Search {
         let ways = [Way::Simplified, Way::Propagated, Way::Starts, Way::Undamped, Way::Bracket, Way::Torn];
         let ways =
             ways.into_iter().chain([Way::Continuation, Way::LeastSquares]).chain((0..RESTARTS.0).map(Way::Restart));
+        let mut needs_call = None;
         for way in ways {
             if !matches!(way, Way::Simplified | Way::Propagated | Way::Starts) {
                 let is_enough = best.0 > Grade::Failed && way == Way::Restart(RESTARTS.1);
                 if is_enough || self.spent > PATIENCE {
                     break;
+                }
+                // Calls are slow, and one that has no value at several points is not likely to have one at others.
+                let needs_call = *needs_call.get_or_insert_with(|| best.0 == Grade::Failed && block.needs_call());
+                if needs_call && !matches!(way, Way::Torn | Way::Restart(0 | 1)) {
+                    continue;
                 }
                 self.spent += 20 + block.columns.len();
             }

@@ -13,6 +13,9 @@ use crate::ir::{Model, StateSelect};
 use crate::linalg::{Elimination, Field, Matrix, Noisy};
 use crate::structure::Structure;
 
+/// The entries that an elimination may make: so many for each entry of the Jacobian, and so many besides.
+const FILL: (usize, usize) = (10, 4_000_000);
+
 /// Which of the user's conditions are kept, and which columns are fixed besides.
 #[derive(Clone, Debug, PartialEq)]
 pub(super) struct Choice {
@@ -162,14 +165,18 @@ pub(super) fn by_structure(
     Ok((Choice { kept, completed }, matcher.matching))
 }
 
-/// The best choice by the rank of the Jacobian at `point`, unless the system Jacobian is singular there.
+/// The best choice by the rank of the Jacobian at `point`, unless the system Jacobian is singular there or the
+/// elimination fills in past its budget.
 pub(super) fn by_rank(
     (model, structure, problem): (&Model, &Structure, &Problem),
     selection: &Selection,
     point: &Point,
 ) -> Option<Choice> {
-    let rows: Vec<u32> = (0..problem.conditions().end).collect();
+    let (required, is_left_out) = rows_that_matter(structure, problem);
+    let rows: Vec<u32> = required.iter().map(|entry| entry.1).chain(problem.conditions()).collect();
     let jacobian: Matrix<Noisy<f64>> = point.gradients(model, problem, &rows);
+    let (mut gradients, budget) = (jacobian.rows.iter(), FILL.0 * jacobian.rows.items().len() + FILL.1);
+    let mut fill = 0;
     let mut elimination = Elimination::new(jacobian.width);
     // Pivots go by stage, as in Pryce's scheme, and spare the columns that conditions fix. That keeps fill low.
     let stage = |column: u32| match problem.unknowns.symbol(column) {
@@ -180,8 +187,9 @@ pub(super) fn by_rank(
     let mut insert = |gradient: &[(u32, Noisy<f64>)], own_stage: u32| {
         let size = |(column, slope): &(u32, Noisy<f64>)| slope.value.abs() * point.size(*column);
         let remainder = elimination.reduce(gradient);
+        fill += remainder.len();
         let lowest = remainder.iter().map(|entry| stage(entry.0)).min();
-        let Some(lowest) = lowest.filter(|&lowest| lowest <= own_stage) else { return false };
+        let Some(lowest) = lowest.filter(|&lowest| lowest <= own_stage && fill <= budget) else { return false };
         let leading = || remainder.iter().enumerate().filter(|(_, entry)| stage(entry.0) == lowest);
         let enough = 1e-3 * leading().map(|(_, entry)| size(entry)).fold(0.0, f64::max);
         let is_fixed = |column: u32| problem.is_condition(selection.matching.row_of[column as usize]);
@@ -189,21 +197,39 @@ pub(super) fn by_rank(
         let best = costs.reduce(|best, next| if next.0 < best.0 { next } else { best });
         best.map(|(_, position)| elimination.accept(position)).is_some()
     };
-    let mut required: Vec<(u32, u32)> = Vec::new();
-    for &equation in structure.blocks.items() {
-        let count = structure.p[equation as usize];
-        required.extend((0..=count).map(|order| (count - order, problem.row(equation, order))));
-    }
-    required.extend((required.len() as u32..problem.required().end).map(|row| (NONE, row)));
-    required.sort_by_key(|&(stage, _)| Reverse(stage));
-    if !required.iter().rev().all(|&(stage, row)| insert(&jacobian.rows[row as usize], stage)) {
+    if !required.iter().zip(&mut gradients).all(|(&(stage, _), gradient)| insert(gradient, stage)) {
         return None;
     }
-    let kept: Vec<bool> = problem.conditions().map(|row| insert(&jacobian.rows[row as usize], NONE)).collect();
-    let missing = jacobian.width - required.len() - kept.iter().filter(|&&kept| kept).count();
+    let kept: Vec<bool> = gradients.map(|gradient| insert(gradient, NONE)).collect();
+    let missing = jacobian.width - problem.required().len() - kept.iter().filter(|&&kept| kept).count();
     let candidates = candidates(model, structure, problem);
-    let taken = candidates.items().iter().copied().filter(|&column| insert(&[(column, Noisy::one())], NONE));
-    Some(Choice { kept, completed: taken.take(missing).collect() })
+    let offered = candidates.items().iter().copied().filter(|&column| !is_left_out[column as usize]);
+    let completed = offered.filter(|&column| insert(&[(column, Noisy::one())], NONE)).take(missing).collect();
+    (fill <= budget).then_some(Choice { kept, completed })
+}
+
+/// The required rows with their stages, in an order for elimination, and for each column whether its row is left
+/// out. Those are the blocks of the system Jacobian that no condition depends on, which are most of a model.
+fn rows_that_matter(structure: &Structure, problem: &Problem) -> (Vec<(u32, u32)>, Vec<bool>) {
+    let (mut is_read, mut is_left_out) = (vec![false; problem.unknowns.len()], vec![false; problem.unknowns.len()]);
+    let definitions = problem.staged.items().len() as u32..problem.required().end;
+    let others = definitions.clone().chain(problem.conditions());
+    others.flat_map(|row| problem.columns(row)).for_each(|column| is_read[column as usize] = true);
+    let mut rows: Vec<(u32, u32)> = Vec::new();
+    for (block, equations) in structure.blocks.iter().enumerate().rev() {
+        let highest = || structure.columns(block).map(|variable| problem.unknowns.highest(variable.index()) as usize);
+        let matters = highest().any(|column| is_read[column]);
+        highest().for_each(|column| is_left_out[column] = !matters);
+        for &equation in equations {
+            let count = structure.p[equation as usize];
+            rows.extend((u32::from(!matters)..=count).map(|stage| (stage, problem.row(equation, count - stage))));
+            let read = problem.columns(problem.row(equation, count)).filter(|_| matters);
+            read.for_each(|column| is_read[column as usize] = true);
+        }
+    }
+    rows.extend(definitions.map(|row| (NONE, row)));
+    rows.sort_by_key(|&(stage, _)| stage);
+    (rows, is_left_out)
 }
 
 impl Selection {

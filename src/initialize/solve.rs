@@ -114,6 +114,12 @@ impl Solver<'_> {
     /// Solves the rows of `columns` for them. If they need a function that is not run, they become NaN.
     fn solve(&mut self, columns: &[u32]) -> Result<Grade, Failure> {
         let block = &mut self.block;
+        if let [column] = *columns
+            && let Some(root) = block.shallow_root(self.selection.row(column), column)
+        {
+            block.point.values[column as usize] = root;
+            return Ok(Grade::Solved);
+        }
         block.aim(columns.iter().map(|&column| self.selection.row(column)), columns);
         let grade = self.search.solve(block);
         if grade > Grade::Failed {

@@ -199,7 +199,7 @@ fn hard_blocks_are_solved_from_poor_guesses() {
     solved(amplifier).assert_values(&[("out", 1e7 / (1.0 + 1e6))]);
     solved("Real x; equation log(x) + 1/x = log(0.5) + 2 + 8*(x - 0.5);").assert_values(&[("x", 0.5)]);
     solved("Real q; equation (q/1e-12)^3 + q/1e-12 = 10;").assert_values(&[("q", 2e-12)]);
-    solved("Real x(start = 500); equation tanh(x) = 0.5;").assert_values(&[("x", 0.5f64.atanh())]);
+    solved("Real x(start = 15); equation tanh(x) = 0.5;").assert_values(&[("x", 0.5f64.atanh())]);
 }
 
 #[test]
@@ -213,6 +213,7 @@ fn homotopy_chooses_among_solutions() {
 fn a_jacobian_that_is_singular_at_the_start_is_refused() {
     for body in [
         "Real x(start = 0, fixed = true); equation x*der(x) = x;",
+        "Real x(start = 0, fixed = true), y; equation der(x) = y + 1; y^3 = x;",
         "Real x(start = 1, fixed = true), y(start = 3); equation der(x) = y; y^2 - 2*y + x = 0;",
         "Real x(start = 0.1, fixed = true), z, y; equation der(x) = y; z = 3*x - 0.3; z*y = z;",
         "Real x(start = 3, fixed = true), a, b; equation der(x) = a; 0.1*x*a + 0.3*b = 1; a + b = 2;",

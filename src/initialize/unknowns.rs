@@ -86,6 +86,11 @@ impl Unknowns {
         self.variables[variable]..self.variables[variable + 1]
     }
 
+    /// The column of a variable's highest derivative.
+    pub fn highest(&self, variable: usize) -> u32 {
+        self.variables[variable + 1] - 1
+    }
+
     /// What an expression has if it can hold an unknown.
     pub fn facts(&self) -> Facts {
         let facts = Facts::VARIABLE.and(Facts::DISCRETE);

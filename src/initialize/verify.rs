@@ -14,16 +14,25 @@ use crate::structure::{Probe, Structure};
 /// Redundant conditions agree if they do to about six digits.
 const AGREEMENT: f64 = 1e-6;
 
-/// Those of `rows` that do not hold at `point`. One that has no value there is not held against it.
+/// Those of `rows` that do not hold at `point`. One that needs a function which is not run is let pass.
 pub(super) fn violated(model: &Model, problem: &Problem, point: &Point, rows: &[u32]) -> Vec<u32> {
     let (gradients, mut evaluator) = (point.gradients(model, problem, rows), Evaluator::<Noisy<f64>>::default());
     let is_violated = |&(&row, gradient): &(&u32, &[(u32, Noisy<f64>)])| {
-        let read = |symbol| point.read(model, &problem.unknowns, symbol);
+        let mut is_unsolved = model.arena.has(problem.residuals[row as usize], Facts::CALL);
+        let read = |symbol| {
+            let number = point.read(model, &problem.unknowns, symbol);
+            is_unsolved |= number.value.is_nan();
+            number
+        };
         let residual = evaluator.value(&model.arena, problem.residuals[row as usize], read);
         let leeway = |&(column, slope): &(u32, Noisy<f64>)| {
             slope.value.abs() * (AGREEMENT * point.value(column).abs() + 1e-12 * point.nominal[column as usize])
         };
-        residual.value.abs() > 10.0 * residual.noise() + gradient.iter().map(leeway).sum::<f64>()
+        if residual.value.is_nan() {
+            return !is_unsolved;
+        }
+        residual.value.is_infinite()
+            || residual.value.abs() > 10.0 * residual.noise() + gradient.iter().map(leeway).sum::<f64>()
     };
     rows.iter().zip(gradients.rows.iter()).filter(is_violated).map(|(&row, _)| row).collect()
 }
@@ -93,7 +102,7 @@ pub(super) fn singularities(
     let (mut probe, mut quick, mut wide) = (Probe::default(), Bench::new(), Bench::new());
     for (block, equations) in structure.blocks.iter().enumerate() {
         // Most blocks have just been solved as they stand, and were found regular then.
-        let top_column = |variable: u32| problem.unknowns.orders(variable as usize).end - 1;
+        let top_column = |variable: u32| problem.unknowns.highest(variable as usize);
         let home = solved_in[top_column(structure.matching.column_of[equations[0] as usize]) as usize];
         let is_at_home = |equation: &u32| {
             let columns = [

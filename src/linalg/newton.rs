@@ -108,14 +108,15 @@ impl Newton {
                 Damping::Monotone => ratio <= 1.0 - share / 4.0,
                 Damping::Domain => ratio.is_finite(),
             };
-            if size < NEAR && !(ratio <= contraction) {
+            let is_below = |bound: f64| ratio < bound;
+            if size < NEAR && !is_below(0.5) && (is_fresh || size < 1e-12 && x.len() >= LARGE) {
                 equations.residuals(x, &mut self.residuals);
-                if (size < 1e-12 || is_fresh && !(ratio < 0.5)) && self.is_solved(equations, x, nominal) {
+                if self.is_solved(equations, x, nominal) {
                     return true;
                 }
                 self.attempt(equations, x, nominal, share);
             }
-            if !is_fresh && !(ratio < 0.75) {
+            if !is_fresh && !is_below(0.75) {
                 equations.residuals(x, &mut self.residuals);
                 is_due = true;
                 continue;
@@ -170,12 +171,14 @@ impl Newton {
     /// Whether the residuals, which are those at `x`, are no more than rounding.
     fn is_solved(&mut self, equations: &mut impl Equations, x: &[f64], nominal: &[f64]) -> bool {
         equations.rounding(x, &mut self.errors);
+        // An unknown that should be zero picks up rounding from the largest one.
+        let largest = x.iter().zip(nominal).map(|(x, nominal)| x.abs() / nominal).fold(1e-12, f64::max).min(1.0);
         self.matrix
             .rows
             .iter()
             .zip(&self.residuals)
             .zip(&self.errors)
-            .all(|((row, residual), error)| residual.abs() <= 10.0 * error + 1e-14 * reach(row, x, nominal))
+            .all(|((row, residual), error)| residual.abs() <= 10.0 * error + 1e-14 * largest * reach(row, x, nominal))
     }
 }
 
