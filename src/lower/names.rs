@@ -5,7 +5,7 @@ use std::sync::Arc;
 use hashbrown::HashMap;
 
 use super::declare::State;
-use super::library::{ClassId, Kind, Place};
+use super::library::{ClassId, Kind, Library, Place};
 use super::value::{Closure, Record, Scalar, Sizes, Type, Value};
 use super::{Lowered, Lowerer, Obstacle, Scope, Stop, fault};
 use crate::diagnostic::{Diagnostic, Span};
@@ -208,7 +208,7 @@ impl<'a> Lowerer<'a> {
         }
         let values = members.iter().map(|&symbol| self.symbol_value(symbol)).collect::<Lowered<Vec<_>>>()?;
         let parts = members.iter().map(|&symbol| &self.symbol_name(symbol)[name.len()..]).zip(values).collect();
-        let value = assemble(parts, 0);
+        let value = assemble(self.library, parts, 0);
         self.lookups.gathered.extend(value.clone().map(|value| (name.to_owned(), value)));
         Ok(value)
     }
@@ -295,8 +295,22 @@ fn unescaped(text: &str) -> String {
         .collect()
 }
 
+/// What a subscript in a declared name counts as: a whole number, a Boolean or a literal of an enumeration.
+fn ordinal(library: &Library, subscript: &str) -> Option<usize> {
+    subscript.parse().ok().or_else(|| {
+        let text = unescaped(subscript);
+        let (forest, root) = fragment(&text, Span::NONE)?;
+        let name = Some(forest.tree(root)).filter(|name| name.is_name() || name.rule() == Rule::truth)?.key();
+        let position = match name.rsplit_once('.') {
+            Some((of, literal)) => library.literals(library.find(of)?).iter().position(|known| known.0 == literal),
+            None => ["false", "true"].iter().position(|&truth| truth == name),
+        };
+        position.map(|position| position + 1)
+    })
+}
+
 /// Puts values together by what remains of their names, such as `[2].re`. Fails if an element is missing.
-fn assemble(mut parts: Vec<(&str, Value)>, depth: usize) -> Option<Value> {
+fn assemble(library: &Library, mut parts: Vec<(&str, Value)>, depth: usize) -> Option<Value> {
     if parts.first()?.0.is_empty() {
         return parts.pop().filter(|_| parts.is_empty()).map(|part| part.1);
     }
@@ -316,14 +330,14 @@ fn assemble(mut parts: Vec<(&str, Value)>, depth: usize) -> Option<Value> {
         groups[position].1.push((rest, value));
     }
     if !is_array {
-        let fields = groups.into_iter().map(|(name, parts)| Some((name.into(), assemble(parts, depth + 1)?)));
+        let fields = groups.into_iter().map(|(name, parts)| Some((name.into(), assemble(library, parts, depth + 1)?)));
         return Some(Value::Record(Arc::new(Record { class: None, fields: fields.collect::<Option<_>>()? })));
     }
     let subscripts =
-        |step: &str| step.split(',').map(|subscript| subscript.trim().parse().ok()).collect::<Option<Sizes>>();
+        |step: &str| step.split(',').map(|subscript| ordinal(library, subscript.trim())).collect::<Option<Sizes>>();
     let mut elements = groups
         .into_iter()
-        .map(|(step, parts)| Some((subscripts(step)?, assemble(parts, depth + 1)?)))
+        .map(|(step, parts)| Some((subscripts(step)?, assemble(library, parts, depth + 1)?)))
         .collect::<Option<Vec<_>>>()?;
     elements.sort_by(|a, b| a.0.cmp(&b.0));
     let sizes = elements.last()?.0.clone();

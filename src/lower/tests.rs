@@ -104,6 +104,13 @@ fn parts_that_an_exporter_declares_can_be_used_whole() {
 }
 
 #[test]
+fn an_exporter_may_name_elements_by_literals() {
+    let declarations = r"Real 'w[\'E\'.\'b\']', 'w[\'E\'.\'a\']', y;";
+    let plain = r"equation y = 'w[\'E\'.\'a\']' + 2*'w[\'E\'.\'b\']';";
+    assert_same("type E = enumeration(a, b);", declarations, "equation y = w*{1, 2};", plain);
+}
+
+#[test]
 fn records_take_defaults_modifiers_and_constructors() {
     let definitions = "record R Real a = 1, b[2] = {a, 2*a}; end R; record S Real u, v; end S;";
     let declarations = "parameter R p(a = 3), q = R(b = {5, 6}); S s;";
