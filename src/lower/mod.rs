@@ -9,6 +9,7 @@ mod attributes;
 mod builtins;
 mod call;
 mod declare;
+mod derivatives;
 mod discrete;
 mod equations;
 mod execute;

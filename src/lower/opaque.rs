@@ -1,4 +1,4 @@
-//! Calls that stay calls: how they are spelled, computed and differentiated, and the definitions that they need.
+//! Calls that stay calls: how they are spelled and computed, and the definitions that they need.
 
 use std::collections::BTreeSet;
 use std::convert::Infallible;
@@ -6,12 +6,13 @@ use std::sync::Arc;
 
 use hashbrown::HashMap;
 
+use super::derivatives::{DerivativeRule, is_real};
 use super::interpret::{Output, Program};
 use super::library::{Base, ClassId, Component, Kind, Library, Role};
 use super::value::{Scalar, Type, Value, scalars};
 use super::{Lowered, Lowerer, Obstacle, Stop, fault};
 use crate::diagnostic::{Diagnostic, Span, name_list};
-use crate::expr::{Callee, CalleeId, ExprId, Facts, Op, Routine};
+use crate::expr::{Callee, CalleeId, ExprId, Routine};
 use crate::ir::{Declared, Printer};
 use crate::syntax::{Rule, Tree, is_reserved, unquoted};
 
@@ -27,23 +28,12 @@ pub struct Opaque {
     undefined: Vec<(String, Span)>,
 }
 
-/// A `derivative` annotation that applies to a call.
-pub struct DerivativeRule {
-    /// Its position among the function's annotations.
-    position: usize,
-    function: ClassId,
-    /// The inputs whose derivatives the function takes after all the inputs.
-    differentiated: Vec<usize>,
-}
+/// A part of a value to spell: its name if it is passed by one, and its declaration if that is known.
+type Argument<'n, 'a> = (Option<&'n str>, Value, Option<Component<'a>>);
 
 /// Adds text to the piece after the last argument so far.
 pub fn append(spelling: &mut [String], text: &str) {
     spelling.last_mut().into_iter().for_each(|piece| piece.push_str(text));
-}
-
-fn is_real(value: &Value) -> bool {
-    value.items().is_empty()
-        || (!matches!(value, Value::Closure(_)) && scalars([value]).iter().any(|scalar| scalar.ty == Type::Real))
 }
 
 impl<'a> Lowerer<'a> {
@@ -101,7 +91,7 @@ impl<'a> Lowerer<'a> {
     /// Spells a value, with a new piece after each of its scalars. `declared` gives the type of an empty array.
     pub(super) fn spell_value(&mut self, value: &Value, declared: Option<Component<'a>>, spelling: &mut Vec<String>) {
         let library = self.library;
-        let (open, parts, close): (String, Vec<(Option<&str>, Value, Option<Component>)>, _) = match value {
+        let (open, parts, close): (String, Vec<Argument>, _) = match value {
             Value::Scalar(_) => return spelling.push(String::new()),
             Value::Array(array) if array.items.is_empty() => {
                 let item = match declared.and_then(|declared| library.base(declared.type_name()).ok()) {
@@ -222,35 +212,6 @@ impl<'a> Lowerer<'a> {
         Ok(outputs)
     }
 
-    /// A call of `function g = der(f, x, ..)`.
-    pub(super) fn partial_derivative(
-        &mut self,
-        class: ClassId,
-        of: ClassId,
-        inputs: &[Value],
-        span: Span,
-    ) -> Lowered<Vec<Value>> {
-        let library = self.library;
-        let whole = self.keep_call(of, inputs, 1, None, span)?;
-        let call = self.typed(Type::Real, &whole[0], span)?;
-        let Op::Call(mut callee) = self.model.arena.op(call) else { return Ok(whole) };
-        for by in library.head(class).into_iter().flat_map(Tree::modifiers).skip(1) {
-            let position = library[of].with_role(Role::Input).position(|field| *field.name == *by.named().key());
-            let Some(position) =
-                position.filter(|&at| matches!(inputs[at], Value::Scalar(Scalar { ty: Type::Real, .. })))
-            else {
-                return Err(fault(
-                    "E0203",
-                    "a function is differentiated by a scalar `Real` input of its own",
-                    by.span(),
-                ));
-            };
-            callee = self.model.arena.partial_callee(callee, scalars(&inputs[..position]).len() as u32);
-        }
-        let operands: Vec<ExprId> = scalars(inputs).iter().map(|scalar| scalar.id).collect();
-        Ok(vec![Scalar::real(self.model.arena.call(callee, &operands)).into()])
-    }
-
     /// Values with the types and sizes of a function's first outputs.
     fn blank_outputs(&mut self, class: ClassId, inputs: &[Value], wanted: usize, span: Span) -> Lowered<Vec<Value>> {
         let (library, definition) = (self.library, &self.library[class]);
@@ -344,71 +305,6 @@ impl<'a> Lowerer<'a> {
             None => {}
         }
         name
-    }
-
-    /// The first `derivative` annotation whose function is defined and whose conditions the inputs meet.
-    pub(super) fn derivative_rule(&self, class: ClassId, inputs: &[Value], is_chained: bool) -> Option<DerivativeRule> {
-        let (library, definition) = (self.library, &self.library[class]);
-        library.annotations(class, "derivative").enumerate().find_map(|(position, annotation)| {
-            let function = library.find(&annotation.binding().filter(|name| name.is_name())?.key())?;
-            let extra = library[function].with_role(Role::Input).count().checked_sub(inputs.len())?;
-            let says = |what: &str, value: &str| {
-                annotation.modifiers().any(|part| {
-                    part.named().key() == what && part.binding().is_some_and(|found| unquoted(found.text()) == value)
-                })
-            };
-            let mut differentiated = Vec::new();
-            for (at, (field, input)) in definition.with_role(Role::Input).zip(inputs).enumerate() {
-                if says("zeroDerivative", &field.name) {
-                    scalars([input])
-                        .iter()
-                        .all(|scalar| !self.model.arena.has(scalar.id, Facts::CONTINUOUS))
-                        .then_some(())?;
-                } else if is_real(input) && !says("noDerivative", &field.name) {
-                    differentiated.push(at);
-                }
-            }
-            // A higher derivative adds the derivatives of those inputs only that the one before it added.
-            let is_first = says("order", "1") || annotation.modifiers().all(|part| part.named().key() != "order");
-            let skipped = differentiated
-                .len()
-                .checked_sub(extra)
-                .filter(|&skipped| if is_first { skipped == 0 } else { is_chained })?;
-            Some(DerivativeRule { position, function, differentiated: differentiated.split_off(skipped) })
-        })
-    }
-
-    /// The time derivative of each Real scalar of the first outputs, in the placeholders of `Callee::rate`.
-    fn rates(&mut self, rule: &DerivativeRule, inputs: &[Value], wanted: usize, span: Span) -> Lowered<Vec<ExprId>> {
-        let mut next = 0;
-        let mut formal = |scalar: Scalar| {
-            next += 1;
-            Ok::<_, Infallible>(Scalar { id: self.model.arena.symbol(Op::Formal(next - 1)), ..scalar })
-        };
-        let Ok(formals) =
-            inputs.iter().chain(inputs).map(|input| input.map(&mut formal)).collect::<Result<Vec<_>, _>>();
-        let (values, derivatives) = formals.split_at(inputs.len());
-        let arguments: Vec<Value> =
-            values.iter().chain(rule.differentiated.iter().map(|&at| &derivatives[at])).cloned().collect();
-        let (function, first_check) = (rule.function, self.checks.len());
-        let outputs = self.inside(function, |this| {
-            let inputs = this.open_frame(function, &this.library[function].as_given(&arguments), false, span)?;
-            this.invoke(
-                function,
-                inputs,
-                wanted.min(this.library[function].with_role(Role::Output).count()),
-                true,
-                span,
-            )
-        });
-        self.checks.truncate(first_check);
-        match outputs {
-            Ok(outputs) => {
-                Ok(scalars(&outputs).iter().filter(|scalar| scalar.ty == Type::Real).map(|scalar| scalar.id).collect())
-            }
-            Err(stop) if matches!(*stop, Stop::Opaque(_)) => Ok(Vec::new()),
-            Err(stop) => Err(stop),
-        }
     }
 
     fn definition_text(&self, class: ClassId) -> String {

@@ -149,7 +149,7 @@ impl Lowerer<'_> {
             }
         }
         let does_something = kept.iter().any(|branch| !branch.body.is_empty());
-        Ok(Vec::from_iter(does_something.then(|| Statement { action: Action::If(kept), span })))
+        Ok(Vec::from_iter(does_something.then_some(Statement { action: Action::If(kept), span })))
     }
 
     fn simple_statement(&mut self, clause: Tree, setting: Setting) -> Lowered<Vec<Statement>> {

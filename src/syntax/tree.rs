@@ -197,9 +197,10 @@ impl<'a> Tree<'a> {
         self.children().filter(move |child| child.rule() == rule)
     }
 
+    /// The first child of a rule. In a declaration, that is sought only before the components, which may be many.
     #[inline]
     pub fn find(self, rule: Rule) -> Option<Tree<'a>> {
-        self.all(rule).next()
+        self.children().take_while(|child| child.rule() != Rule::component).find(|child| child.rule() == rule)
     }
 
     /// The names that occur in this tree, and the identifiers that they are made of.
