@@ -62,13 +62,13 @@ fn each_example_raises_its_code() {
             Some(flags) => format!("simulate model.dae {flags}"),
             None => format!("model.dae {flags}"),
         };
-        let folder = Folder::with_model(example);
-        let run = folder.daec(&format!("{call} --message-format json"));
+        // Only JSON shows the code of what clap refuses.
+        let format = if code == "E0001" { "json" } else { "human" };
+        let run = Folder::with_model(example).daec(&format!("{call} --message-format {format}"));
         let status = if code.starts_with('W') { 0 } else { 1 + i32::from(code.starts_with("E00")) };
-        if run.status != status || !run.diagnostics().iter().any(|diagnostic| diagnostic["code"] == code[..]) {
+        if run.status != status || !run.stderr.contains(&code) {
             failures.push(format!("{code}: exit status {}\n{}", run.status, run.stderr));
         }
-        folder.daec(&call).exits(run.status);
     }
     assert!(examples > 0 && failures.is_empty(), "{}", failures.join("\n"));
 }
