@@ -250,17 +250,17 @@ impl Blame<'_> {
     /// The warning for the freedoms that the user's conditions leave open. A `pre` is fixed without a word.
     pub fn missing(&self) -> Option<Diagnostic> {
         let (problem, Attempt { selection, pass, fixed_at, .. }) = (self.problem, self.attempt);
-        let completions = problem.completions().zip(problem.completed.iter().copied()).zip(fixed_at);
-        let completions =
-            completions.filter(|((_, column), _)| !matches!(problem.unknowns.symbol(*column), Op::Pre(_)));
-        let ((rows, columns), values): ((Vec<u32>, Vec<u32>), Vec<Option<f64>>) = completions.unzip();
+        let is_told = |&at: &usize| !matches!(problem.unknowns.symbol(problem.completed[at]), Op::Pre(_));
+        let told = (0..problem.completed.len()).filter(is_told);
+        let rows: Vec<u32> = told.clone().map(|at| problem.completions().start + at as u32).collect();
+        let columns: Vec<u32> = told.clone().map(|at| problem.completed[at]).collect();
+        let is_at_start = told.into_iter().all(|at| fixed_at[at].is_none());
         if rows.is_empty() {
             return None;
         }
         let names = self.names(columns.iter().copied());
         let (subject, own) = if rows.len() == 1 { ("is", "its") } else { ("are", "their") };
-        let at =
-            if values.iter().all(Option::is_none) { format!("{own} `start`") } else { "consistent values".to_owned() };
+        let at = if is_at_start { format!("{own} `start`") } else { "consistent values".to_owned() };
         let verb = if names.len() == 1 { "is" } else { "are" };
         let message = format!(
             "{} {subject} missing, so {} {verb} fixed at {at}",

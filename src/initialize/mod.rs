@@ -100,9 +100,6 @@ fn conclude(model: &mut Model, structure: &Structure, problem: Problem, attempt:
     let (unknowns, mut point) = (&problem.unknowns, attempt.pass.point);
     let is_provided =
         |symbol: &Op| !matches!(*symbol, Op::Variable(id, order) if u32::from(order) > structure.q[id.index()]);
-    let symbols = |columns: &[u32]| {
-        columns.iter().map(|&column| unknowns.symbol(column)).filter(is_provided).collect::<Vec<Op>>()
-    };
     let unsolved = unsolved(&point);
     if !unsolved.is_empty() {
         let guesses = Point::guessed(model, unknowns);
@@ -128,9 +125,7 @@ fn conclude(model: &mut Model, structure: &Structure, problem: Problem, attempt:
     });
     let mut conditions: Vec<Equation> = kept.iter().map(|&row| *problem.equation(row)).collect();
     let other_conditions = conditions.split_off(structure.degrees_of_freedom().min(conditions.len()));
-    let left_out = problem.conditions().filter(|&row| !attempt.selection.has(row));
-    let redundant = left_out.map(|row| *problem.equation(row)).collect();
-    let (unsolved, completed) = (symbols(&unsolved), symbols(&problem.completed));
+    let unsolved = unsolved.iter().map(|&column| unknowns.symbol(column)).filter(is_provided).collect();
     let blocks = attempt.selection.blocks.map(|&column| unknowns.symbol(column));
     let blocks = if blocks.items().iter().all(is_provided) {
         blocks
@@ -145,5 +140,5 @@ fn conclude(model: &mut Model, structure: &Structure, problem: Problem, attempt:
     if equations.iter().zip(&structure.p).any(|(rows, &p)| rows.len() > p as usize + 1) {
         equations = equations.iter().zip(&structure.p).map(|(rows, &p)| rows[..=p as usize].iter().copied()).collect();
     }
-    Start { equations, conditions, other_conditions, values, discretes, unsolved, completed, redundant, blocks }
+    Start { equations, conditions, other_conditions, values, discretes, unsolved, blocks }
 }

@@ -22,10 +22,6 @@ pub struct Start {
     pub discretes: Vec<[f64; 2]>,
     /// The symbols whose values are only guesses, because they need a function that daec does not run.
     pub unsolved: Vec<Op>,
-    /// The symbols that daec fixed for want of initial conditions.
-    pub completed: Vec<Op>,
-    /// The user's conditions that were left out, because they follow from the others.
-    pub redundant: Vec<Equation>,
     /// The unknowns that were solved for together, in the order in which they were.
     pub blocks: Lists<Op>,
 }

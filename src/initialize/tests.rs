@@ -92,7 +92,7 @@ fn redundant_conditions_choose_the_branch() {
         let mut swing =
             solved(&pendulum("x(start = 0.6, fixed = true), y(start = 1)", &format!("der(x) = 0; {condition}")));
         swing.assert_values(&[("y", -0.8)]);
-        assert_eq!((swing.codes().len(), swing.start.redundant.len()), (0, 1));
+        assert!(swing.warnings.is_empty());
     }
 }
 
