@@ -24,7 +24,6 @@
 //! ```no_run
 #![doc = include_str!("../examples/build_script.rs")]
 //! ```
-#![allow(dead_code, unused_imports)]
 #![warn(missing_docs)]
 
 mod cli;

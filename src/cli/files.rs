@@ -7,7 +7,6 @@ use std::path::{Path, PathBuf};
 use tempfile::TempPath;
 
 use crate::diagnostic::{Diagnostic, Outcome, Source};
-use crate::syntax;
 
 /// What writers write to.
 pub type Sink<'a> = &'a mut (dyn Write + Send);

@@ -44,10 +44,6 @@ impl Source {
         &self.text
     }
 
-    pub(crate) fn slice(&self, span: Span) -> &str {
-        &self.text[span.range()]
-    }
-
     pub(crate) fn line_starts(&self) -> &[u32] {
         self.line_starts.get_or_init(|| {
             let later = memchr::memchr_iter(b'\n', self.text.as_bytes()).map(|at| at as u32 + 1);

@@ -15,9 +15,6 @@ const TABLED: i32 = 1 << 30;
 /// How many parents a node lists before further ones go to the hash table.
 const LISTED: usize = 6;
 
-/// The memory that expressions may take, besides what [`Arena::allow`] adds.
-const BUDGET: usize = 600 << 20;
-
 #[derive(Clone, Copy, Debug)]
 struct Node {
     op: Op,
@@ -64,7 +61,7 @@ impl Default for Arena {
             constants: Vec::new(),
             constant_numbers: HashMap::default(),
             closed: HashMap::default(),
-            budget: BUDGET,
+            budget: usize::MAX,
             callees: Vec::new(),
             partial_callees: HashMap::default(),
             rates: Vec::new(),
@@ -111,15 +108,19 @@ impl Arena {
         self.nodes[id.index()].facts.meets(facts)
     }
 
-    /// Raises the budget, in step with the size of the input.
+    /// Lets expressions take so many more bytes from now on, in place of what was left.
     pub fn allow(&mut self, bytes: usize) {
-        self.budget = (self.budget + bytes).min(u32::MAX as usize * size_of::<Operand>());
+        self.budget = (self.bytes() + bytes).min(u32::MAX as usize * size_of::<Operand>());
+    }
+
+    fn bytes(&self) -> usize {
+        size_of_val(&self.nodes[..]) + size_of_val(&self.operands[..])
     }
 
     /// Whether expressions have outgrown their budget. Each new compound one is then `UNDEFINED`, so every
     /// stage asks this before it trusts what it has built.
     pub fn is_exhausted(&self) -> bool {
-        size_of_val(&self.nodes[..]) + size_of_val(&self.operands[..]) > self.budget
+        self.bytes() > self.budget
     }
 
     /// The value of an expression without symbols or calls.

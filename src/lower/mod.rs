@@ -43,6 +43,13 @@ const MAX_SCALARS: usize = 10_000_000;
 /// The most turns of loops and items of arrays that a model may take to expand.
 const MAX_WORK: usize = 100_000_000;
 
+/// The memory that expressions may take while the model is expanded, and on top of that afterwards. Both grow with
+/// the size of the model.
+const EXPANSION_BYTES: usize = 600 << 20;
+const DERIVATION_BYTES: usize = 100 << 20;
+const BYTES_PER_CHARACTER: usize = 32;
+const BYTES_PER_EQUATION: usize = 2000;
+
 /// Parses and lowers a model. `overrides` are new bindings of parameters: each a name, and a Modelica expression.
 pub fn lower(source: &Source, overrides: &[(String, String)], warnings: &mut Vec<Diagnostic>) -> Outcome<Model> {
     let library = Library::new(syntax::parse(source)?)?;
@@ -53,7 +60,7 @@ pub fn lower(source: &Source, overrides: &[(String, String)], warnings: &mut Vec
         return Err(error.help("a model begins with `model Name` and ends with `end Name;`").into());
     };
     let mut lowerer = Lowerer::new(&library);
-    lowerer.model.arena.allow(32 * source.text().len());
+    lowerer.model.arena.allow(EXPANSION_BYTES + BYTES_PER_CHARACTER * source.text().len());
     lowerer.lower_model(id, class, overrides);
     if lowerer.faults.is_empty() && models.count() > 1 {
         let message = format!("the file holds several models; daec compiles the last, `{}`", library[id].name);
@@ -61,6 +68,8 @@ pub fn lower(source: &Source, overrides: &[(String, String)], warnings: &mut Vec
     }
     warnings.append(&mut lowerer.warnings);
     lowerer.model.check_budget()?;
+    let in_step = BYTES_PER_CHARACTER * source.text().len() + BYTES_PER_EQUATION * lowerer.model.equations.len();
+    lowerer.model.arena.allow(DERIVATION_BYTES + in_step);
     if lowerer.faults.is_empty() { Ok(lowerer.model) } else { Err(lowerer.faults) }
 }
 

@@ -11,6 +11,9 @@ use crate::linalg::{Noisy, Random, Real, Wide};
 /// How far a sample strays from the start values, and whether only upwards, which suits roots and logarithms.
 const SPREADS: [(f64, bool); 6] = [(0.1, false), (0.5, true), (1.0, false), (0.001, true), (3.0, false), (0.01, false)];
 
+/// The part of the experiment that the time of each spread lies in. Together they cover it.
+const PERIODS: [(f64, f64); 6] = [(0.01, 0.1), (0.1, 0.4), (0.4, 0.7), (0.0, 0.001), (0.7, 1.0), (0.001, 0.01)];
+
 /// One random point. Consecutive numbers go through all the spreads.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Sample(pub u64);
@@ -135,7 +138,8 @@ impl Points {
             }
             Op::Input(input, order) => sample.around(&mut stream(256 + u64::from(order), input.0), 0.0, 1.0),
             Op::Time => {
-                let share = stream(512, 0).unit() * SPREADS[sample.0 as usize % SPREADS.len()].0.min(1.0);
+                let (from, to) = PERIODS[sample.0 as usize % PERIODS.len()];
+                let share = from + (to - from) * stream(512, 0).unit();
                 let length = model.experiment.stop() - model.experiment.start();
                 model.experiment.start() + share * if length == 0.0 { 1.0 } else { length }
             }
