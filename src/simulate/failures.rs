@@ -67,13 +67,14 @@ pub fn stuck(system: &System, time: f64, point: &[f64], scales: &[f64]) -> Diagn
         let kernel = lu.left_kernel(&jacobian).into_iter().flatten();
         (kernel.map(|entry| entry.0 as usize).collect(), "singular at that time".to_owned())
     } else {
-        // How the unknowns answer to a small error in every equation shows where the system is nearly singular.
-        let sizes = jacobian.rows.iter().map(|row| row.iter().map(|entry| entry.1.value.abs()).fold(0.0, f64::max));
-        let moved = system.residuals(time + 1e-6 * time.abs(), point).into_iter().zip(sizes);
-        let mut response: Vec<_> = moved.map(|(moved, size)| Noisy::from_f64(moved.abs() + 1e-12 * size)).collect();
+        // The correction that a short step ahead calls for shows what changes fastest.
+        let (length, mut ahead) = (1e-9 * (time - model.experiment.start()).max(1e-9), point.to_vec());
+        for (place, state) in system.reduced.states.iter().enumerate() {
+            ahead[place] += length * point[system.place(state.variable, 1)];
+        }
+        let mut response: Vec<_> = system.residuals(time + length, &ahead).into_iter().map(Noisy::from_f64).collect();
         lu.solve(&mut response);
-        let unrest =
-            |&row: &usize| (response[row].value.abs() + 1e-12 * point[states + row].abs()) / scales[states + row];
+        let unrest = |&row: &usize| response[row].value.abs() / (point[states + row].abs() + scales[states + row]);
         let worst = (0..response.len()).max_by(|a, b| unrest(a).total_cmp(&unrest(b)));
         let what = worst.map(|row| {
             let name = model.symbol_name(system.symbol(states + row));

@@ -19,6 +19,9 @@ const STRIDE: f64 = 1.0 / 1024.0;
 /// So many switches in a row, each within `FIRST_STEP` of the last, are chattering.
 const CHATTER: usize = 200;
 
+/// So many fresh starts in a row may get no further than `FIRST_STEP`.
+const STALLS: usize = 3;
+
 /// At a switch: how often the others may follow it, and how many are turned on trial if they come to no rest.
 const ROUNDS: usize = 20;
 const FLIPS: usize = 256;
@@ -114,15 +117,18 @@ impl<'a> Run<'a> {
         }
         let patterns = Patterns::of(self.system).map_err(|_| self.failure())?;
         let (mut next_switch, mut last_event, mut chatter) = (self.next_switch(), self.time, 0);
+        let mut stalls = 0;
         while !self.outputs.is_empty() {
             let (began, steps) = (self.time, self.steps);
-            let (time, point) = match self.integrate(&patterns, next_switch.map_or(self.stop, |switch| switch.0)) {
+            let halt = self.integrate(&patterns, next_switch.map_or(self.stop, |switch| switch.0));
+            stalls = if self.time - began > FIRST_STEP * self.length { 0 } else { stalls + 1 };
+            let (time, point) = match halt {
                 Halt::Outgrown => continue,
                 Halt::Arrived if let Some((_, after)) = next_switch => (after, self.point.clone()),
                 Halt::Arrived => break,
                 Halt::Switched(time, point) => (time, point),
                 // A fresh start from solved values often gets on, since it drops a history that has gone astray.
-                Halt::Failed if self.time - began > FIRST_STEP * self.length && self.steps - steps < STEPS => {
+                Halt::Failed if stalls <= STALLS && (1..STEPS).contains(&(self.steps - steps)) => {
                     self.point = self.solved(self.time, &self.point);
                     continue;
                 }
