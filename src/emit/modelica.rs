@@ -15,10 +15,13 @@ use crate::ir::{
 use crate::pipeline::Analysis;
 
 /// How many lines are formatted before they are written.
-const CHUNK: usize = 1024;
+const CHUNK: usize = 256;
 
-/// How many chunks the threads format while the last ones are written. A section with fewer starts no threads.
-const BATCH: usize = 32;
+/// How many chunks the threads format while the last ones are written.
+const BATCH: usize = 128;
+
+/// A section with fewer chunks starts no threads.
+const FEW: usize = 4;
 
 /// Formats one line after another.
 struct Lines<'a> {
@@ -45,19 +48,21 @@ impl Writer<'_> {
             let mut lines = Lines { model, source, document, printer: Printer::new(model, &naming) };
             lines.printer.out = std::mem::take(buffer);
             lines.printer.out.clear();
+            lines.printer.out.reserve(CHUNK * 64);
             (chunk * CHUNK..count.min((chunk + 1) * CHUNK)).for_each(|at| line(&mut lines, at));
             *buffer = lines.printer.out;
         };
         let chunks = count.div_ceil(CHUNK);
-        if chunks < BATCH {
+        if chunks < FEW {
             let mut buffer = String::new();
             return (0..chunks).try_for_each(|chunk| {
                 format(chunk, &mut buffer);
                 self.out.write_all(buffer.as_bytes())
             });
         }
-        let (mut full, mut next) = (vec![String::new(); BATCH], vec![String::new(); BATCH]);
-        for first in (0..chunks + BATCH).step_by(BATCH) {
+        let batch = BATCH.min(chunks);
+        let (mut full, mut next) = (vec![String::new(); batch], vec![String::new(); batch]);
+        for first in (0..chunks + batch).step_by(batch) {
             let write = || full.iter().try_for_each(|buffer| self.out.write_all(buffer.as_bytes()));
             let fill = || next.par_iter_mut().enumerate().for_each(|(at, buffer)| format(first + at, buffer));
             rayon::join(write, fill).0?;

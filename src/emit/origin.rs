@@ -57,6 +57,9 @@ fn write_lines(model: &Model, source: &Source, origin: Origin, out: &mut String)
     match lines[..] {
         [] => return false,
         [(line, 0)] if is_whole => out.extend(["line ", itoa::Buffer::new().format(line)]),
+        [(first, 0), (second, 0)] if is_whole => {
+            out.extend(["lines ", itoa::Buffer::new().format(first), " and ", itoa::Buffer::new().format(second)]);
+        }
         _ => {
             let others = (!is_whole || lines.len() >= SHOWN).then(|| "others".to_owned());
             let each = lines.iter().take(SHOWN - 1).map(|&(line, times)| match times {

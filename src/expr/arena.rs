@@ -10,7 +10,7 @@ use super::{Callee, CalleeId, ExprId, Facts, Op, Operand, VarId, Walk};
 use crate::linalg::{Field, Rational};
 
 /// A weight below this in size is its own coefficient; from here on, weights count through a table.
-const TABLED: i32 = 1 << 30;
+pub(super) const TABLED: i32 = 1 << 30;
 
 /// How many parents a node lists before further ones go to the hash table.
 const LISTED: usize = 6;

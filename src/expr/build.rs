@@ -5,6 +5,7 @@
 
 use smallvec::SmallVec;
 
+use super::arena::TABLED;
 use super::{Arena, CalleeId, ExprId, Facts, Function, Op, Operand, Relation};
 use crate::linalg::{Field, Rational};
 
@@ -17,7 +18,7 @@ const HIGHEST: i64 = 1 << 20;
 /// From so many significant digits on, a literal is taken to be rounded.
 const ROUNDED_DIGITS: usize = 15;
 
-type Operands = SmallVec<[Operand; 8]>;
+type Operands = SmallVec<[Operand; 16]>;
 
 fn within_reason(value: Rational) -> Option<Rational> {
     if value.bits() > LONGEST { Rational::from_f64(value.to_f64()) } else { Some(value) }
@@ -25,7 +26,7 @@ fn within_reason(value: Rational) -> Option<Rational> {
 
 impl Arena {
     pub fn number(&mut self, value: Rational) -> ExprId {
-        match within_reason(value).map(|value| self.weight(&value)) {
+        match self.weight_within_reason(value) {
             Some(0) => ExprId::ZERO,
             Some(1) => ExprId::ONE,
             Some(weight) => self.intern(Op::Number(weight), &[]),
@@ -53,40 +54,82 @@ impl Arena {
         if value < 0.0 { self.negate(size) } else { size }
     }
 
-    /// Σ coefficient · term, in one pass.
-    pub fn sum(&mut self, terms: impl IntoIterator<Item = (Rational, ExprId)>) -> ExprId {
-        let mut flat: SmallVec<[(ExprId, Rational); 8]> = SmallVec::new();
-        for (coefficient, id) in terms {
-            match self.op(id) {
-                Op::Undefined => return id,
-                Op::Sum | Op::Number(_) => {
-                    flat.extend(
-                        self.terms(id).map(|term| (term.id, coefficient.times(&self.coefficient(term.weight)))),
-                    );
-                }
-                _ => flat.push((id, coefficient)),
-            }
-        }
-        flat.sort_unstable_by_key(|term| term.0);
-        let mut operands = Operands::new();
-        for like in flat.chunk_by(|a, b| a.0 == b.0) {
-            let total = like[1..].iter().fold(like[0].1.clone(), |total, term| total.plus(&term.1));
-            match within_reason(total).map(|total| self.weight(&total)) {
-                None => return ExprId::UNDEFINED,
-                Some(0) => {}
-                Some(weight) => operands.push(Operand { id: like[0].0, weight }),
-            }
-        }
-        match operands[..] {
-            [] => ExprId::ZERO,
-            [Operand { id, weight: 1 }] => id,
-            [Operand { id: ExprId::ONE, weight }] => self.intern(Op::Number(weight), &[]),
-            _ => self.intern(Op::Sum, &operands),
+    /// A coefficient as a weight, unless it is too large for any number.
+    #[inline]
+    fn weight_within_reason(&mut self, coefficient: Rational) -> Option<i32> {
+        match coefficient.parts() {
+            Some(_) => Some(self.weight(&coefficient)),
+            None => within_reason(coefficient).map(|coefficient| self.weight(&coefficient)),
         }
     }
 
+    /// Arithmetic on weights. Nearly all are small integers, which need no fraction.
+    #[inline]
+    fn on_weights(
+        &mut self,
+        a: i32,
+        b: i32,
+        small: fn(i64, i64) -> i64,
+        exact: fn(&Rational, &Rational) -> Rational,
+    ) -> Option<i32> {
+        match small(a.into(), b.into()) {
+            result if a.max(b) < TABLED && result.abs() < TABLED.into() => Some(result as i32),
+            _ => self.weight_within_reason(exact(&self.coefficient(a), &self.coefficient(b))),
+        }
+    }
+
+    #[inline]
+    fn multiply_weights(&mut self, a: i32, b: i32) -> Option<i32> {
+        if a == 1 || b == 1 { Some(a.wrapping_mul(b)) } else { self.on_weights(a, b, |a, b| a * b, Field::times) }
+    }
+
+    /// Σ coefficient · term, in one pass.
+    pub fn sum(&mut self, terms: impl IntoIterator<Item = (Rational, ExprId)>) -> ExprId {
+        let mut weighted = Operands::new();
+        for (coefficient, id) in terms {
+            let Some(weight) = self.weight_within_reason(coefficient) else { return ExprId::UNDEFINED };
+            weighted.push(Operand { id, weight });
+        }
+        self.weighted_sum(&weighted).unwrap_or(ExprId::UNDEFINED)
+    }
+
+    fn weighted_sum(&mut self, terms: &[Operand]) -> Option<ExprId> {
+        let mut flat = Operands::new();
+        for &term in terms {
+            let first = flat.len();
+            match self.op(term.id) {
+                Op::Undefined => return None,
+                Op::Sum => flat.extend_from_slice(self.operands(term.id)),
+                Op::Number(weight) => flat.push(Operand { id: ExprId::ONE, weight }),
+                _ => flat.push(Operand { weight: 1, ..term }),
+            }
+            for inner in &mut flat[first..] {
+                inner.weight = self.multiply_weights(term.weight, inner.weight)?;
+            }
+        }
+        let flat = &mut flat[..];
+        flat.sort_unstable_by_key(|term| term.id);
+        let (mut kept, mut next) = (0, 0);
+        while let Some(mut total) = flat.get(next).copied() {
+            next += 1;
+            while let Some(like) = flat.get(next).filter(|like| like.id == total.id) {
+                total.weight = self.on_weights(total.weight, like.weight, |a, b| a + b, Field::plus)?;
+                next += 1;
+            }
+            flat[kept] = total;
+            kept += usize::from(total.weight != 0);
+        }
+        Some(match flat[..kept] {
+            [] => ExprId::ZERO,
+            [Operand { id, weight: 1 }] => id,
+            [Operand { id: ExprId::ONE, weight }] => self.intern(Op::Number(weight), &[]),
+            ref operands => self.intern(Op::Sum, operands),
+        })
+    }
+
     pub fn total(&mut self, terms: impl IntoIterator<Item = ExprId>) -> ExprId {
-        self.sum(terms.into_iter().map(|term| (Rational::ONE, term)))
+        let terms: Operands = terms.into_iter().map(|id| Operand { id, weight: 1 }).collect();
+        self.weighted_sum(&terms).unwrap_or(ExprId::UNDEFINED)
     }
 
     pub fn plus(&mut self, left: ExprId, right: ExprId) -> ExprId {
@@ -94,7 +137,8 @@ impl Arena {
     }
 
     pub fn minus(&mut self, left: ExprId, right: ExprId) -> ExprId {
-        self.sum([(Rational::ONE, left), (Rational::MINUS_ONE, right)])
+        self.weighted_sum(&[Operand { id: left, weight: 1 }, Operand { id: right, weight: -1 }])
+            .unwrap_or(ExprId::UNDEFINED)
     }
 
     pub fn scale(&mut self, coefficient: Rational, term: ExprId) -> ExprId {
@@ -113,22 +157,13 @@ impl Arena {
 
     /// [`Self::product`] as a coefficient and the rest, which saves a node where it goes into a sum.
     pub fn split_product(&mut self, factors: impl IntoIterator<Item = (ExprId, i32)>) -> (Rational, ExprId) {
-        let mut coefficient = Rational::ONE;
+        let mut weight = 1;
         let mut flat: SmallVec<[(ExprId, i64); 8]> = SmallVec::new();
         for (factor, exponent) in factors {
             let (number, rest) = self.split_factor(factor);
-            let power = match exponent {
-                _ if rest == ExprId::UNDEFINED || (number.is_zero() && exponent < 0) => None,
-                1 => Some(number),
-                -1 => Some(Rational::ONE.over(&number)),
-                _ if number.abs() == Rational::ONE => Some(number.pow(exponent % 2)),
-                _ if number.bits() * exponent.unsigned_abs() as usize > LONGEST => {
-                    Rational::from_f64(number.to_f64().powi(exponent))
-                }
-                _ => Some(number.pow(exponent)),
-            };
-            match power.and_then(|power| within_reason(coefficient.times(&power))) {
-                Some(product) => coefficient = product,
+            let power = self.raise_weight(number, exponent).filter(|_| rest != ExprId::UNDEFINED);
+            match power.and_then(|power| self.multiply_weights(weight, power)) {
+                Some(product) => weight = product,
                 None => return (Rational::ONE, ExprId::UNDEFINED),
             }
             let exponent = i64::from(exponent);
@@ -140,7 +175,8 @@ impl Arena {
                 _ => flat.push((rest, exponent)),
             }
         }
-        if coefficient.is_zero() {
+        let coefficient = self.coefficient(weight);
+        if weight == 0 {
             return (coefficient, ExprId::ONE);
         }
         flat.sort_unstable_by_key(|factor| factor.0);
@@ -159,21 +195,42 @@ impl Arena {
         }
     }
 
-    /// A factor as a number times the rest. Of a longer sum only the sign is taken out, so that
+    #[inline]
+    fn raise_weight(&mut self, weight: i32, exponent: i32) -> Option<i32> {
+        match (weight, exponent) {
+            (1, _) | (_, 1) => Some(weight),
+            (-1, _) => Some(if exponent % 2 == 0 { 1 } else { -1 }),
+            (0, ..=-1) => None,
+            _ => {
+                let number = self.coefficient(weight);
+                let power = match exponent {
+                    -1 => Rational::ONE.over(&number),
+                    _ if number.bits() * exponent.unsigned_abs() as usize > LONGEST => {
+                        Rational::from_f64(number.to_f64().powi(exponent))?
+                    }
+                    _ => number.pow(exponent),
+                };
+                self.weight_within_reason(power)
+            }
+        }
+    }
+
+    /// A factor as a weight times the rest. Of a longer sum only the sign is taken out, so that
     /// `(a - b)^3` cancels `(b - a)^3` while the user's coefficients stay as they are.
-    fn split_factor(&mut self, factor: ExprId) -> (Rational, ExprId) {
+    #[inline]
+    fn split_factor(&mut self, factor: ExprId) -> (i32, ExprId) {
         match (self.op(factor), self.operands(factor)) {
-            (Op::Number(weight), _) => (self.coefficient(weight), ExprId::ONE),
-            (Op::Sum, [only]) => (self.coefficient(only.weight), only.id),
+            (Op::Number(weight), _) => (weight, ExprId::ONE),
+            (Op::Sum, [only]) => (only.weight, only.id),
             (Op::Sum, [first, second, ..]) => {
                 let leading = if first.id == ExprId::ONE { second } else { first };
-                if self.coefficient(leading.weight).is_negative() {
-                    (Rational::MINUS_ONE, self.negate(factor))
+                if self.coefficient_f64(leading.weight).is_sign_negative() {
+                    (-1, self.negate(factor))
                 } else {
-                    (Rational::ONE, factor)
+                    (1, factor)
                 }
             }
-            _ => (Rational::ONE, factor),
+            _ => (1, factor),
         }
     }
 
@@ -311,11 +368,7 @@ impl Arena {
     pub fn rebuild(&mut self, id: ExprId, operands: &[Operand]) -> ExprId {
         match self.op(id) {
             _ if self.operands(id) == operands => id,
-            Op::Sum => {
-                let terms: SmallVec<[_; 8]> =
-                    operands.iter().map(|term| (self.coefficient(term.weight), term.id)).collect();
-                self.sum(terms)
-            }
+            Op::Sum => self.weighted_sum(operands).unwrap_or(ExprId::UNDEFINED),
             Op::Product => self.product(operands.iter().map(|factor| (factor.id, factor.weight))),
             op => self.apply(op, &operands.iter().map(|operand| operand.id).collect::<SmallVec<[_; 4]>>()),
         }

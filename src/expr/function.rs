@@ -221,7 +221,7 @@ impl Function {
             }
             (Sinh, _) => a.call(Cosh, x, x),
             (Cosh, _) => a.call(Sinh, x, x),
-            (Tanh, _) => one_with_square(a, true, value),
+            (Tanh, _) => a.slope_of_tanh(x, value),
             (Exp, _) => value,
             (Log, _) => a.over(one, x),
             (Log10, _) => {
@@ -273,6 +273,7 @@ pub(super) trait Algebra {
     fn times(&mut self, x: Self::Value, y: Self::Value) -> Self::Value;
     fn over(&mut self, x: Self::Value, y: Self::Value) -> Self::Value;
     fn call(&mut self, function: Function, x: Self::Value, y: Self::Value) -> Self::Value;
+    fn slope_of_tanh(&mut self, x: Self::Value, value: Self::Value) -> Self::Value;
     fn if_less(&mut self, x: Self::Value, y: Self::Value, chosen: Self::Value, otherwise: Self::Value) -> Self::Value;
 }
 
@@ -295,6 +296,11 @@ impl<T: Real> Algebra for Numbers<T> {
     fn call(&mut self, function: Function, x: T, y: T) -> T {
         function.value(x, y)
     }
+    /// Never zero, as 1 − tanh² soon would be: a saturated function is not a constant one.
+    fn slope_of_tanh(&mut self, x: T, _: T) -> T {
+        let bounded = if x.to_f64().abs() > 60.0 { T::from_f64(60.0) } else { x };
+        Cosh.value(bounded, bounded).powi(-2)
+    }
     fn if_less(&mut self, x: T, y: T, chosen: T, otherwise: T) -> T {
         if x.to_f64() < y.to_f64() { chosen } else { otherwise }
     }
@@ -316,6 +322,10 @@ impl Algebra for Arena {
     }
     fn call(&mut self, function: Function, x: ExprId, y: ExprId) -> ExprId {
         self.function(function, &[x, y][..function.arity()])
+    }
+    fn slope_of_tanh(&mut self, _: ExprId, value: ExprId) -> ExprId {
+        let square = Arena::times(self, value, value);
+        self.minus(ExprId::ONE, square)
     }
     fn if_less(&mut self, x: ExprId, y: ExprId, chosen: ExprId, otherwise: ExprId) -> ExprId {
         let condition = self.compare(Relation::Less, false, x, y);

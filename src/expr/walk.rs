@@ -116,7 +116,7 @@ impl Arena {
             };
             operands.clear();
             operands.extend(self.operands(id).iter().enumerate().map(renewed));
-            let rebuilt = self.rebuild(id, &operands);
+            let rebuilt = if operands.is_empty() { id } else { self.rebuild(id, &operands) };
             let is_alike = self.op(rebuilt) == op && operands.iter().all(|operand| operand.id != rebuilt);
             results.push(if is_alike { replace(self, rebuilt).unwrap_or(rebuilt) } else { rebuilt });
         }

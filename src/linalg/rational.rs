@@ -32,8 +32,9 @@ impl Rational {
     pub const ONE: Self = Self(Repr::Small(1, 1));
     pub const MINUS_ONE: Self = Self(Repr::Small(-1, 1));
 
+    #[inline]
     pub fn integer(value: i64) -> Self {
-        Self::fraction(value.into(), 1)
+        if value == i64::MIN { Self::fraction(value.into(), 1) } else { Self(Repr::Small(value, 1)) }
     }
 
     /// The denominator is positive.
@@ -85,6 +86,7 @@ impl Rational {
     }
 
     /// Numerator and denominator, where both fit.
+    #[inline]
     pub fn parts(&self) -> Option<(i64, i64)> {
         match self.0 {
             Repr::Small(top, bottom) => Some((top, bottom)),
@@ -97,6 +99,7 @@ impl Rational {
         self.to_big().into_parts()
     }
 
+    #[inline]
     pub fn to_integer(&self) -> Option<i64> {
         self.parts().filter(|&(_, bottom)| bottom == 1).map(|(top, _)| top)
     }

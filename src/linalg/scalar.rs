@@ -53,7 +53,11 @@ pub trait Real: Field + Copy + Send + Sync {
     /// A function of two numbers, given in both precisions.
     fn apply(self, other: Self, native: fn(f64, f64) -> f64, wide: fn(Wide, Wide) -> Wide) -> Self;
 
+    #[inline]
     fn powi(self, exponent: i32) -> Self {
+        if exponent == 1 {
+            return self;
+        }
         let (mut result, mut square, mut rest) = (Self::one(), self, exponent.unsigned_abs());
         while rest > 0 {
             if rest & 1 == 1 {

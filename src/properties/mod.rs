@@ -2,3 +2,4 @@
 
 mod disguises;
 mod paper;
+mod starts;

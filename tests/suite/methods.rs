@@ -128,3 +128,12 @@ fn a_cancellation_in_every_branch_is_repaired() {
     let report = compile(text, "").report;
     assert_eq!((&report["degrees_of_freedom"], &report["equivalence"]), (&1.into(), &"global".into()));
 }
+
+#[test]
+fn a_function_that_is_saturated_at_the_guess_is_not_taken_for_a_constant() {
+    for saturated in ["tanh(x)", "1 - exp(-2*x)"] {
+        let text = format!("model Far Real x(start = 500); equation {saturated} = 0.5; end Far;");
+        let written = Folder::with_model(text).daec("model.dae --stage regularized").exits(0).stdout;
+        assert!(written.contains("(x)") || written.contains("2*x"), "{written}");
+    }
+}
