@@ -349,10 +349,32 @@ impl Arena {
             {
                 inner
             }
+            (Op::Smooth(_), &[inner]) if let Some(extremum) = self.extremum(inner) => self.strict(op, &[extremum]),
             (Op::Homotopy, &[actual, simplified]) if actual == simplified || simplified == ExprId::UNDEFINED => actual,
             (Op::Before | Op::Delay, &[inner, ..]) if !self.has(inner, Facts::VARYING.and(Facts::FORMAL)) => inner,
             _ => self.strict(op, operands),
         }
+    }
+
+    /// `if a < b then a else b` as `min(a, b)`, and likewise `max`, for places that need no event. Where a = b, an `if`
+    /// gives a solver the slope of one branch, and its first step fails if the solution enters the other.
+    fn extremum(&mut self, id: ExprId) -> Option<ExprId> {
+        let (Op::If, &[condition, chosen, otherwise]) = (self.op(id), self.operands(id)) else { return None };
+        let (Op::Compare { relation, .. }, &[left, right]) = (self.op(condition.id), self.operands(condition.id))
+        else {
+            return None;
+        };
+        let (lesser, greater) = match relation {
+            Relation::Less | Relation::LessOrEqual => (left.id, right.id),
+            Relation::Greater | Relation::GreaterOrEqual => (right.id, left.id),
+            Relation::Equal | Relation::NotEqual => return None,
+        };
+        let function = match (chosen.id, otherwise.id) {
+            branches if branches == (lesser, greater) => Function::Min,
+            branches if branches == (greater, lesser) => Function::Max,
+            _ => return None,
+        };
+        Some(self.function(function, &[left.id, right.id]))
     }
 
     /// A node that is undefined if any operand is.
@@ -401,6 +423,19 @@ mod tests {
         assert_ne!(arena.function(Function::Sqrt, &[square]), x);
         let pole = arena.divide(x, ExprId::ZERO);
         assert_eq!(arena.times(ExprId::ZERO, pole), ExprId::UNDEFINED);
+    }
+
+    #[test]
+    fn a_smooth_choice_of_the_lesser_is_a_minimum() {
+        let mut arena = Arena::default();
+        let [x, y] = [0, 1].map(|index| arena.variable(VarId(index), 0));
+        let is_greater = arena.compare(Relation::Greater, true, x, y);
+        for (branches, function) in [((y, x), Function::Min), ((x, y), Function::Max)] {
+            let choice = arena.select(is_greater, branches.0, branches.1);
+            let smooth = arena.apply(Op::Smooth(0), &[choice]);
+            let inner = arena.operands(smooth)[0].id;
+            assert_eq!(inner, arena.function(function, &[x, y]));
+        }
     }
 
     #[test]
