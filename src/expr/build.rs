@@ -10,7 +10,7 @@ use super::{Arena, CalleeId, ExprId, Facts, Function, Op, Operand, Relation};
 use crate::linalg::{Field, Rational};
 
 /// A coefficient longer than this is rounded, so that towers of powers and loops cannot fill the memory.
-const LONGEST: usize = 8192;
+const LONGEST: usize = 2400;
 
 /// A greater exponent is not taken as repeated multiplication.
 const HIGHEST: i64 = 1 << 20;
@@ -258,6 +258,12 @@ impl Arena {
                 return self.product([(first, whole as i32)]);
             }
             (Function::Min | Function::Max, _) if first == last => return first,
+            // As `abs`, its kink is known to whatever looks for branches.
+            (Function::Sqrt, _)
+                if let (Op::Product, &[Operand { id, weight: 2 }]) = (self.op(first), self.operands(first)) =>
+            {
+                return self.function(Function::Abs, &[id]);
+            }
             _ => {}
         }
         if let (Some(x), Some(y)) = (self.value(first), self.value(last)) {

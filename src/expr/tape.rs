@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 use smallvec::SmallVec;
 
 use super::function::Numbers;
-use super::{Arena, ExprId, Facts, Op, Walk};
+use super::{Arena, ExprId, Facts, Function, Op, Walk};
 use crate::graph::{Lists, NONE};
 use crate::linalg::{Matrix, Real};
 
@@ -18,12 +18,16 @@ struct Step {
     column: u32,
 }
 
+/// Below this, `exp` loses digits to underflow.
+const UNDERFLOW: f64 = -650.0;
+
 const ACTIVE: u32 = NONE - 1;
 
 /// Some expressions, compiled. Compiling again reuses the memory, so one tape can serve a million small blocks.
 #[derive(Clone, Debug, Default)]
 pub struct Tape {
-    /// Whether calls are replaced by generic functions, rather than run.
+    /// Whether the point is a random one, at which only the pattern of dependence matters. Calls are then replaced
+    /// by generic functions, and an `exp` that underflows has no value, since its zero would look like cancellation.
     pub stand_ins: bool,
     /// Whether long literals are taken at their word, rather than as rounded.
     pub exact_literals: bool,
@@ -162,6 +166,9 @@ impl Tape {
                 Op::Rounded(number) if self.exact_literals => T::from_rounded(arena.constant_value(number)).certain(),
                 Op::Call(callee) if self.stand_ins => {
                     arena.stand_in(callee, None, (0..operands.len()).map(|at| operand(at).0))
+                }
+                Op::Function(Function::Exp) if self.stand_ins && operand(0).0.to_f64() < UNDERFLOW => {
+                    T::from_f64(f64::NAN)
                 }
                 op => operate(arena, op, operands.len(), operand),
             };

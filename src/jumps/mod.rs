@@ -128,6 +128,9 @@ fn lines(model: &Model, culprits: &[(VarId, u32)]) -> Vec<Span> {
     model.sources(culprits.iter().map(|&(_, row)| model.equations[row as usize].origin))
 }
 
+/// So many derivatives that signals take of each other are followed to find the one that jumps.
+const CHAINED: u32 = 4;
+
 fn certain(
     model: &mut Model,
     signals: &Signals,
@@ -138,9 +141,13 @@ fn certain(
 ) -> Diagnostic {
     let mut culprits = switching_signals(model, signals, &[suspect.root]);
     // A signal may be written with a derivative, so any of its derivatives can be the one that jumps.
-    let highest = model.arena.symbols([suspect.root], Facts::VARIABLE).into_iter();
-    let highest =
-        highest.map(|symbol| if let Op::Variable(_, order) = symbol { order.into() } else { 0 }).max().unwrap_or(0);
+    let chain = signals.behind(variables_in(model, [suspect.root]));
+    let roots = chain.iter().map(|&(_, row)| model.equations[row as usize].residual).chain([suspect.root]);
+    let symbols = model.arena.symbols(roots.collect::<Vec<_>>(), Facts::VARIABLE).into_iter();
+    let highest = symbols
+        .map(|symbol| if let Op::Variable(_, order) = symbol { order.into() } else { 0 })
+        .sum::<u32>()
+        .min(CHAINED);
     culprits.retain(|&(variable, _)| {
         (0..=order + highest).any(|order| {
             let root = model.arena.nth_derivative(signals.formula(variable).unwrap_or(ExprId::ZERO), order);

@@ -57,7 +57,8 @@ fn is_finite(numbers: &[f64]) -> bool {
 /// The length of `step`, each entry measured against the size of its unknown.
 fn length(step: &[f64], x: &[f64], nominal: &[f64]) -> f64 {
     let shares = step.iter().zip(x).zip(nominal).map(|((step, x), nominal)| step / x.abs().max(*nominal));
-    (shares.map(|share| share * share).sum::<f64>() / step.len() as f64).sqrt()
+    // A step too long to square is no longer for that, and its length must stay finite to be shortened.
+    (shares.map(|share| share.clamp(-1e140, 1e140).powi(2)).sum::<f64>() / step.len() as f64).sqrt()
 }
 
 impl Newton {
@@ -122,7 +123,7 @@ impl Newton {
                 continue;
             }
             while !is_progress(ratio, share) {
-                if share * size.max(1.0) < SHORTEST {
+                if share * size.max(1.0) < SHORTEST || share == 0.0 {
                     crossings += 1;
                     if crossings > CROSSINGS || !ratio.is_finite() {
                         equations.residuals(x, &mut self.residuals);

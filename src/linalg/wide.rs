@@ -33,10 +33,9 @@ impl Wide {
         if root.high == 0.0 { root } else { root + (self - root * root) / (root + root) }
     }
 
-    /// It has no value where it would lose digits to underflow, since a zero there would look like cancellation.
     pub fn exp(self) -> Self {
-        if self.high.is_nan() || self.high.abs() > 650.0 {
-            return Self::exact(f64::NAN);
+        if self.high.is_nan() || self.high.abs() > 700.0 {
+            return Self::exact(self.high.exp());
         }
         let twos = (self.high / LN_2.high).round();
         let rest = self - LN_2 * Self::exact(twos);

@@ -88,7 +88,7 @@ fn cancels_at_points(site: &mut Site, pair: &Pair, held: &Held) -> bool {
         pair.try_map(|_| values.next().filter(|value| value.to_f64().is_finite()))
     };
     let (groups, mut confirmed) = (if site.has_modes() { 8 } else { 1 }, 0);
-    for sample in (FRESH..FRESH + groups).flat_map(Sample::widest_first) {
+    for sample in (FRESH..FRESH + groups).flat_map(Sample::widest_first).chain(Sample::far()) {
         let point = site.point(held, sample, sample);
         let Some(matrix) = site.block_at(&point) else { continue };
         let Some(values) = evaluate(site, &point) else { continue };

@@ -33,7 +33,7 @@ pub struct Regular {
     pub model: Model,
     pub structure: Structure,
     pub steps: Vec<Step>,
-    /// Where a step is local, the equations as they were, which the initial point must be checked against.
+    /// Where a step is local or rests on random points: the equations as they were, to check the initial point against.
     pub originals: Vec<Equation>,
 }
 
@@ -74,7 +74,7 @@ pub fn regularize(mut model: Model, strategy: impl Into<Strategy>, warnings: &mu
     }
     warnings.extend(remarks::reservations(&model, &steps));
     let mut regular = Regular { model, structure, steps, originals };
-    if !regular.is_local() {
+    if regular.steps.iter().all(|step| !step.is_local && step.proof != Proof::RandomPoints) {
         regular.originals = Vec::new();
     }
     Ok(regular)

@@ -108,7 +108,13 @@ fn dependence(model: &Model, rows: &[u32], columns: &[u32], free: &[u32]) -> Dia
         1 => format!("{} is not determined, since {culprit}", name_list(&names)),
         _ => format!("{} are not determined, since {culprit}", name_list(&names)),
     };
-    let help = match names.last() {
+    // A variable of the equations at fault is better advice than one that only follows from it.
+    let (mut walk, written) = (Walk::default(), rows.iter().map(|&row| model.equations[row as usize].residual));
+    let own = walk.all(&model.arena, written, Facts::VARIABLE).iter().map(|&id| model.arena.op(id));
+    let mut own = own.filter_map(|op| if let Op::Variable(variable, _) = op { Some(variable.0) } else { None });
+    let advice =
+        own.find(|variable| free.binary_search(variable).is_ok()).and_then(|it| user_names(model, &[it]).pop());
+    let help = match advice.or(names.first().copied()) {
         Some(name) => format!("replace {one} by an equation that determines `{name}`"),
         None => format!("remove {one}"),
     };

@@ -4,7 +4,7 @@
 
 use std::sync::OnceLock;
 
-use crate::expr::{Evaluator, ExprId, Op, ParamId};
+use crate::expr::{Evaluator, ExprId, Facts, Op, Operand, ParamId};
 use crate::ir::{Declaration, Model, Variability};
 use crate::linalg::{Noisy, Random, Real, Wide};
 
@@ -13,6 +13,10 @@ const SPREADS: [(f64, bool); 6] = [(0.1, false), (0.5, true), (1.0, false), (0.0
 
 /// The part of the experiment that the time of each spread lies in. Together they cover it.
 const PERIODS: [(f64, f64); 6] = [(0.01, 0.1), (0.1, 0.4), (0.4, 0.7), (0.0, 0.001), (0.7, 1.0), (0.001, 0.01)];
+
+/// How far the far samples stray, each size once in either direction.
+const FAR_SPREADS: [f64; 3] = [8.0, 100.0, 3000.0];
+const FAR: u64 = 1 << 63;
 
 /// One random point. Consecutive numbers go through all the spreads.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,8 +33,21 @@ impl Sample {
         [2, 1, 0, 5, 3].into_iter().map(move |spread| Self(number * SPREADS.len() as u64 + spread))
     }
 
+    /// Samples far from the start values, where a function that is saturated near them shows that it is no constant.
+    pub fn far() -> impl Iterator<Item = Self> {
+        (0..2 * FAR_SPREADS.len() as u64).map(|number| Self(FAR | number))
+    }
+
+    /// The seed of its random numbers, which two far samples in opposite directions share.
+    fn seed(self) -> u64 {
+        if self.0 & FAR == 0 { self.0 } else { self.0 & !1 }
+    }
+
     fn around(self, random: &mut Random, centre: f64, size: f64) -> f64 {
-        let (spread, upwards) = SPREADS[self.0 as usize % SPREADS.len()];
+        let (spread, upwards) = match (self.0 & FAR, (self.0 & !FAR) as usize) {
+            (0, number) => SPREADS[number % SPREADS.len()],
+            (_, number) => (FAR_SPREADS[number / 2] * if number % 2 == 0 { 1.0 } else { -1.0 }, false),
+        };
         let shift = spread * size * random.signed();
         centre + if upwards { shift.abs() } else { shift }
     }
@@ -77,6 +94,21 @@ fn given_values<T: Real>(model: &Model) -> Vec<T> {
     values
 }
 
+/// For each variable, the residual of an equation or an initial equation that reads `x = ..` with no other variable.
+fn explicit_equations(model: &Model) -> Vec<Option<ExprId>> {
+    let (arena, mut found) = (&model.arena, vec![None; model.variables.len()]);
+    for equation in model.equations.iter().chain(&model.initial_equations) {
+        let is_other =
+            |term: Operand| (term.id, term.weight) != (equation.left, 1) && arena.has(term.id, Facts::VARIABLE);
+        if let Op::Variable(variable, 0) = arena.op(equation.left)
+            && !arena.terms(equation.residual).any(is_other)
+        {
+            found[variable.index()] = Some(equation.residual);
+        }
+    }
+    found
+}
+
 impl Points {
     pub fn new(model: &Model) -> Self {
         let mut evaluator = Evaluator::<f64>::default();
@@ -90,9 +122,10 @@ impl Points {
             value.is_finite().then_some(value)
         };
         let mut centres = Vec::with_capacity(model.variables.len());
-        for variable in &model.variables {
+        for (variable, equation) in model.variables.iter().zip(explicit_equations(model)) {
             let Declaration { start, nominal, .. } = variable.declaration;
-            let centre = number(start.or(variable.guess), &centres).unwrap_or(0.0);
+            let given = number(start.or(variable.guess), &centres);
+            let centre = given.or_else(|| Some(-number(equation, &[])?)).unwrap_or(0.0);
             let typical = number(nominal, &centres).filter(|&nominal| nominal != 0.0).map_or(1.0, f64::abs);
             centres.push((centre, typical.max(0.1 * centre.abs())));
         }
@@ -130,7 +163,7 @@ impl Points {
     /// The value of a symbol that is no parameter. Placeholders are 0 or 1, to choose branches with.
     #[inline]
     pub fn varying(&self, model: &Model, sample: Sample, symbol: Op) -> f64 {
-        let stream = |kind: u64, index: u32| Random::keyed(sample.0, kind << 32 | u64::from(index));
+        let stream = |kind: u64, index: u32| Random::keyed(sample.seed(), kind << 32 | u64::from(index));
         match symbol {
             Op::Variable(variable, order) => {
                 let size = self.centres.get(variable.index()).map_or(1.0, |centre| centre.1);

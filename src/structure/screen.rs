@@ -2,7 +2,7 @@
 //!
 //! A block is evaluated at a random point and factored, each entry with an estimate of its error. If all pivots
 //! stand clear of their errors it is regular, and that is the whole cost for most models. A doubtful block is
-//! decided in high precision, at points of every spread.
+//! decided in high precision, at points of every spread, and then at far ones.
 
 use std::hash::{BuildHasher, Hash, Hasher};
 
@@ -190,6 +190,12 @@ impl Screen {
             if is_regular && (!has_modes || singular.is_some()) {
                 break;
             }
+        }
+        if !is_regular && singular.is_some() {
+            let mut at = |sample| {
+                bench.is_regular(model, structure, &self.probe, |symbol| points.wide_value(model, sample, symbol))
+            };
+            is_regular = Sample::far().any(|sample| at(sample) == Some(true));
         }
         match singular {
             Some(_) if !is_regular => Verdict::Singular,

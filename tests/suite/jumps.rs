@@ -62,3 +62,14 @@ fn a_jump_that_regularization_differentiates_is_found() {
         equation der(a) + der(b) + a = 0; a + b = if time < 0.5 then 0 else 1; end M;";
     Folder::with_model(text).daec("model.dae").exits(1).says("E0353");
 }
+
+#[test]
+fn a_jump_is_traced_through_the_derivatives_that_signals_take_of_each_other() {
+    let text = "model Ramp Real x, v, f;
+        equation
+          x = if time < 0.4 then 0 else time - 0.4;
+          der(x) = v;
+          2*der(v) = f;
+        end Ramp;";
+    crate::harness::Folder::with_model(text).daec("model.dae").exits(1).says("`x` jumps").says("model.dae:3:");
+}

@@ -137,3 +137,30 @@ fn a_function_that_is_saturated_at_the_guess_is_not_taken_for_a_constant() {
         assert!(written.contains("(x)") || written.contains("2*x"), "{written}");
     }
 }
+
+#[test]
+fn what_cancels_only_near_the_start_values_is_not_repaired_away() {
+    let melting = "model Melting Real T, x(start = 0, fixed = true);
+        initial equation 2*T = 800; equation der(T) = 1; (1 + tanh(T - 373))*der(x) + x = time; end Melting;";
+    let viscous = "model Viscous Real T, h(start = 0, fixed = true);
+        initial equation T = 300; equation der(T) = -0.1*T; 1e-3*exp(2000/T)*der(h) = 1 - h; end Viscous;";
+    for text in [melting, viscous] {
+        assert_eq!(compile(text, "").report["degrees_of_freedom"], 2);
+    }
+    for coefficient in ["tanh(1000*a)", "a/sqrt(a^2)", "1 + exp(-(a - 50)^2)"] {
+        let text = format!(
+            "model Turning Real a(start = 1, fixed = true), x(start = 1, fixed = true), y(start = 1);
+            equation der(a) = -2; der(x) + der(y) = -2*y; ({coefficient})*der(x) + der(y) = -x; end Turning;"
+        );
+        Folder::with_model(text).daec("model.dae").exits(1);
+    }
+}
+
+#[test]
+fn a_reactor_with_a_hopeless_guess_comes_to_an_end() {
+    let text = "model Reactor Real C, T(start = 20), R, Tc;
+        equation der(C) = 1 - C - R; der(T) = 350 - T + 200*R - 2*(T - Tc);
+          R = 7.2e10*exp(-8750/T)*C; C = 0.5 + 0.1*sin(time); end Reactor;";
+    let run = Folder::with_model(text).daec("model.dae");
+    assert!(run.stderr.contains("E0402") || (start_value(&run.stdout, "T") - 346.905).abs() < 1e-3, "{run:?}");
+}
