@@ -82,6 +82,16 @@ impl Writer<'_> {
 
 impl Document {
     pub fn write(&self, analysis: &Analysis, source: &Source, out: &mut (dyn Write + Send)) -> io::Result<()> {
+        // From within the pool, its threads stay awake between sections. Nested events need the caller's stack.
+        let sections = self.sections(analysis);
+        if sections.equations.len() >= FEW * CHUNK && sections.events.is_none_or(Events::is_empty) {
+            rayon::scope(|_| self.write_sections(analysis, source, out))
+        } else {
+            self.write_sections(analysis, source, out)
+        }
+    }
+
+    fn write_sections(&self, analysis: &Analysis, source: &Source, out: &mut (dyn Write + Send)) -> io::Result<()> {
         let (model, sections) = (&analysis.regular.model, self.sections(analysis));
         let mut writer = Writer { model, source, document: self, out };
         let solved = |parameter| analysis.start.as_ref().map_or(f64::NAN, |it| it.value(model, parameter));

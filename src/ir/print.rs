@@ -45,8 +45,16 @@ impl Naming for Spoken {
 
 /// Writes a name, in quotes if it is `quoted` or no identifier.
 pub fn write_identifier(name: &str, quoted: bool, out: &mut String) {
+    const IS_PLAIN: [bool; 256] = {
+        let (mut table, mut byte) = ([false; 256], 0u8);
+        while byte < 128 {
+            table[byte as usize] = byte.is_ascii_alphanumeric() || byte == b'_';
+            byte += 1;
+        }
+        table
+    };
     let is_plain = !quoted
-        && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
+        && name.bytes().all(|byte| IS_PLAIN[usize::from(byte)])
         && !name.starts_with(|first: char| first.is_ascii_digit());
     if is_plain { out.push_str(name) } else { out.extend(["'", name, "'"]) }
 }
@@ -182,10 +190,14 @@ impl<'a, N: Naming> Printer<'a, N> {
         self.floor = 0;
     }
 
-    #[inline]
+    #[inline(always)]
     fn put(&mut self, task: Task) {
-        if self.tasks.len() > self.floor || !self.write_simple(task) {
-            self.tasks.push(task);
+        match task {
+            _ if self.tasks.len() > self.floor => self.tasks.push(task),
+            // Inlined, a short text of known length is a store, and no call.
+            Task::Text(text) => self.out.push_str(text),
+            _ if self.write_simple(task) => {}
+            _ => self.tasks.push(task),
         }
     }
 
