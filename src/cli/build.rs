@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::{Args, ValueEnum};
 
 use super::files::Destination;
-use super::session::{Common, Session, one_of};
+use super::job::{Common, Job, one_of};
 use crate::diagnostic::{Diagnostic, Outcome};
 use crate::emit::{CModule, Document, Program, write_casadi};
 use crate::pipeline::Stage;
@@ -41,12 +41,12 @@ enum Format {
 
 impl Build {
     pub fn run(&self) -> i32 {
-        self.common.run(self.stage, self.destinations(), |session, outputs| match self.emit {
-            Format::Modelica => write_modelica(session, outputs),
-            Format::C => write_c(session, outputs),
+        self.common.run(self.stage, self.destinations(), |job, outputs| match self.emit {
+            Format::Modelica => write_modelica(job, outputs),
+            Format::C => write_c(job, outputs),
             Format::Casadi => {
-                let program = Program::new(session.analysis)?;
-                session.write(&outputs[0], |analysis, _, out| write_casadi(analysis, &program, out))
+                let program = Program::new(job.analysis)?;
+                job.write(&outputs[0], |analysis, _, out| write_casadi(analysis, &program, out))
             }
         })
     }
@@ -65,21 +65,21 @@ impl Build {
     }
 }
 
-fn write_modelica(session: &mut Session, outputs: &[Destination]) -> Outcome<()> {
-    session.progress.begin("write");
-    let model = Document::model(session.analysis)?;
-    let initialization = if outputs.len() > 1 { Document::initialization(session.analysis)? } else { None };
+fn write_modelica(job: &mut Job, outputs: &[Destination]) -> Outcome<()> {
+    job.progress.begin("write");
+    let model = Document::model(job.analysis)?;
+    let initialization = if outputs.len() > 1 { Document::initialization(job.analysis)? } else { None };
     for (to, document) in outputs.iter().zip([&model].into_iter().chain(&initialization)) {
-        session.write(to, |analysis, source, out| document.write(analysis, source, out))?;
+        job.write(to, |analysis, source, out| document.write(analysis, source, out))?;
     }
     Ok(())
 }
 
-fn write_c(session: &mut Session, outputs: &[Destination]) -> Outcome<()> {
+fn write_c(job: &mut Job, outputs: &[Destination]) -> Outcome<()> {
     let header = outputs.get(1);
     let stem = header.and_then(|header| header.path.file_stem()).map_or("model".into(), |stem| stem.to_string_lossy());
-    let module = CModule::new(session.analysis, session.source, &stem)?;
+    let module = CModule::new(job.analysis, job.source, &stem)?;
     let included = header.and_then(|header| header.path.file_name()?.to_str());
-    session.write(&outputs[0], |_, _, out| module.write_source(included, out))?;
-    header.map_or(Ok(()), |header| session.write(header, |_, _, out| module.write_header(out)))
+    job.write(&outputs[0], |_, _, out| module.write_source(included, out))?;
+    header.map_or(Ok(()), |header| job.write(header, |_, _, out| module.write_header(out)))
 }

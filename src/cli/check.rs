@@ -2,7 +2,7 @@
 
 use clap::Args;
 
-use super::session::Common;
+use super::job::Common;
 use crate::emit::Document;
 use crate::pipeline::Stage;
 
@@ -15,9 +15,9 @@ pub struct Check {
 
 impl Check {
     pub fn run(&self) -> i32 {
-        self.common.run(Stage::Reduced, Ok(Vec::new()), |session, _| {
-            Document::model(session.analysis)?;
-            Document::initialization(session.analysis).map(drop)
+        self.common.run(Stage::Reduced, Ok(Vec::new()), |job, _| {
+            Document::model(job.analysis)?;
+            Document::initialization(job.analysis).map(drop)
         })
     }
 }

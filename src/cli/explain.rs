@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::files::Destination;
-use super::session::Common;
+use super::job::Common;
 use crate::emit::write_page;
 use crate::pipeline::Stage;
 
@@ -23,9 +23,9 @@ pub struct Explain {
 impl Explain {
     pub fn run(&self) -> i32 {
         let output = Destination::or_standard(self.output.as_deref());
-        self.common.run(Stage::Reduced, output.map(|output| vec![output]), |session, outputs| {
-            let warnings = session.kept_warnings()?.to_vec();
-            session.write(&outputs[0], |analysis, source, out| write_page(analysis, source, &warnings, out))
+        self.common.run(Stage::Reduced, output.map(|output| vec![output]), |job, outputs| {
+            let warnings = job.kept_warnings()?.to_vec();
+            job.write(&outputs[0], |analysis, source, out| write_page(analysis, source, &warnings, out))
         })
     }
 }

@@ -1,14 +1,14 @@
-//! The command line. Each command is a file with its arguments and a `run`; [`session`] is what they share.
+//! The command line. Each command is a file with its arguments and a `run`; [`job`] is what they share.
 
 mod build;
 mod catalog;
 mod check;
 mod explain;
 mod files;
+mod job;
 mod manual;
 mod messages;
 mod progress;
-mod session;
 #[cfg(feature = "simulate")]
 mod simulate;
 

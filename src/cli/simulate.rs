@@ -6,7 +6,7 @@ use clap::Args;
 
 use super::bad_call;
 use super::files::Destination;
-use super::session::{Common, Session};
+use super::job::{Common, Job};
 use crate::diagnostic::{Diagnostic, Outcome};
 use crate::pipeline::{Analysis, Stage};
 use crate::simulate::{Simulation, simulate};
@@ -55,7 +55,7 @@ fn names(list: &str) -> impl Iterator<Item = String> {
 
 impl Simulate {
     pub fn run(&self) -> i32 {
-        self.common.run(Stage::Reduced, self.destinations(), |session, outputs| self.write(session, outputs))
+        self.common.run(Stage::Reduced, self.destinations(), |job, outputs| self.write(job, outputs))
     }
 
     fn destinations(&self) -> Result<Vec<Destination>, Diagnostic> {
@@ -63,16 +63,16 @@ impl Simulate {
         [table].into_iter().chain(self.plot.as_deref().map(Destination::new)).collect()
     }
 
-    fn write(&self, session: &mut Session, outputs: &[Destination]) -> Outcome<()> {
-        session.progress.begin("simulate");
-        let Analysis { regular, start: Some(start), reduced: Some(reduced), .. } = session.analysis else {
+    fn write(&self, job: &mut Job, outputs: &[Destination]) -> Outcome<()> {
+        job.progress.begin("simulate");
+        let Analysis { regular, start: Some(start), reduced: Some(reduced), .. } = job.analysis else {
             return Err(bad_call("only a reduced model can be simulated").into());
         };
         let variables = self.variables.iter().flat_map(|list| names(list)).collect();
         let simulation =
             Simulation { stop_time: self.stop_time, interval: self.interval, tolerance: self.tolerance, variables };
-        let trajectory = simulate(&mut regular.model, start, reduced, &simulation, session.warnings)?;
-        session.write(&outputs[0], |_, _, out| trajectory.write_csv(out))?;
-        outputs[1..].iter().try_for_each(|plot| session.write(plot, |_, _, out| trajectory.write_svg(out)))
+        let trajectory = simulate(&mut regular.model, start, reduced, &simulation, job.warnings)?;
+        job.write(&outputs[0], |_, _, out| trajectory.write_csv(out))?;
+        outputs[1..].iter().try_for_each(|plot| job.write(plot, |_, _, out| trajectory.write_svg(out)))
     }
 }

@@ -66,7 +66,7 @@ fn assignment(text: &str) -> Result<(String, String), &'static str> {
 }
 
 /// What a command has to make its outputs with.
-pub struct Session<'a> {
+pub struct Job<'a> {
     pub source: &'a Source,
     pub analysis: &'a mut Analysis,
     /// The warnings so far, to which a command may add.
@@ -77,7 +77,7 @@ pub struct Session<'a> {
     written: &'a mut Vec<String>,
 }
 
-impl Session<'_> {
+impl Job<'_> {
     /// The warnings that the user has not allowed. It fails if they are denied.
     pub fn kept_warnings(&mut self) -> Outcome<&[Diagnostic]> {
         self.messages.filter(self.warnings)?;
@@ -114,12 +114,12 @@ impl Common {
         &self,
         stage: Stage,
         outputs: Result<Vec<Destination>, Diagnostic>,
-        produce: impl FnOnce(&mut Session, &[Destination]) -> Outcome<()>,
+        produce: impl FnOnce(&mut Job, &[Destination]) -> Outcome<()>,
     ) -> i32 {
         let progress = Progress::new(self.messages.shows_progress());
         let mut run = Run { diagnostics: Diagnostics::without_source(Vec::new()), progress, report: None };
         let outcome = match outputs.and_then(|outputs| self.prepare(&mut run, &outputs).map(|()| outputs)) {
-            Ok(outputs) => self.compile(&mut run, stage, |session| produce(session, &outputs)),
+            Ok(outputs) => self.compile(&mut run, stage, |job| produce(job, &outputs)),
             Err(error) => Err(error.into()),
         };
         let Run { mut diagnostics, progress, report } = run;
@@ -159,7 +159,7 @@ impl Common {
         &self,
         Run { diagnostics, progress, report }: &mut Run,
         stage: Stage,
-        produce: impl FnOnce(&mut Session) -> Outcome<()>,
+        produce: impl FnOnce(&mut Job) -> Outcome<()>,
     ) -> Outcome<Diagnostic> {
         progress.begin("read");
         diagnostics.source = files::read_model(self.model()?)?;
@@ -170,7 +170,7 @@ impl Common {
         let analysis = Box::leak(Box::new(analysis));
 
         let (mut staging, mut written, messages) = (Staging::default(), Vec::new(), &self.messages);
-        produce(&mut Session {
+        produce(&mut Job {
             source,
             analysis,
             warnings,
