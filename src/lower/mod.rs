@@ -43,12 +43,12 @@ const MAX_SCALARS: usize = 10_000_000;
 /// The most turns of loops and items of arrays that a model may take to expand.
 const MAX_WORK: usize = 100_000_000;
 
-/// The memory that expressions may take while the model is expanded, and on top of that afterwards. Both grow with
-/// the size of the model.
-const EXPANSION_BYTES: usize = 600 << 20;
-const DERIVATION_BYTES: usize = 100 << 20;
+/// The memory that new expressions may take: in the declarations, in the equations, and in all later stages together.
+/// The last two grow with the number of variables, and all with the length of the text.
+const DECLARATION_BYTES: usize = 600 << 20;
+const STAGE_BYTES: usize = 100 << 20;
 const BYTES_PER_CHARACTER: usize = 32;
-const BYTES_PER_EQUATION: usize = 2000;
+const BYTES_PER_VARIABLE: usize = 2000;
 
 /// Parses and lowers a model. `overrides` are new bindings of parameters: each a name, and a Modelica expression.
 pub fn lower(source: &Source, overrides: &[(String, String)], warnings: &mut Vec<Diagnostic>) -> Outcome<Model> {
@@ -60,7 +60,7 @@ pub fn lower(source: &Source, overrides: &[(String, String)], warnings: &mut Vec
         return Err(error.help("a model begins with `model Name` and ends with `end Name;`").into());
     };
     let mut lowerer = Lowerer::new(&library);
-    lowerer.model.arena.allow(EXPANSION_BYTES + BYTES_PER_CHARACTER * source.text().len());
+    lowerer.model.arena.allow(DECLARATION_BYTES + BYTES_PER_CHARACTER * source.text().len());
     lowerer.lower_model(id, class, overrides);
     if lowerer.faults.is_empty() && models.count() > 1 {
         let message = format!("the file holds several models; daec compiles the last, `{}`", library[id].name);
@@ -68,8 +68,7 @@ pub fn lower(source: &Source, overrides: &[(String, String)], warnings: &mut Vec
     }
     warnings.append(&mut lowerer.warnings);
     lowerer.model.check_budget()?;
-    let in_step = BYTES_PER_CHARACTER * source.text().len() + BYTES_PER_EQUATION * lowerer.model.equations.len();
-    lowerer.model.arena.allow(DERIVATION_BYTES + in_step);
+    lowerer.renew_budget();
     if lowerer.faults.is_empty() { Ok(lowerer.model) } else { Err(lowerer.faults) }
 }
 
@@ -210,12 +209,22 @@ impl<'a> Lowerer<'a> {
         self.declare_all(class, overrides);
         self.modify_all(class);
         self.attempt(|this| this.experiment(id));
+        self.renew_budget();
         class.sections.iter().for_each(|section| self.section(section));
         if self.faults.is_empty() {
             self.finish_parameters();
             self.join_semi_linear_chains();
             self.separate_discrete_part();
             self.collect_definitions();
+        }
+    }
+
+    /// Gives expressions the memory for the next stage, unless they have outgrown that of the last.
+    fn renew_budget(&mut self) {
+        let (model, characters) = (&mut self.model, self.library.forest.text.len());
+        let variables = model.variables.len() + model.discretes.len();
+        if !model.arena.is_exhausted() {
+            model.arena.allow(STAGE_BYTES + BYTES_PER_CHARACTER * characters + BYTES_PER_VARIABLE * variables);
         }
     }
 

@@ -102,7 +102,7 @@ pub struct Statement {
 /// The tokens of a text and the shapes of its statements.
 #[derive(Debug)]
 pub struct Forest<'a> {
-    pub(super) text: Cow<'a, str>,
+    pub text: Cow<'a, str>,
     pub(super) tokens: Vec<Span>,
     pub(super) nodes: Vec<Node>,
     /// Where the text stands in the source, if it is not the source itself.

@@ -71,5 +71,5 @@ fn a_jump_is_traced_through_the_derivatives_that_signals_take_of_each_other() {
           der(x) = v;
           2*der(v) = f;
         end Ramp;";
-    crate::harness::Folder::with_model(text).daec("model.dae").exits(1).says("`x` jumps").says("model.dae:3:");
+    Folder::with_model(text).daec("model.dae").exits(1).says("`x` jumps").says("model.dae:3:");
 }

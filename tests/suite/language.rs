@@ -89,3 +89,11 @@ fn nesting_up_to_the_limit_compiles() {
     let deep = format!("model M Real x = {}time{}; end M;", "sin(1 + ".repeat(1000), ")".repeat(1000));
     Folder::with_model(deep).daec("check model.dae").exits(0);
 }
+
+#[test]
+fn a_derivative_that_grows_without_bound_is_refused() {
+    let nested = format!("{}sin(x){}", "der(".repeat(60), ")".repeat(60));
+    let text =
+        format!("model Growing Real x(start = 1, fixed = true), y; equation der(x) = -x; y = {nested}; end Growing;");
+    crate::harness::Folder::with_model(text).daec("check model.dae").exits(1).says("E0310");
+}
