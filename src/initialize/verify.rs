@@ -5,11 +5,11 @@ use super::blame::{Blame, shown};
 use super::point::Point;
 use super::problem::Problem;
 use crate::diagnostic::{Diagnostic, Outcome, SHOWN, name_list};
-use crate::expr::{Evaluator, Facts, Op, Registers, Walk};
+use crate::expr::{Evaluator, Facts, Op, Walk};
 use crate::graph::NONE;
 use crate::ir::Model;
-use crate::linalg::{Field, Lu, Matrix, Noisy, Precision};
-use crate::structure::{Probe, Structure};
+use crate::linalg::{Field, Noisy};
+use crate::structure::{Bench, Probe, Structure};
 
 /// Redundant conditions agree if they do to about six digits.
 const AGREEMENT: f64 = 1e-6;
@@ -35,31 +35,6 @@ pub(super) fn violated(model: &Model, problem: &Problem, point: &Point, rows: &[
             || residual.value.abs() > 10.0 * residual.noise() + gradient.iter().map(leeway).sum::<f64>()
     };
     rows.iter().zip(gradients.rows.iter()).filter(is_violated).map(|(&row, _)| row).collect()
-}
-
-/// Evaluates and factors blocks of the system Jacobian in one precision.
-struct Bench<T> {
-    registers: Registers<Noisy<T>>,
-    matrix: Matrix<Noisy<T>>,
-    lu: Lu<Noisy<T>>,
-}
-
-impl<T: Precision> Bench<T> {
-    fn new() -> Self {
-        Self { registers: Registers::default(), matrix: Matrix::default(), lu: Lu::default() }
-    }
-
-    /// Whether the block has values, and is singular.
-    fn is_singular(
-        &mut self,
-        model: &Model,
-        structure: &Structure,
-        probe: &Probe,
-        read: impl FnMut(Op) -> Noisy<T>,
-    ) -> bool {
-        probe.evaluate(model, structure, (&mut self.registers, &mut self.matrix), read)
-            && !self.lu.is_regular(&self.matrix)
-    }
 }
 
 /// Where a block of the system Jacobian loses its rank.
@@ -120,16 +95,14 @@ pub(super) fn singularities(
         // The model has to be regular as it runs, which is once `initial()` is over.
         let running = |symbol| if symbol == Op::Initial { Op::Terminal } else { symbol };
         let (point, unknowns) = (&pass.point, &problem.unknowns);
-        if quick.is_singular(model, structure, &probe, |symbol| point.read(model, unknowns, running(symbol)))
-            && wide.is_singular(model, structure, &probe, |symbol| point.read_wide(model, unknowns, running(symbol)))
+        let read = |symbol| point.read(model, unknowns, running(symbol));
+        let read_wide = |symbol| point.read_wide(model, unknowns, running(symbol));
+        if quick.is_regular(model, structure, &probe, read) == Some(false)
+            && wide.is_regular(model, structure, &probe, read_wide) == Some(false)
         {
-            let kernel = wide.lu.left_kernel(&wide.matrix).swap_remove(0);
-            let rows: Vec<u32> = kernel.iter().map(|entry| top_row(&equations[entry.0 as usize])).collect();
-            let transposed = wide.matrix.transposed();
-            wide.lu.factor(&transposed);
-            let open = wide.lu.left_kernel(&transposed).into_iter().take(1).flatten();
+            let rows: Vec<u32> = wide.dependent_rows().map(|at| top_row(&equations[at])).collect();
             let columns =
-                open.map(|entry| top_column(structure.matching.column_of[equations[entry.0 as usize] as usize]));
+                wide.dependent_columns().map(|at| top_column(structure.matching.column_of[equations[at] as usize]));
             let is_switching = is_switching(model, problem, point, &rows);
             found.push(Singularity { rows, columns: columns.collect(), is_switching });
             if !is_switching {

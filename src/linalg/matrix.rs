@@ -60,6 +60,11 @@ impl<T> Matrix<T> {
 }
 
 impl<T: Clone> Matrix<T> {
+    /// The entries, row by row, without their places.
+    pub fn values(&self) -> Vec<T> {
+        self.rows.items().iter().map(|entry| entry.1.clone()).collect()
+    }
+
     pub fn transposed(&self) -> Self {
         let entries =
             self.rows.iter().zip(0..).flat_map(|(row, i)| row.iter().map(move |(j, value)| (*j, (i, value.clone()))));

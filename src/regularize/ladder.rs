@@ -102,7 +102,7 @@ fn beyond_one_cm(site: &mut Site, held: &Held) -> Option<Repair> {
     constant.or_else(|| {
         let pair = parameters::find(site, held)?;
         accept(site, "parameters", pair, held).or_else(|| {
-            let entries: Vec<ExprId> = site.entries.rows.items().iter().map(|entry| entry.1).collect();
+            let entries = site.entries.values();
             let all = site.parameters_in(entries);
             parameters::find(site, &all).and_then(|pair| accept(site, "parameters", pair, &all))
         })
@@ -127,7 +127,7 @@ pub fn local(site: &mut Site, strategy: Strategy) -> Option<Result<Repair, &'sta
 
 /// The block with bindings in place of the parameters that follow them.
 fn resolved(site: &mut Site, held: &Held, exact_literals: bool) -> LinearSymbolic {
-    let mut entries: Vec<ExprId> = site.entries.rows.items().iter().map(|entry| entry.1).collect();
+    let mut entries = site.entries.values();
     site.resolve(&mut entries, held, exact_literals);
     let mut entries = entries.into_iter();
     let matrix = site.entries.map(|_| entries.next().expect("one for each entry"));

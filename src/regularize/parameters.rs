@@ -15,7 +15,7 @@ pub const DRAW: Sample = Sample(7);
 /// The parameters without whose given values the block would be regular: none if it is singular for all values.
 /// One that chooses a branch is always among them, since values near its own never show the other branch.
 pub fn needed(site: &mut Site) -> Held {
-    let entries: Vec<ExprId> = site.entries.rows.items().iter().map(|entry| entry.1).collect();
+    let entries = site.entries.values();
     let chooses = |op| {
         matches!(op, Op::Compare { .. } | Op::If) || matches!(op, Op::Function(function) if function.has_branches())
     };
@@ -67,7 +67,7 @@ pub fn find(site: &mut Site, held: &Held) -> Option<Pair> {
 
 /// The entries with short fractions in place of all that changes in time.
 fn fix_all_but_parameters(site: &mut Site, entries: &Matrix<ExprId>, sample: Sample) -> Matrix<ExprId> {
-    let mut roots: Vec<ExprId> = entries.rows.items().iter().map(|entry| entry.1).collect();
+    let mut roots = entries.values();
     let changing = Facts::VARYING.and(Facts::FORMAL);
     let symbols = site.model.arena.symbols(roots.iter().copied(), changing);
     let values: hashbrown::HashMap<Op, f64> =

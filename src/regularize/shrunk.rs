@@ -17,7 +17,7 @@ const SUMMED: usize = 3;
 pub fn find(site: &mut Site, held: &Held) -> Option<Pair> {
     let (offsets, patience) = (site.offsets.clone(), patience(site));
     let pair = search(&offsets, patience, |number| Some(site.sampled(held, None, number)?.1))?;
-    let mut entries: Vec<_> = site.entries.rows.items().iter().map(|entry| entry.1).collect();
+    let mut entries = site.entries.values();
     site.resolve(&mut entries, held, false);
     let arena = &mut site.model.arena;
     let is_rounded = entries.iter().any(|&entry| arena.has(entry, Facts::ROUNDED));

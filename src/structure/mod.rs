@@ -10,7 +10,7 @@ mod screen;
 mod signature;
 
 pub use points::{Points, Sample};
-pub use screen::{Probe, Screen, Verdict};
+pub use screen::{Bench, Probe, Screen, Verdict};
 pub use signature::Signature;
 
 use crate::diagnostic::{Diagnostic, Outcome};

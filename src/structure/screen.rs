@@ -83,20 +83,21 @@ pub enum Verdict {
     Singular,
 }
 
+/// Evaluates and factors blocks of the system Jacobian in one precision.
 #[derive(Debug)]
-struct Bench<T> {
+pub struct Bench<T> {
     registers: Registers<Noisy<T>>,
     matrix: Matrix<Noisy<T>>,
     lu: Lu<Noisy<T>>,
 }
 
 impl<T: Precision> Bench<T> {
-    fn new() -> Self {
+    pub fn new() -> Self {
         Self { registers: Registers::default(), matrix: Matrix::default(), lu: Lu::default() }
     }
 
     /// Whether the block is regular at a point, unless it is not defined there.
-    fn is_regular(
+    pub fn is_regular(
         &mut self,
         model: &Model,
         structure: &Structure,
@@ -109,6 +110,21 @@ impl<T: Precision> Bench<T> {
             _ => self.lu.is_regular(&self.matrix),
         })
     }
+
+    /// The positions of some rows that depend on each other, in the block that was last found singular.
+    pub fn dependent_rows(&mut self) -> impl Iterator<Item = usize> + use<T> {
+        dependent_set(&mut self.lu, &self.matrix)
+    }
+
+    /// [`Self::dependent_rows`] for columns.
+    pub fn dependent_columns(&mut self) -> impl Iterator<Item = usize> + use<T> {
+        dependent_set(&mut self.lu, &self.matrix.transposed())
+    }
+}
+
+fn dependent_set<T: Field>(lu: &mut Lu<T>, matrix: &Matrix<T>) -> impl Iterator<Item = usize> + use<T> {
+    lu.factor(matrix);
+    lu.left_kernel(matrix).into_iter().take(1).flatten().map(|entry| entry.0 as usize)
 }
 
 /// Screens the blocks of one model round after round, and skips those that it has cleared.
@@ -180,10 +196,7 @@ impl Screen {
             match bench.is_regular(model, structure, &self.probe, |symbol| points.wide_value(model, sample, symbol)) {
                 Some(true) => is_regular = true,
                 Some(false) if singular.is_none() => {
-                    bench.lu.factor(&bench.matrix);
-                    let kernel = bench.lu.left_kernel(&bench.matrix).swap_remove(0);
-                    singular =
-                        Some((sample, kernel.iter().map(|entry| structure.blocks[block][entry.0 as usize]).collect()));
+                    singular = Some((sample, bench.dependent_rows().map(|at| structure.blocks[block][at]).collect()));
                 }
                 _ => {}
             }
