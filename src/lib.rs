@@ -27,6 +27,7 @@
 #![warn(missing_docs)]
 
 mod cli;
+mod connect;
 mod diagnostic;
 mod emit;
 mod expr;
@@ -46,6 +47,7 @@ mod simplify;
 mod simulate;
 mod structure;
 mod syntax;
+mod typed;
 
 use std::io::{self, Write};
 use std::path::Path;
