@@ -29,14 +29,16 @@
 mod cli;
 mod connect;
 mod diagnostic;
+mod elementary;
 mod emit;
 mod expr;
+mod flatten;
+mod function;
 mod graph;
 mod initialize;
 mod ir;
 mod jumps;
 mod linalg;
-mod lower;
 mod pipeline;
 #[cfg(test)]
 mod properties;

@@ -5,9 +5,9 @@ use std::io::{self, Read};
 use std::path::Path;
 
 use crate::diagnostic::{Diagnostic, Outcome, Source};
+use crate::flatten::flatten;
 use crate::initialize::{Start, initialize};
 use crate::jumps::check_jumps;
-use crate::lower::lower;
 use crate::reduce::{Reduced, States, admit_preferred, reduce};
 use crate::regularize::{Method, Regular, Strategy, regularize};
 use crate::simplify::{Simplified, simplify};
@@ -72,7 +72,7 @@ pub(crate) fn analyze(
     let strategy = Strategy::from(options.method);
     let mut attempt = |strategy: Strategy, simplifies: bool, warnings: &mut Vec<Diagnostic>| {
         begin("parse");
-        let mut model = lower(source, &options.parameters, warnings).map_err(Failure::Plain)?;
+        let mut model = flatten(source, &options.parameters, warnings).map_err(Failure::Plain)?;
         begin("simplify");
         let is_simplified =
             simplifies && simplify(&mut model, warnings).map_err(Failure::Plain)? != Simplified::default();

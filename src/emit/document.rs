@@ -140,7 +140,6 @@ impl Document {
         if let Some(events) = sections.events {
             events.clone().for_each_expression(&mut |id| roots.push((*id, Computed::Apart)));
         }
-        super::partials::declare(&mut analysis.regular.model, roots.iter().map(|root| root.0));
         let varying = Facts::VARYING.and(if self.is_unknown.contains(&true) { Facts::PARAMETER } else { Facts::NONE });
         let shared = sharing::choose(&mut analysis.regular.model, &roots, varying)?;
         let values = self.values(analysis, &shared);

@@ -21,19 +21,14 @@ impl<N: Naming> Statements<'_, '_, N> {
                     self.printer.text(if self.is_algorithm { " := " } else { " = " });
                     self.printer.expression(*value);
                 }
-                Action::SetAll { left, call, .. } => {
-                    self.printer
-                        .out
-                        .extend([self.model.texts.get(*left), if self.is_algorithm { " := " } else { " = " }]);
-                    self.printer.expression(*call);
-                }
                 Action::Reinit { state, value } => self.list("reinit(", &[*state, *value], ")"),
                 Action::Assert { condition, message, is_warning } => {
                     self.list("assert(", &[*condition], ", ");
-                    self.printer.text(self.model.texts.get(*message));
+                    self.printer.expression(*message);
                     self.printer.text(if *is_warning { ", AssertionLevel.warning)" } else { ")" });
                 }
-                Action::Call(call) => self.printer.expression(*call),
+                Action::Terminate(message) => self.list("terminate(", &[*message], ")"),
+                Action::Call(call) | Action::SetAll { call, .. } => self.printer.expression(*call),
                 Action::Break => self.printer.text("break"),
                 Action::If(branches) => self.block("if", " then\n", branches, depth),
                 Action::When(branches) => self.block("when", " then\n", branches, depth),
@@ -43,7 +38,7 @@ impl<N: Naming> Statements<'_, '_, N> {
             }
             if statement.branches().is_empty() {
                 self.printer.text("; // ");
-                (self.write_origin)(Origin::Source(statement.span), &mut self.printer.out);
+                (self.write_origin)(statement.origin, &mut self.printer.out);
                 self.printer.text("\n");
             }
         }

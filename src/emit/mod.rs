@@ -6,7 +6,6 @@ mod events;
 mod html;
 mod modelica;
 mod origin;
-mod partials;
 mod report;
 mod sharing;
 mod summary;

@@ -11,6 +11,7 @@ use crate::diagnostic::Source;
 use crate::expr::{ExprId, Op, ParamId};
 use crate::ir::{
     Assertion, Declaration, Equation, Events, Model, Printer, StateSelect, Text, Variability, write_number,
+    write_string,
 };
 use crate::pipeline::Analysis;
 
@@ -139,9 +140,6 @@ impl Lines<'_> {
                 "// Written by daec: the initialization system, with its solution as start values.\n"
             }
         });
-        for definition in &self.model.definitions {
-            self.printer.out.extend([definition.trim_end(), "\n\n"]);
-        }
         self.text("model ");
         self.model_name();
         self.description(self.model.description);
@@ -170,13 +168,14 @@ impl Lines<'_> {
 
     fn description(&mut self, description: Text) {
         if description != Text::EMPTY {
-            self.printer.out.extend([" ", self.model.texts.get(description)]);
+            self.text(" ");
+            write_string(self.model.texts.get(description), &mut self.printer.out);
         }
     }
 
     /// Writes a declaration up to its binding. `start` replaces the declared one if it is a value of the type.
     fn declare(&mut self, prefix: &str, symbol: Op, declaration: &Declaration, start: f64, more: &[&str]) {
-        let type_name = if declaration.is_real() { "Real" } else { self.model.texts.get(declaration.type_name) };
+        let type_name = declaration.ty.name();
         self.printer.out.extend(["  ", prefix, type_name, " "]);
         self.printer.symbol(symbol);
         let mut opener = "(";
@@ -192,14 +191,14 @@ impl Lines<'_> {
             "Boolean" if start.is_finite() => Some(if start == 0.0 { ExprId::FALSE } else { ExprId::TRUE }),
             _ => declaration.start,
         };
-        let Declaration { min, max, nominal, attributes, .. } = *declaration;
+        let Declaration { min, max, nominal, .. } = *declaration;
         for (name, value) in [("start = ", declared_start), ("min = ", min), ("max = ", max), ("nominal = ", nominal)] {
             if let Some(value) = value.filter(|&value| value != ExprId::UNDEFINED) {
                 open(self, name);
                 self.printer.expression(value);
             }
         }
-        let texts = more.iter().copied().chain([self.model.texts.get(attributes)]);
+        let texts = more.iter().copied();
         texts.filter(|text| !text.is_empty()).for_each(|text| open(self, text));
         self.text(if opener == "(" { "" } else { ")" });
     }
@@ -251,7 +250,7 @@ impl Lines<'_> {
             (false, false) => input,
         };
         if matches!(symbol, Op::Variable(_, 1..) | Op::Input(_, 1..) | Op::Pre(_)) {
-            let bare = Declaration { type_name: declaration.type_name, ..Declaration::new(declaration.name) };
+            let bare = Declaration { ty: declaration.ty.clone(), ..Declaration::new(declaration.name) };
             self.declare(input, symbol, &bare, start, &[]);
         } else {
             self.declare(prefix, symbol, declaration, start, &[fixed, select]);
@@ -293,7 +292,9 @@ impl Lines<'_> {
         self.text("  assert(");
         self.printer.expression(assertion.condition);
         let level = if assertion.is_warning { ", AssertionLevel.warning" } else { "" };
-        self.printer.out.extend([", ", self.model.texts.get(assertion.message), level, ")"]);
+        self.text(", ");
+        self.printer.expression(assertion.message);
+        self.printer.out.extend([level, ")"]);
         self.origin(&Equation::vanishing(assertion.condition, assertion.origin));
     }
 

@@ -21,8 +21,8 @@ pub fn differentiated(times: u32) -> String {
 /// Writes the origin of an equation.
 pub fn write_origin(model: &Model, source: &Source, equation: &Equation, out: &mut String) {
     match equation.origin {
-        Origin::Source(Span::NONE) => out.push_str("added by daec"),
-        Origin::Source(span) => out.extend(["line ", itoa::Buffer::new().format(source.line(span))]),
+        Origin::Source(Span::NONE, _) => out.push_str("added by daec"),
+        Origin::Source(span, _) => out.extend(["line ", itoa::Buffer::new().format(source.line(span))]),
         Origin::Derived(at) => {
             if write_lines(model, source, equation.origin, out) {
                 out.push_str(", ");
@@ -43,8 +43,8 @@ fn write_lines(model: &Model, source: &Source, origin: Origin, out: &mut String)
     while let Some(&(origin, times)) = parts.get(next) {
         next += 1;
         match origin {
-            Origin::Source(Span::NONE) => {}
-            Origin::Source(span) => lines.push((source.line(span), times)),
+            Origin::Source(Span::NONE, _) => {}
+            Origin::Source(span, _) => lines.push((source.line(span), times)),
             Origin::Derived(at) => {
                 let (inner, room) = (&model.derivations[at as usize].parts, FOLLOWED - parts.len());
                 is_whole &= inner.len() <= room;

@@ -5,8 +5,9 @@ use std::hash::BuildHasher;
 use foldhash::fast::FixedState;
 use hashbrown::{HashMap, HashTable};
 
+use super::callee::Callees;
 use super::tape::operate;
-use super::{Callee, CalleeId, ExprId, Facts, Op, Operand, VarId, Walk};
+use super::{ExprId, Facts, Literal, Op, Operand, VarId, Walk};
 use crate::linalg::{Field, Rational};
 
 /// A weight below this in size is its own coefficient; from here on, weights count through a table.
@@ -36,14 +37,13 @@ pub struct Arena {
     variables: Vec<Option<ExprId>>,
     coefficients: Vec<(Rational, f64)>,
     coefficient_weights: HashMap<Rational, i32, FixedState>,
-    /// The text and the value of each literal and each rounded number.
-    constants: Vec<(Box<str>, f64)>,
-    constant_numbers: HashMap<(Box<str>, u64), u32, FixedState>,
+    /// What each literal and each rounded number is, and its value.
+    pub(super) constants: Vec<(Literal, f64)>,
+    constant_numbers: HashMap<(usize, u64), u32, FixedState>,
     /// The values of compound expressions without symbols.
     closed: HashMap<ExprId, f64, FixedState>,
     budget: usize,
-    pub(super) callees: Vec<Callee>,
-    pub(super) partial_callees: HashMap<(CalleeId, u32), CalleeId, FixedState>,
+    pub(super) callees: Callees,
     pub(super) rates: Vec<Option<ExprId>>,
     pub(super) walk: Walk,
 }
@@ -62,16 +62,15 @@ impl Default for Arena {
             constant_numbers: HashMap::default(),
             closed: HashMap::default(),
             budget: usize::MAX,
-            callees: Vec::new(),
-            partial_callees: HashMap::default(),
+            callees: Callees::default(),
             rates: Vec::new(),
             walk: Walk::default(),
         };
         for op in [Op::Number(0), Op::Number(1), Op::Undefined, Op::Time] {
             arena.intern(op, &[]);
         }
-        arena.literal("false", 0.0);
-        arena.literal("true", 1.0);
+        arena.add_literal(Literal::Boolean, 0.0);
+        arena.add_literal(Literal::Boolean, 1.0);
         arena
     }
 }
@@ -175,9 +174,9 @@ impl Arena {
         alone.into_iter().chain(several.iter().copied())
     }
 
-    pub(super) fn constant_number(&mut self, text: &str, value: f64) -> u32 {
-        *self.constant_numbers.entry((text.into(), value.to_bits())).or_insert_with(|| {
-            self.constants.push((text.into(), value));
+    pub(super) fn constant_number(&mut self, literal: Literal, value: f64) -> u32 {
+        *self.constant_numbers.entry((literal.key(), value.to_bits())).or_insert_with(|| {
+            self.constants.push((literal, value));
             self.constants.len() as u32 - 1
         })
     }
@@ -185,17 +184,6 @@ impl Arena {
     /// The value that an `Op::Rounded` or an `Op::Literal` holds.
     pub fn constant_value(&self, number: u32) -> f64 {
         self.constants[number as usize].1
-    }
-
-    /// How Modelica spells what an `Op::Literal` holds.
-    pub fn literal_text(&self, number: u32) -> &str {
-        &self.constants[number as usize].0
-    }
-
-    /// A Boolean, an enumeration literal or a string: its Modelica text, and the number that it compares as.
-    pub fn literal(&mut self, text: &str, value: f64) -> ExprId {
-        let number = self.constant_number(text, value);
-        self.intern(Op::Literal(number), &[])
     }
 
     /// The leaf for a symbol.

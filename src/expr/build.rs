@@ -6,7 +6,7 @@
 use smallvec::SmallVec;
 
 use super::arena::TABLED;
-use super::{Arena, CalleeId, ExprId, Facts, Function, Op, Operand, Relation};
+use super::{Arena, CalleeId, ExprId, Facts, Function, Literal, Op, Operand, Relation};
 use crate::linalg::{Field, Rational};
 
 /// A coefficient longer than this is rounded, so that towers of powers and loops cannot fill the memory.
@@ -49,7 +49,7 @@ impl Arena {
         if digits < ROUNDED_DIGITS || (value.fract() == 0.0 && value.abs() < 9e15) {
             return Rational::from_f64(value).map_or(ExprId::UNDEFINED, |exact| self.number(exact));
         }
-        let number = self.constant_number("", value.abs());
+        let number = self.constant_number(Literal::Rounded, value.abs());
         let size = self.intern(Op::Rounded(number), &[]);
         if value < 0.0 { self.negate(size) } else { size }
     }

@@ -1,95 +1,116 @@
-//! Functions that are kept as calls: external ones, and those that cannot be inlined.
+//! Functions that are kept as calls: external ones, and those that are not inlined.
 
-use std::fmt::Debug;
 use std::sync::Arc;
 
+use foldhash::fast::FixedState;
+use hashbrown::HashMap;
+
 use super::{Arena, CalleeId, ExprId, Function};
+use crate::function::{Call, Runtime};
 use crate::linalg::{Random, Real};
+use crate::typed::Base;
 
-/// A way to compute a callee.
-pub trait Routine: Debug + Send + Sync {
-    /// The result, or `None` if it cannot be had for these arguments.
-    fn run(&self, arguments: &[f64]) -> Option<f64>;
-}
-
-/// One scalar result of a function, as a function of scalar arguments.
+/// One scalar result of a call, as a function of the scalars of its arguments.
 #[derive(Clone, Debug)]
 pub struct Callee {
     /// The function's name, for diagnostics.
     pub name: String,
-    /// The Modelica text around the arguments: one piece more than there are arguments.
-    pub spelling: Vec<String>,
-    /// The Modelica type of each argument, for a function of the model's own.
-    pub types: Vec<String>,
-    /// Absent where the function is external, or needs one that is.
-    pub routine: Option<Arc<dyn Routine>>,
+    /// Shared by the callees of all its results.
+    pub call: Arc<Call>,
+    /// Which of the call's results this is.
+    pub position: usize,
     /// The time derivative, in which `Formal(k)` is the k-th of n arguments, and `Formal(n + k)` its derivative.
+    /// Without it, the function is differentiated.
     pub rate: Option<ExprId>,
-    /// Set where this stands for another callee's partial derivative by an argument. Differentiation makes
-    /// such a callee where there is no `rate`. It has no spelling until a writer declares it.
+    /// The value, in the same placeholders, where the call is kept only for its `derivative` annotation.
+    pub body: Option<ExprId>,
+    /// Set where this is another callee's partial derivative by an argument.
     pub partial_of: Option<(CalleeId, u32)>,
 }
 
+#[derive(Clone, Debug, Default)]
+pub(super) struct Callees {
+    runtime: Arc<Runtime>,
+    list: Vec<Callee>,
+    /// The callee of each call's first result. The others follow it.
+    firsts: HashMap<Arc<Call>, CalleeId, FixedState>,
+    partials: HashMap<(CalleeId, u32), CalleeId, FixedState>,
+}
+
 impl Arena {
-    pub fn add_callee(&mut self, callee: Callee) -> CalleeId {
-        self.callees.push(callee);
-        CalleeId(self.callees.len() as u32 - 1)
+    /// What runs this model's functions, and holds its strings and external objects.
+    pub fn runtime(&self) -> &Arc<Runtime> {
+        &self.callees.runtime
     }
 
     pub fn callee(&self, id: CalleeId) -> &Callee {
-        &self.callees[id.index()]
-    }
-
-    /// Whether the callee, or the one that it is a partial derivative of, has a body in the model.
-    pub fn has_body(&self, id: CalleeId) -> bool {
-        let callee = self.callee(id);
-        callee.partial_of.map_or(callee.routine.is_some(), |(of, _)| self.has_body(of))
+        &self.callees.list[id.index()]
     }
 
     pub fn callee_mut(&mut self, id: CalleeId) -> &mut Callee {
-        &mut self.callees[id.index()]
+        &mut self.callees.list[id.index()]
     }
 
+    /// The scalars of all outputs of a call, in order. One expression stands for a call without any.
+    ///
+    /// Equal calls give equal expressions, unless the function is impure or makes an external object.
+    pub fn call_results(&mut self, call: Call, operands: &[ExprId]) -> Vec<ExprId> {
+        debug_assert_eq!(call.operand_count(), operands.len());
+        let count = call.result_count().max(1) as u32;
+        let first = self.first_callee(Arc::new(call));
+        (first.0..first.0 + count).map(|at| self.call(CalleeId(at), operands)).collect()
+    }
+
+    fn first_callee(&mut self, call: Arc<Call>) -> CalleeId {
+        let Callees { list, firsts, .. } = &mut self.callees;
+        *firsts.entry(call).or_insert_with_key(|call| {
+            let first = CalleeId(list.len() as u32);
+            list.extend((0..call.result_count().max(1)).map(|position| {
+                let rate = (*call.result_type(position) != Base::Real).then_some(ExprId::ZERO);
+                Callee {
+                    name: call.name().to_owned(),
+                    call: call.clone(),
+                    position,
+                    rate,
+                    body: None,
+                    partial_of: None,
+                }
+            }));
+            first
+        })
+    }
+
+    /// The partial derivative by the argument at `position`, as a function of the same arguments.
     pub fn partial_callee(&mut self, of: CalleeId, position: u32) -> CalleeId {
-        if let Some(&known) = self.partial_callees.get(&(of, position)) {
+        if let Some(&known) = self.callees.partials.get(&(of, position)) {
             return known;
         }
-        let name = self.callee(of).name.clone();
-        let partial = self.add_callee(Callee {
+        let whole = self.callee(of);
+        let (call, result) = whole.call.partial(position as usize, whole.position);
+        let partial = CalleeId(self.callees.list.len() as u32);
+        let name = whole.name.clone();
+        self.callees.list.push(Callee {
             name,
-            spelling: Vec::new(),
-            types: Vec::new(),
-            routine: None,
+            call,
+            position: result,
             rate: None,
+            body: None,
             partial_of: Some((of, position)),
         });
-        self.partial_callees.insert((of, position), partial);
+        self.callees.partials.insert((of, position), partial);
         partial
     }
 
     /// The callee's value, which is NaN where it cannot be computed.
-    pub(super) fn run(&self, id: CalleeId, arguments: &mut [f64]) -> f64 {
-        match self.callee(id) {
-            Callee { partial_of: Some((of, position)), .. } => self.run_partial(*of, *position as usize, arguments),
-            Callee { routine, .. } => routine.as_ref().and_then(|routine| routine.run(arguments)).unwrap_or(f64::NAN),
-        }
+    pub(super) fn run(&self, id: CalleeId, arguments: &[f64]) -> f64 {
+        let callee = self.callee(id);
+        callee.call.result(arguments, callee.position).unwrap_or(f64::NAN)
     }
 
-    /// A partial derivative by a central difference, or by a one-sided one at the edge of the domain.
-    pub(super) fn run_partial(&self, id: CalleeId, position: usize, arguments: &mut [f64]) -> f64 {
-        let centre = arguments[position];
-        let step = 1e-6 * centre.abs().max(1e-2);
-        let mut at = |shift: f64| {
-            arguments[position] = centre + shift;
-            let value = self.run(id, arguments);
-            arguments[position] = centre;
-            value
-        };
-        match (at(-step), at(step)) {
-            (below, above) if below.is_nan() => (above - at(0.0)) / step,
-            (below, above) if above.is_nan() => (at(0.0) - below) / step,
-            (below, above) => (above - below) / (2.0 * step),
-        }
+    pub(super) fn run_partial(&self, id: CalleeId, position: usize, arguments: &[f64]) -> f64 {
+        let callee = self.callee(id);
+        let (partial, result) = callee.call.partial(position, callee.position);
+        partial.result(arguments, result).unwrap_or(f64::NAN)
     }
 
     /// A smooth positive function that stands in for a callee, or for its partial derivative by the argument at

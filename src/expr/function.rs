@@ -1,99 +1,13 @@
-//! The built-in functions: the spelling, the value and the derivative of each.
+//! The elementary functions in expressions: the exact value, the inverse and the derivative of each.
 
 use std::marker::PhantomData;
 
-use super::{Arena, ExprId, Relation};
-use crate::linalg::{Field, Rational, Real, Wide};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Function {
-    Sin,
-    Cos,
-    Tan,
-    Asin,
-    Acos,
-    Atan,
-    Sinh,
-    Cosh,
-    Tanh,
-    Exp,
-    Log,
-    Log10,
-    Sqrt,
-    Abs,
-    Sign,
-    Floor,
-    Ceil,
-    /// `floor`, with an Integer result.
-    Integer,
-    Atan2,
-    Min,
-    Max,
-    Div,
-    Mod,
-    Rem,
-    /// `^`, where the exponent is not a small integer.
-    Power,
-}
+use super::{Arena, ExprId, Function, Relation};
+use crate::linalg::{Field, Rational, Real};
 
 use Function::*;
 
-const SPELLINGS: [(Function, &str); 25] = [
-    (Sin, "sin"),
-    (Cos, "cos"),
-    (Tan, "tan"),
-    (Asin, "asin"),
-    (Acos, "acos"),
-    (Atan, "atan"),
-    (Sinh, "sinh"),
-    (Cosh, "cosh"),
-    (Tanh, "tanh"),
-    (Exp, "exp"),
-    (Log, "log"),
-    (Log10, "log10"),
-    (Sqrt, "sqrt"),
-    (Abs, "abs"),
-    (Sign, "sign"),
-    (Floor, "floor"),
-    (Ceil, "ceil"),
-    (Integer, "integer"),
-    (Atan2, "atan2"),
-    (Min, "min"),
-    (Max, "max"),
-    (Div, "div"),
-    (Mod, "mod"),
-    (Rem, "rem"),
-    (Power, "^"),
-];
-
 impl Function {
-    /// Every function, with how Modelica spells it.
-    pub fn all() -> impl Iterator<Item = (Self, &'static str)> {
-        SPELLINGS.into_iter()
-    }
-
-    pub fn named(name: &str) -> Option<Self> {
-        Self::all().find(|entry| entry.1 == name).map(|entry| entry.0)
-    }
-
-    pub fn spelling(self) -> &'static str {
-        SPELLINGS[self as usize].1
-    }
-
-    pub fn arity(self) -> usize {
-        if matches!(self, Atan2 | Min | Max | Div | Mod | Rem | Power) { 2 } else { 1 }
-    }
-
-    /// Whether it is constant between its jumps.
-    pub fn is_stepwise(self) -> bool {
-        matches!(self, Sign | Floor | Ceil | Integer | Div)
-    }
-
-    /// Whether it has a kink or a jump.
-    pub fn has_branches(self) -> bool {
-        self.is_stepwise() || matches!(self, Abs | Min | Max | Mod | Rem)
-    }
-
     /// The function that undoes this one everywhere, if there is one.
     pub fn inverse(self, arena: &mut Arena, y: ExprId) -> Option<ExprId> {
         let (square, half) = (arena.times(y, y), Rational::fraction(1, 2));
@@ -120,69 +34,13 @@ impl Function {
         })
     }
 
-    /// The value at `x`, or at (`x`, `y`).
-    #[inline]
-    pub fn value<T: Real>(self, x: T, y: T) -> T {
-        macro_rules! unary {
-            ($native:expr, $wide:expr) => {{
-                const WIDE: fn(Wide) -> Wide = $wide;
-                x.apply(T::zero(), |x, _| $native(x), |x, _| WIDE(x))
-            }};
-        }
-        let (near_x, near_y) = (x.to_f64(), y.to_f64());
-        match self {
-            Sin => unary!(f64::sin, |x| x.sin_cos().0),
-            Cos => unary!(f64::cos, |x| x.sin_cos().1),
-            Tan => unary!(f64::tan, |x| x.sin_cos().0 / x.sin_cos().1),
-            Asin => unary!(f64::asin, |x| x.atan2(x.cathetus())),
-            Acos => unary!(f64::acos, |x| x.cathetus().atan2(x)),
-            Atan => unary!(f64::atan, |x| x.atan2(Wide::one())),
-            Sinh => unary!(f64::sinh, |x| x.sinh_cosh().0),
-            Cosh => unary!(f64::cosh, |x| x.sinh_cosh().1),
-            Tanh => unary!(f64::tanh, Wide::tanh),
-            Exp => unary!(f64::exp, Wide::exp),
-            Log => unary!(f64::ln, Wide::ln),
-            Log10 => unary!(f64::log10, |x| x.ln() / Wide::exact(10.0).ln()),
-            Sqrt => unary!(f64::sqrt, Wide::sqrt),
-            Atan2 => x.apply(y, f64::atan2, Wide::atan2),
-            Power => x.apply(y, f64::powf, Wide::pow),
-            Abs => {
-                if near_x < 0.0 {
-                    x.negated()
-                } else {
-                    x
-                }
-            }
-            Sign => T::from_f64(if near_x == 0.0 { 0.0 } else { near_x.signum() }),
-            Floor | Integer => T::from_f64(near_x.floor()),
-            Ceil => T::from_f64(near_x.ceil()),
-            Min => {
-                if near_y < near_x || near_y.is_nan() {
-                    y
-                } else {
-                    x
-                }
-            }
-            Max => {
-                if near_y > near_x || near_y.is_nan() {
-                    y
-                } else {
-                    x
-                }
-            }
-            Div => T::from_f64((near_x / near_y).trunc()),
-            Mod => x.minus(&y.times(&T::from_f64((near_x / near_y).floor()))),
-            Rem => x.minus(&y.times(&Div.value(x, y))),
-        }
-    }
-
     /// The value at exact arguments, where it is rational and easily known. It is about `near`.
     pub(super) fn exact(self, x: &Rational, y: &Rational, near: f64) -> Option<Rational> {
         let truncated =
             |ratio: Rational| if ratio.is_negative() { ratio.negated().floor().negated() } else { ratio.floor() };
         let is_bit = |value: f64| value == 0.0 || value == 1.0;
         match self {
-            Floor | Integer => Some(x.floor()),
+            Floor | Integer | FloorNoEvent | IntegerNoEvent => Some(x.floor()),
             Ceil => Some(x.negated().floor().negated()),
             Div => Some(truncated(x.over(y))),
             Mod => Some(x.minus(&y.times(&x.over(y).floor()))),
@@ -235,7 +93,7 @@ impl Function {
                 a.over(one, twice)
             }
             (Abs, _) => a.if_less(x, zero, minus_one, one),
-            (Sign | Floor | Ceil | Integer | Div, _) => zero,
+            (Sign | Floor | Ceil | Integer | Div | FloorNoEvent | IntegerNoEvent, _) => zero,
             (Atan2, _) => {
                 let (x_squared, y_squared) = (a.times(x, x), a.times(y, y));
                 let radius_squared = a.plus(x_squared, y_squared);
@@ -336,6 +194,7 @@ impl Algebra for Arena {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::linalg::Wide;
 
     #[test]
     fn spellings_follow_the_order_of_the_functions() {

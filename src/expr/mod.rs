@@ -6,6 +6,7 @@ mod callee;
 mod derivative;
 mod expand;
 mod function;
+mod literal;
 mod node;
 mod switch;
 mod tape;
@@ -14,10 +15,11 @@ mod walk;
 #[cfg(test)]
 pub mod testing;
 
+pub use crate::elementary::{Function, Relation};
 pub use arena::Arena;
-pub use callee::{Callee, Routine};
+pub use callee::Callee;
 pub use expand::Expander;
-pub use function::Function;
-pub use node::{CalleeId, DiscreteId, ExprId, Facts, InputId, Op, Operand, ParamId, Relation, VarId};
+pub use literal::Literal;
+pub use node::{CalleeId, DiscreteId, ExprId, Facts, InputId, Op, Operand, ParamId, VarId};
 pub use tape::{Evaluator, Registers, Tape};
 pub use walk::Walk;

@@ -2,7 +2,7 @@
 
 use std::num::NonZeroU32;
 
-use super::Function;
+use super::{Function, Relation};
 
 macro_rules! index_type {
     ($(#[$doc:meta] $name:ident),*) => {$(
@@ -56,40 +56,6 @@ impl ExprId {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Relation {
-    Less,
-    LessOrEqual,
-    Greater,
-    GreaterOrEqual,
-    Equal,
-    NotEqual,
-}
-
-impl Relation {
-    pub fn holds<T: PartialOrd>(self, left: T, right: T) -> bool {
-        match self {
-            Self::Less => left < right,
-            Self::LessOrEqual => left <= right,
-            Self::Greater => left > right,
-            Self::GreaterOrEqual => left >= right,
-            Self::Equal => left == right,
-            Self::NotEqual => left != right,
-        }
-    }
-
-    pub fn spelling(self) -> &'static str {
-        match self {
-            Self::Less => "<",
-            Self::LessOrEqual => "<=",
-            Self::Greater => ">",
-            Self::GreaterOrEqual => ">=",
-            Self::Equal => "==",
-            Self::NotEqual => "<>",
-        }
-    }
-}
-
 /// The operator of a node. Every value is a real number: Booleans are 0 and 1, enumerations count from 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Op {
@@ -98,7 +64,7 @@ pub enum Op {
     Number(i32),
     /// A positive number that is uncertain in its last places. Exact arithmetic treats it as a symbol.
     Rounded(u32),
-    /// `true`, `false`, an enumeration literal or a string; `Arena::literal_text` spells it.
+    /// `true`, `false`, an enumeration literal or a string; `Arena::literal` says which.
     Literal(u32),
 
     Time,

@@ -91,7 +91,7 @@ pub(super) fn operate<T: Real>(arena: &Arena, op: Op, count: usize, operand: imp
         Op::Not => T::from_f64(1.0 - near(0)),
         Op::Smooth(_) | Op::Homotopy | Op::Before | Op::Delay => value(0),
         Op::Sample => T::zero(),
-        Op::Call(callee) => T::from_f64(arena.run(callee, &mut (0..count).map(near).collect::<SmallVec<[f64; 8]>>())),
+        Op::Call(callee) => T::from_f64(arena.run(callee, &(0..count).map(near).collect::<SmallVec<[f64; 8]>>())),
         _ => undefined,
     }
 }
@@ -255,8 +255,8 @@ impl Tape {
                         arena.stand_in(callee, Some(position as u32), (start..end).map(value))
                     }
                     Op::Call(callee) => {
-                        let mut arguments: Vec<f64> = (start..end).map(|at| value(at).to_f64()).collect();
-                        T::from_f64(arena.run_partial(callee, position, &mut arguments))
+                        let arguments: SmallVec<[f64; 8]> = (start..end).map(|at| value(at).to_f64()).collect();
+                        T::from_f64(arena.run_partial(callee, position, &arguments))
                     }
                     _ => T::one(),
                 };

@@ -7,7 +7,7 @@ use super::unknowns::{Unknowns, resolve_events};
 use crate::diagnostic::{Outcome, Span};
 use crate::expr::{DiscreteId, ExprId, Facts, Op, Relation, VarId, Walk};
 use crate::graph::Lists;
-use crate::ir::{Equation, Model, Origin};
+use crate::ir::{Equation, Model};
 use crate::structure::Structure;
 
 /// How far a homotopy has gone, from 0 to 1, in [`Problem::blended`].
@@ -49,10 +49,10 @@ pub(super) fn beyond(model: &mut Model, q: &[u32], roots: impl IntoIterator<Item
 /// `symbol = value`, or without a value, `symbol = start`. It is said to stand where the symbol is declared.
 fn fixing(model: &mut Model, symbol: Op, value: Option<ExprId>) -> Equation {
     let declaration = model.declaration(symbol).expect("an unknown is declared");
-    let is_boolean = model.texts.get(declaration.type_name) == "Boolean";
+    let is_boolean = declaration.is_boolean();
     let start = declaration.start.filter(|_| !matches!(symbol, Op::Variable(_, 1..)));
     let right = value.or(start).unwrap_or(if is_boolean { ExprId::FALSE } else { ExprId::ZERO });
-    let (origin, left) = (Origin::Source(declaration.span), model.arena.symbol(symbol));
+    let (origin, left) = (declaration.origin(), model.arena.symbol(symbol));
     Equation::new(&mut model.arena, left, right, origin)
 }
 

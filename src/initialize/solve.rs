@@ -154,9 +154,7 @@ impl Solver<'_> {
         let (countable, real): (Vec<u32>, Vec<u32>) =
             columns.iter().partition(|&&column| unknowns.is_countable(model, column));
         let (real_blocks, order) = (self.split(&real), self.split(&countable));
-        let is_boolean = |column: u32| {
-            unknowns.attributes(model, column).is_some_and(|declared| model.texts.get(declared.type_name) == "Boolean")
-        };
+        let is_boolean = |column: u32| unknowns.attributes(model, column).is_some_and(|declared| declared.is_boolean());
         let snapshot =
             |point: &Point, of: &[u32]| of.iter().map(|&column| point.values[column as usize]).collect::<Vec<_>>();
         let mode = |point: &Point| countable.iter().map(|&column| point.value(column).to_bits()).collect::<Vec<u64>>();

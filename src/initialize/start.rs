@@ -72,7 +72,7 @@ impl Start {
 pub(super) fn definitions(model: &mut Model) -> Vec<Equation> {
     let parameters = model.parameters.iter().zip(follows_free(model)).zip(0..).filter(|((_, follows), _)| *follows);
     let bound = parameters.filter_map(|((parameter, _), id)| {
-        Some((Op::Parameter(ParamId(id)), parameter.binding?, Origin::Source(parameter.declaration.span)))
+        Some((Op::Parameter(ParamId(id)), parameter.binding?, parameter.declaration.origin()))
     });
     let discretes = model.discretes.iter().zip(0..);
     let set = discretes.map(|(discrete, id)| (Op::Discrete(DiscreteId(id)), discrete.at_start, discrete.origin));

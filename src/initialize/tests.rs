@@ -34,7 +34,7 @@ fn source(body: &str) -> String {
 }
 
 fn run(body: &str) -> Result<Solved, Vec<Diagnostic>> {
-    let model = crate::lower::model(&source(body));
+    let model = crate::flatten::model(&source(body));
     let (mut regular, mut warnings) = (regularize(model, Method::Auto, &mut Vec::new())?, Vec::new());
     let start = initialize(&mut regular, &mut warnings)?;
     let (mut model, mut evaluator) = (regular.model, Evaluator::<f64>::default());

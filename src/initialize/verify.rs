@@ -144,7 +144,7 @@ pub(super) fn assertions(blame: &Blame, warnings: &mut Vec<Diagnostic>) -> Outco
         .filter(|assertion| point.number(model, unknowns, &mut evaluator, Some(assertion.condition)) == Some(0.0));
     let mut errors = Vec::new();
     for assertion in failing.take(SHOWN) {
-        let message = format!("an assertion fails at the start: {}", model.texts.get(assertion.message));
+        let message = format!("an assertion fails at the start: {}", model.show(assertion.message));
         let (diagnostic, list) = match assertion.is_warning {
             true => (Diagnostic::warning("W0412", message), &mut *warnings),
             false => (Diagnostic::error("E0407", message), &mut errors),

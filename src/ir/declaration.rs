@@ -1,8 +1,9 @@
 //! Parameters and variables.
 
-use super::{Name, Origin, Text};
+use super::{InstanceId, Name, Origin, Text};
 use crate::diagnostic::Span;
 use crate::expr::ExprId;
+use crate::typed::Base;
 
 /// What parameters and variables of all kinds have. Expressions in it hold only parameters.
 #[derive(Clone, Debug)]
@@ -12,17 +13,22 @@ pub struct Declaration {
     pub quoted: bool,
     /// Whether it is declared `output`.
     pub output: bool,
+    pub is_protected: bool,
+    /// The attribute of that name.
+    pub unbounded: bool,
     /// The name with its modifiers, or `Span::NONE` for what daec added.
     pub span: Span,
-    /// The type as Modelica text. Empty means `Real`.
-    pub type_name: Text,
+    /// The instance that declares it.
+    pub instance: InstanceId,
+    /// No record and no function.
+    pub ty: Base,
     pub start: Option<ExprId>,
     pub min: Option<ExprId>,
     pub max: Option<ExprId>,
     pub nominal: Option<ExprId>,
-    /// The attributes that daec only carries, as Modelica text: `unit = "m", quantity = "Length"`.
-    pub attributes: Text,
-    /// Modelica text, with its quotes and escapes.
+    pub unit: Text,
+    pub display_unit: Text,
+    pub quantity: Text,
     pub description: Text,
 }
 
@@ -33,19 +39,33 @@ impl Declaration {
             name,
             quoted: false,
             output: false,
+            is_protected: false,
+            unbounded: false,
             span: Span::NONE,
-            type_name: Text::EMPTY,
+            instance: InstanceId::TOP,
+            ty: Base::Real,
             start: None,
             min: None,
             max: None,
             nominal: None,
-            attributes: Text::EMPTY,
+            unit: Text::EMPTY,
+            display_unit: Text::EMPTY,
+            quantity: Text::EMPTY,
             description: Text::EMPTY,
         }
     }
 
     pub fn is_real(&self) -> bool {
-        self.type_name == Text::EMPTY
+        matches!(self.ty, Base::Real)
+    }
+
+    pub fn is_boolean(&self) -> bool {
+        matches!(self.ty, Base::Boolean)
+    }
+
+    /// The declaration as the origin of an equation.
+    pub fn origin(&self) -> Origin {
+        Origin::Source(self.span, self.instance)
     }
 }
 

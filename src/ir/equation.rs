@@ -1,15 +1,21 @@
 //! Equations and assertions, and where they come from.
 
-use super::Text;
+use super::{InstanceId, Text};
 use crate::diagnostic::Span;
 use crate::expr::{Arena, ExprId};
 
 /// Where an equation comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Origin {
-    Source(Span),
+    /// A place in a class, and the instance of that class.
+    Source(Span, InstanceId),
     /// An index into `Model::derivations`.
     Derived(u32),
+}
+
+impl Origin {
+    /// The origin of what has no place in the source.
+    pub const NONE: Self = Self::Source(Span::NONE, InstanceId::TOP);
 }
 
 /// How daec made an equation.
@@ -30,7 +36,6 @@ pub struct Equation {
     pub origin: Origin,
     /// How often it was differentiated since `origin`.
     pub differentiated: u8,
-    /// Modelica text, with its quotes and escapes.
     pub description: Text,
 }
 
@@ -55,8 +60,8 @@ impl Equation {
 #[derive(Clone, Debug)]
 pub struct Assertion {
     pub condition: ExprId,
-    /// A Modelica expression of type `String`.
-    pub message: Text,
+    /// A string.
+    pub message: ExprId,
     /// Whether its level is `AssertionLevel.warning`.
     pub is_warning: bool,
     /// Whether it stands among the initial equations.

@@ -1,7 +1,6 @@
 //! The discrete part of a model: `when`, discrete equations and algorithm sections, all in scalars.
 
-use super::Text;
-use crate::diagnostic::Span;
+use super::Origin;
 use crate::expr::ExprId;
 
 /// What the continuous stages carry along unchanged, but for substitutions in its expressions.
@@ -18,7 +17,7 @@ pub struct Events {
 #[derive(Clone, Debug)]
 pub struct Statement {
     pub action: Action,
-    pub span: Span,
+    pub origin: Origin,
 }
 
 #[derive(Clone, Debug)]
@@ -28,24 +27,25 @@ pub enum Action {
         target: ExprId,
         value: ExprId,
     },
-    /// One call that sets several variables, which `left` names as Modelica text. It stands only in a `when` that is
-    /// inactive during initialization.
+    /// One run of an impure function that sets several variables: for each scalar result of the call, its target if
+    /// it has one. `call` is any of those results.
     SetAll {
-        targets: Vec<ExprId>,
-        left: Text,
+        targets: Vec<Option<ExprId>>,
         call: ExprId,
     },
     Reinit {
         state: ExprId,
         value: ExprId,
     },
-    /// The message is a Modelica expression of type `String`.
+    /// The message is a string.
     Assert {
         condition: ExprId,
-        message: Text,
+        message: ExprId,
         is_warning: bool,
     },
-    /// A call for the sake of what it does, such as `terminate`.
+    /// With its message.
+    Terminate(ExprId),
+    /// A call for the sake of what it does.
     Call(ExprId),
     /// Each branch has one condition, but for an `else`, which has none.
     If(Vec<Branch>),
@@ -88,12 +88,14 @@ impl Statement {
 
     fn for_each_expression(&mut self, visit: &mut dyn FnMut(&mut ExprId)) {
         match &mut self.action {
-            Action::Set { target, value } | Action::Reinit { state: target, value } => {
+            Action::Set { target, value }
+            | Action::Reinit { state: target, value }
+            | Action::Assert { condition: target, message: value, .. } => {
                 visit(target);
                 visit(value);
             }
-            Action::SetAll { targets, call, .. } => targets.iter_mut().chain([call]).for_each(&mut *visit),
-            Action::Assert { condition: only, .. } | Action::Call(only) => visit(only),
+            Action::SetAll { targets, call } => targets.iter_mut().flatten().chain([call]).for_each(&mut *visit),
+            Action::Terminate(only) | Action::Call(only) => visit(only),
             _ => {}
         }
         for branch in self.branches_mut() {

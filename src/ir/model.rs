@@ -29,10 +29,35 @@ impl Experiment {
     }
 }
 
+/// An index into `Model::instances`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct InstanceId(pub u32);
+
+impl InstanceId {
+    /// The model itself, which has an empty name and is its own parent.
+    pub const TOP: Self = Self(0);
+
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// A component of the model, at any depth.
+#[derive(Clone, Copy, Debug)]
+pub struct Instance {
+    /// The full path: `motor.windings[2]`.
+    pub name: Text,
+    /// The full name of its class.
+    pub class: Text,
+    pub parent: InstanceId,
+    /// Its declaration.
+    pub span: Span,
+}
+
 /// A flat scalar model. Ids in its expressions index its lists.
 #[derive(Clone, Debug, Default)]
 pub struct Model {
-    /// Modelica text, with quotes if it needs them.
+    /// The full name of the class, without quotes.
     pub name: String,
     /// The head of the model in the source.
     pub span: Span,
@@ -40,8 +65,8 @@ pub struct Model {
     pub arena: Arena,
     pub names: Names,
     pub texts: Texts,
-    /// Modelica text of the types, records and functions that the output needs, each a whole definition.
-    pub definitions: Vec<String>,
+    /// The model itself, and then its components that are no variables, each after its parent.
+    pub instances: Vec<Instance>,
     /// Each after those that its binding holds.
     pub parameters: Vec<Parameter>,
     pub inputs: Vec<Declaration>,
@@ -105,8 +130,8 @@ impl Model {
         let mut seen = hashbrown::HashSet::new();
         while let Some(origin) = open.pop() {
             match origin {
-                Origin::Source(Span::NONE) => {}
-                Origin::Source(span) => spans.push(span),
+                Origin::Source(Span::NONE, _) => {}
+                Origin::Source(span, _) => spans.push(span),
                 Origin::Derived(at) if seen.insert(at) => {
                     open.extend(self.derivations[at as usize].parts.iter().map(|part| part.0))
                 }
@@ -132,7 +157,10 @@ impl Model {
             visit(&mut equation.residual);
             visit(&mut equation.left);
         }
-        self.assertions.iter_mut().for_each(|assertion| visit(&mut assertion.condition));
+        for assertion in &mut self.assertions {
+            visit(&mut assertion.condition);
+            visit(&mut assertion.message);
+        }
         self.discretes.iter_mut().for_each(|discrete| visit(&mut discrete.at_start));
         self.events.for_each_expression(&mut visit);
     }

@@ -13,7 +13,7 @@ impl Text {
     pub const EMPTY: Self = Self(0);
 }
 
-/// Strings, each stored once.
+/// Strings, each stored once. They are plain text, with no quotes or escapes.
 #[derive(Clone, Debug)]
 pub struct Texts {
     bytes: String,
@@ -59,25 +59,6 @@ impl Texts {
             added
         })
     }
-}
-
-/// What Modelica strings say, without their quotes and escapes. Any other expression stays as it is written.
-pub fn plain_text(modelica: &str) -> String {
-    let (mut text, mut is_inside, mut characters) = (String::new(), false, modelica.chars());
-    while let Some(character) = characters.next() {
-        match character {
-            '"' => is_inside = !is_inside,
-            '\\' if is_inside => text.extend(
-                characters
-                    .next()
-                    .map(|escaped| "abfnrtv".find(escaped).map_or(escaped, |at| b"\x07\x08\x0c\n\r\t\x0b"[at].into())),
-            ),
-            _ if is_inside => text.push(character),
-            _ if character == '+' || character.is_whitespace() => {}
-            _ => return modelica.to_owned(),
-        }
-    }
-    text
 }
 
 /// A name in [`Names`].

@@ -1,7 +1,7 @@
 //! Expressions and equations as Modelica text, written without recursion.
 
 use super::{Declaration, Equation, Model};
-use crate::expr::{CalleeId, ExprId, Facts, Function, Op, Operand};
+use crate::expr::{ExprId, Facts, Function, Literal, Op, Operand};
 use crate::linalg::{Field, Rational};
 
 /// How many bytes of an expression a diagnostic or a report shows.
@@ -59,6 +59,18 @@ pub fn write_identifier(name: &str, quoted: bool, out: &mut String) {
     if is_plain { out.push_str(name) } else { out.extend(["'", name, "'"]) }
 }
 
+/// Writes plain text as a string literal.
+pub fn write_string(text: &str, out: &mut String) {
+    out.push('"');
+    for character in text.chars() {
+        match "\"\\\x07\x08\x0c\n\r\t\x0b".find(character) {
+            Some(at) => out.extend(["\\", &"\"\\abfnrtv"[at..=at]]),
+            None => out.push(character),
+        }
+    }
+    out.push('"');
+}
+
 /// Writes a finite number. Only one that fits a 32-bit Integer is written without a point or an exponent.
 pub fn write_number(value: f64, out: &mut String) {
     if f64::from(value as i32) == value && value as i32 != i32::MIN {
@@ -109,8 +121,6 @@ enum Level {
 enum Task {
     Text(&'static str),
     Number(f64),
-    /// The text before a call's argument, or after its last.
-    Spelling(CalleeId, usize),
     Expression(ExprId, Level),
     /// The negative of a sum, in parentheses.
     Opposite(ExprId),
@@ -183,7 +193,7 @@ impl<'a, N: Naming> Printer<'a, N> {
                 }),
                 Task::Otherwise(id) if self.shape(id) == Some(Op::If) => self.branches(" elseif ", id),
                 Task::Otherwise(id) => self.put_all([Task::Text(" else "), Task::Expression(id, Level::If)]),
-                Task::Text(_) | Task::Number(_) | Task::Spelling(..) => unreachable!("these are simple"),
+                Task::Text(_) | Task::Number(_) => unreachable!("these are simple"),
             }
         }
         self.tasks.clear();
@@ -212,11 +222,16 @@ impl<'a, N: Naming> Printer<'a, N> {
         match task {
             Task::Text(text) => self.text(text),
             Task::Number(value) => write_number(value, &mut self.out),
-            Task::Spelling(callee, position) => self.text(&arena.callee(callee).spelling[position]),
             Task::Expression(id, _) => match arena.op(id) {
                 op if op.is_symbol() => self.symbol(op),
                 Op::Rounded(number) => write_number(arena.constant_value(number), &mut self.out),
-                Op::Literal(number) => self.text(arena.literal_text(number)),
+                Op::Literal(number) => match (arena.literal(number), arena.constant_value(number)) {
+                    (Literal::String(text), _) => write_string(text, &mut self.out),
+                    (Literal::Enumeration(it), ordinal) => {
+                        self.out.extend([&it.name, ".", &it.literals[ordinal as usize - 1]])
+                    }
+                    (_, value) => self.text(if value == 0.0 { "false" } else { "true" }),
+                },
                 _ if let Some(name) = self.alias(id) => self.text(name),
                 _ => return false,
             },
@@ -272,14 +287,7 @@ impl<'a, N: Naming> Printer<'a, N> {
             Op::Before => self.call("pre", None, operands),
             Op::Sample => self.call("sample", None, operands),
             Op::Delay => self.call("delay", None, operands),
-            // Only a diagnostic shows a partial derivative: the writers refuse it.
-            Op::Call(callee) if arena.callee(callee).spelling.is_empty() => self.call("partial", None, operands),
-            Op::Call(callee) => {
-                for position in 0..operands.len() {
-                    self.put_all([Task::Spelling(callee, position), operand(position, Level::If)]);
-                }
-                self.put(Task::Spelling(callee, operands.len()));
-            }
+            Op::Call(_) => self.call("call", None, operands),
             Op::Undefined => form(Level::Product, &[Task::Text("0/0")]),
             _ => self.put(Task::Expression(id, level)),
         }
@@ -399,6 +407,11 @@ impl Model {
     /// An expression for a person to read, cut short if it is long.
     pub fn show(&self, id: ExprId) -> String {
         self.show_with(|printer| printer.expression(id))
+    }
+
+    /// The text of a message if it is constant, and otherwise its expression.
+    pub fn show_message(&self, id: ExprId) -> String {
+        self.arena.text(id).map_or_else(|| self.show(id), |text| text.to_string())
     }
 
     /// An equation for a person to read, cut short if it is long.

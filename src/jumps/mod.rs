@@ -77,7 +77,7 @@ fn earlier_suspects(model: &Model, steps: &[Step]) -> Vec<Suspect> {
     let mut suspects: Vec<Suspect> = model
         .differentiated
         .iter()
-        .map(|&(root, span)| Suspect { root, order: 1, origin: Origin::Source(span) })
+        .map(|&(root, span)| Suspect { root, order: 1, origin: Origin::Source(span, crate::ir::InstanceId::TOP) })
         .collect();
     for step in steps {
         let mut orders: HashMap<Origin, u32, FixedState> = HashMap::default();

@@ -142,7 +142,7 @@ fn in_own_terms(model: &mut Model, meanings: &[ExprId], expression: ExprId) -> E
 /// Compiles one disguise, and gives what is wrong with the result.
 fn faults(seed: u64) -> Outcome<Vec<String>> {
     let ((text, solved, freedom), warnings) = (disguised(seed), &mut Vec::new());
-    let (mut model, mut solved) = (crate::lower::model(&text), crate::lower::model(&solved));
+    let (mut model, mut solved) = (crate::flatten::model(&text), crate::flatten::model(&solved));
     crate::simplify::simplify(&mut model, warnings)?;
     let mut regular = regularize(model, Method::Auto, warnings)?;
     let start = initialize(&mut regular, warnings)?;

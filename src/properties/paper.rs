@@ -26,14 +26,14 @@ fn picture(structure: &Structure) -> Vec<String> {
 }
 
 fn by_one_cm(text: &str) -> Regular {
-    let regular = regularize(crate::lower::model(text), Method::OneCm, &mut Vec::new()).unwrap();
+    let regular = regularize(crate::flatten::model(text), Method::OneCm, &mut Vec::new()).unwrap();
     assert!(regular.steps.iter().all(|step| step.proof == Proof::Exact && !step.is_local && step.frozen.is_empty()));
     regular
 }
 
 #[test]
 fn the_toy_example_loses_one_degree_of_freedom() {
-    let before = structure(&mut crate::lower::model(TOY));
+    let before = structure(&mut crate::flatten::model(TOY));
     assert_eq!(picture(&before), ["111", "11.", "111"]);
     assert_eq!((before.p, before.q), (vec![0, 0, 0], vec![1, 1, 1]));
     assert_eq!(by_one_cm(TOY).steps.iter().map(|step| step.delta).collect::<Vec<_>>(), [(3, 2)]);
@@ -41,14 +41,14 @@ fn the_toy_example_loses_one_degree_of_freedom() {
 
 #[test]
 fn iot_misses_the_toy_example() {
-    let errors = regularize(crate::lower::model(TOY), Method::Iot, &mut Vec::new()).unwrap_err();
+    let errors = regularize(crate::flatten::model(TOY), Method::Iot, &mut Vec::new()).unwrap_err();
     assert!(errors[0].code == "E0304" && errors[0].message.contains("`iot`"));
 }
 
 /// The variables are θ₀, τ₀, θ₁, φ, τ₁, and the second and the last equation are the path constraints.
 #[test]
 fn the_robotic_arm_goes_from_two_degrees_of_freedom_to_none() {
-    let before = structure(&mut crate::lower::model(ARM));
+    let before = structure(&mut crate::flatten::model(ARM));
     assert_eq!(picture(&before), ["20100", "0....", "10200", "10120", "0.0.."]);
     assert_eq!((before.p, before.q), (vec![0, 2, 0, 0, 2], vec![2, 0, 2, 2, 0]));
 

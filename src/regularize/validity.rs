@@ -33,7 +33,7 @@ pub fn assert_conditions(site: &mut Site, conditions: Vec<ExprId>, position: u32
     factors.dedup();
     for &factor in &factors {
         let condition = is_nonzero(&mut model.arena, factor);
-        let message = model.texts.add("\"The repair of a singular system Jacobian is not valid here\"");
+        let message = model.arena.string("The repair of a singular system Jacobian is not valid here");
         let origin = model.derive("where its repair is valid", [(origin, 0)]);
         model.assertions.push(Assertion { condition, message, is_warning: false, is_initial: false, origin });
     }

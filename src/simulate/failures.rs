@@ -34,7 +34,7 @@ pub fn held_inputs(model: &Model) -> Option<Diagnostic> {
 }
 
 pub fn violated(model: &Model, assertion: &Assertion, time: f64) -> Diagnostic {
-    let message = format!("an assertion fails at time {}: {}", shown(time), model.texts.get(assertion.message));
+    let message = format!("an assertion fails at time {}: {}", shown(time), model.show(assertion.message));
     let diagnostic =
         if assertion.is_warning { Diagnostic::warning("W0652", message) } else { Diagnostic::error("E0652", message) };
     diagnostic.labels(model.sources([assertion.origin]), "this no longer holds")

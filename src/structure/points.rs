@@ -7,6 +7,7 @@ use std::sync::OnceLock;
 use crate::expr::{Evaluator, ExprId, Facts, Op, Operand, ParamId};
 use crate::ir::{Declaration, Model, Variability};
 use crate::linalg::{Noisy, Random, Real, Wide};
+use crate::typed::Base;
 
 /// How far a sample strays from the start values, and whether only upwards, which suits roots and logarithms.
 const SPREADS: [(f64, bool); 6] = [(0.1, false), (0.5, true), (1.0, false), (0.001, true), (3.0, false), (0.01, false)];
@@ -180,10 +181,10 @@ impl Points {
                 let (declaration, centre) =
                     (&model.discretes[discrete.index()].declaration, self.discrete_centres[discrete.index()]);
                 let mut random = stream(513 + u64::from(symbol == Op::Pre(discrete)), discrete.0);
-                match model.texts.get(declaration.type_name) {
-                    "" => sample.around(&mut random, centre, centre.abs().max(1.0)),
+                match declaration.ty {
+                    Base::Real => sample.around(&mut random, centre, centre.abs().max(1.0)),
                     _ if sample.0 == 0 => centre,
-                    "Boolean" => random.below(2) as f64,
+                    Base::Boolean => random.below(2) as f64,
                     _ => centre + random.below(4) as f64 - 1.0,
                 }
             }

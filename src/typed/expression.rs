@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Function, Type};
 use crate::diagnostic::Span;
-use crate::expr::{self, Relation};
+use crate::elementary::{self, Relation};
 
 /// A slot for a value: in a function an index into `Body::locals`, in a model the iterator of a loop.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -58,7 +58,7 @@ pub enum ExprKind {
     /// `{body for local in range}`. Several iterators nest.
     Comprehension(Box<Generator>, Box<Expr>),
     /// `sin`, `max(a, b)`, `^` and the like. Item by item, like `Sum`.
-    Elementary(expr::Function, Vec<Expr>),
+    Elementary(elementary::Function, Vec<Expr>),
     Builtin(Builtin, Vec<Expr>),
     /// The first output of a call.
     Call(Box<Call>),

@@ -8,7 +8,9 @@ mod function;
 mod statement;
 mod types;
 
-pub use expression::{Builtin, Call, Expr, ExprKind, Generator, GlobalId, LocalId, MemberName, Reference, Step, Target};
+pub use expression::{
+    Builtin, Call, Expr, ExprKind, Generator, GlobalId, LocalId, MemberName, Reference, Step, Target,
+};
 pub use function::{Body, DerivativeRule, External, Function, Implementation, Local, Role};
 pub use statement::{Statement, StatementKind};
 pub use types::{Base, Enumeration, Field, Object, Record, Signature, Type};

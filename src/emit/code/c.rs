@@ -12,7 +12,7 @@ use crate::diagnostic::{Outcome, Source};
 use crate::emit::origin::Words;
 use crate::expr::{Arena, ExprId, Function, Op};
 use crate::graph::Lists;
-use crate::ir::{Variability, plain_text};
+use crate::ir::Variability;
 use crate::pipeline::Analysis;
 
 /// Compilers take time that grows faster than a function's length, so long ones come in parts.
@@ -47,11 +47,11 @@ impl Dialect for C<'_> {
         match function {
             Function::Abs => format!("fabs({x})"),
             Function::Sign => format!("({x} > 0.0) - ({x} < 0.0)"),
-            Function::Integer => format!("floor({x})"),
+            Function::Integer | Function::IntegerNoEvent => format!("floor({x})"),
             Function::Min | Function::Max => format!("f{}({x}, {y})", function.spelling()),
             Function::Div => format!("trunc({x} / {y})"),
             Function::Mod => format!("{x} - floor({x} / {y}) * {y}"),
-            Function::Rem => format!("fmod({x}, {y})"),
+            Function::Rem => format!("{x} - trunc({x} / {y}) * {y}"),
             Function::Power => format!("pow({x}, {y})"),
             Function::Atan2 => format!("atan2({x}, {y})"),
             _ => format!("{}({x})", function.spelling()),
@@ -173,7 +173,6 @@ impl CModule {
         function(&mut functions, "parameter_values", &listing.statements);
 
         let mut tables = String::new();
-        let text = |modelica: &str| literal(&plain_text(modelica));
         let (variables, parameters) =
             (model.variables.iter().map(|it| &it.declaration), model.parameters.iter().map(|it| &it.declaration));
         for (kind, declarations) in [("variable", variables.collect::<Vec<_>>()), ("parameter", parameters.collect())] {
@@ -185,7 +184,7 @@ impl CModule {
             table(
                 &mut tables,
                 &format!("const char *const model_{kind}_descriptions"),
-                declarations.iter().map(|it| text(model.texts.get(it.description))),
+                declarations.iter().map(|it| literal(model.texts.get(it.description))),
             );
         }
         table(
@@ -201,7 +200,7 @@ impl CModule {
         table(
             &mut tables,
             "const char *const model_assertion_messages",
-            reduced.assertions.iter().map(|it| text(model.texts.get(it.message))),
+            reduced.assertions.iter().map(|it| literal(&model.show_message(it.message))),
         );
         table(
             &mut tables,

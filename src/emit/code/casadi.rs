@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use super::listing::{Dialect, Listing};
 use super::program::{Program, reduced};
 use crate::expr::{ExprId, Facts, Function, Op};
-use crate::ir::{Variability, plain_text};
+use crate::ir::Variability;
 use crate::pipeline::Analysis;
 
 struct Casadi<'a>(&'a Program);
@@ -32,11 +32,11 @@ impl Dialect for Casadi<'_> {
     fn function(&self, function: Function, x: &str, y: &str) -> String {
         match function {
             Function::Abs => format!("ca.fabs({x})"),
-            Function::Integer => format!("ca.floor({x})"),
+            Function::Integer | Function::IntegerNoEvent => format!("ca.floor({x})"),
             Function::Min | Function::Max => format!("ca.f{}({x}, {y})", function.spelling()),
-            Function::Div => format!("({x} - ca.fmod({x}, {y})) / {y}"),
+            Function::Div => format!("ca.sign({x} / {y}) * ca.floor(ca.fabs({x} / {y}))"),
             Function::Mod => format!("{x} - ca.floor({x} / {y}) * {y}"),
-            Function::Rem => format!("ca.fmod({x}, {y})"),
+            Function::Rem => format!("{x} - {} * {y}", self.function(Function::Div, x, y)),
             Function::Power => format!("ca.power({x}, {y})"),
             Function::Atan2 => format!("ca.atan2({x}, {y})"),
             _ => format!("ca.{}({x})", function.spelling()),
@@ -81,7 +81,7 @@ pub fn write_casadi(analysis: &Analysis, program: &Program, out: &mut dyn Write)
     )?;
     let variables = model.variables.iter().map(|variable| &variable.declaration);
     list(out, "VARIABLES: list[str]", variables.clone().map(|it| literal(model.names.get(it.name))))?;
-    list(out, "DESCRIPTIONS: list[str]", variables.map(|it| literal(&plain_text(model.texts.get(it.description)))))?;
+    list(out, "DESCRIPTIONS: list[str]", variables.map(|it| literal(model.texts.get(it.description))))?;
     list(out, "_STATES: list[int]", reduced.states.iter().map(|state| state.variable.0))?;
     list(out, "_SOLUTION: list[float]", program.initial_values.iter().map(|&value| listing.number(value)))?;
     let entry = |name: &str, value: f64| format!("({}, {})", literal(name), listing.number(value));

@@ -87,7 +87,7 @@ impl Page<'_> {
     /// The lines that declare `symbols`, likewise.
     fn declarations(&self, symbols: &[Op]) -> String {
         let declared = symbols.iter().take(ROWS).filter_map(|&symbol| self.words.model.declaration(symbol));
-        self.lines(declared.map(|declaration| Origin::Source(declaration.span)))
+        self.lines(declared.map(|declaration| declaration.origin()))
     }
 
     /// A table of the first `most` items. `row` gives each its lines and its cells, as plain text.
@@ -125,7 +125,8 @@ impl Page<'_> {
         let text = notes.fold(format!("{}.", summary.message), |text, note| text + &note);
         writeln!(self.out, "<p>{}</p>", Escaped(text.replace('`', "")))?;
         for warning in warnings.iter().take(ROWS) {
-            let lines = self.lines(warning.labels.iter().map(|label| Origin::Source(label.span)));
+            let lines =
+                self.lines(warning.labels.iter().map(|label| Origin::Source(label.span, crate::ir::InstanceId::TOP)));
             let (code, message) = (warning.code, Escaped(&warning.message));
             writeln!(self.out, "<p class=\"warning\" data-lines=\"{lines}\"><b>{code}</b> {message}</p>")?;
         }
