@@ -1,6 +1,6 @@
 //! A compiler front end for differential-algebraic equations.
 //!
-//! daec reads a flat Modelica model, repairs a singular system Jacobian without changing the solutions, solves for
+//! daec reads a Modelica model, repairs a singular system Jacobian without changing the solutions, solves for
 //! consistent start values, and reduces the index to 1.
 //!
 //! ```
@@ -47,6 +47,7 @@ mod regularize;
 mod simplify;
 #[cfg(feature = "simulate")]
 mod simulate;
+mod source;
 mod structure;
 mod syntax;
 mod typed;
@@ -60,9 +61,8 @@ pub use pipeline::{Options, Stage};
 pub use reduce::States;
 pub use regularize::Method;
 
-use diagnostic::{Outcome, Source};
 use emit::Document;
-use pipeline::{Analysis, analyze, on_large_stack};
+use pipeline::{Analysis, Input, on_large_stack};
 
 /// Compiles a model's text, in UTF-8, UTF-16 or Windows-1252. Diagnostics call it `name`.
 ///
@@ -70,23 +70,36 @@ use pipeline::{Analysis, analyze, on_large_stack};
 ///
 /// If the model is at fault, or a parameter in `options` is. The warnings up to there come with the errors.
 pub fn compile(name: &str, text: impl Into<Vec<u8>>, options: &Options) -> Result<Compiled, Diagnostics> {
-    Compiled::new(syntax::decode(name, text.into()), options)
+    Compiled::new(Input::Text(name, text.into()), options)
 }
 
-/// Reads a file and [`compile`]s it.
+/// Reads a file, or a package's folder, and [`compile`]s it.
 ///
 /// # Errors
 ///
 /// As [`compile`], and if the file cannot be read.
 pub fn compile_file(path: impl AsRef<Path>, options: &Options) -> Result<Compiled, Diagnostics> {
-    Compiled::new(pipeline::read_file(path.as_ref()), options)
+    Compiled::new(Input::Path(path.as_ref()), options)
+}
+
+/// Compiles the class of this full name from a library, whatever [`Options::model`] says.
+///
+/// # Errors
+///
+/// As [`compile`], and if no library on the path has the class.
+pub fn compile_class(name: &str, options: &Options) -> Result<Compiled, Diagnostics> {
+    Compiled::new(Input::None, &Options { model: Some(name.to_owned()), ..options.clone() })
 }
 
 /// Only parses, for the fuzzer.
 #[cfg(fuzzing)]
 pub fn parse(text: &[u8]) -> Result<(), Diagnostics> {
-    let source = syntax::decode("fuzzed.dae", text.to_vec()).map_err(Diagnostics::without_source)?;
-    on_large_stack(|| syntax::parse(&source).map(drop)).flatten().map_err(|list| Diagnostics { source, list })
+    let visit = || {
+        let files = source::Files::new(&source::LibraryPath::default());
+        let outcome = files.add("fuzzed.mo", text.to_vec()).and_then(|file| files.visit(file));
+        outcome.map_err(|list| Diagnostics { source: files.source(), list })
+    };
+    on_large_stack(visit).map_err(Diagnostics::without_source)?
 }
 
 /// A compiled model, ready to be written.
@@ -99,24 +112,21 @@ pub struct Compiled {
 }
 
 impl Compiled {
-    fn new(source: Outcome<Source>, options: &Options) -> Result<Self, Diagnostics> {
-        let source = source.map_err(Diagnostics::without_source)?;
-        let mut list = Vec::new();
+    fn new(input: Input, options: &Options) -> Result<Self, Diagnostics> {
+        let mut warnings = Diagnostics::without_source(Vec::new());
         let outcome = on_large_stack(|| {
-            let mut analysis = analyze(&source, options, &mut list, &mut |_| {})?;
+            let mut analysis = pipeline::compile(input, options, &mut warnings, &mut |_| {})?;
             let model = Document::model(&mut analysis)?;
             let initialization = Document::initialization(&mut analysis)?;
             Ok((analysis, model, initialization))
         });
         match outcome.flatten() {
-            Ok((analysis, model, initialization)) => {
-                Ok(Self { analysis, model, initialization, warnings: Diagnostics { source, list } })
-            }
-            Err(errors) => Err(Diagnostics { source, list: [list, errors].concat() }),
+            Ok((analysis, model, initialization)) => Ok(Self { analysis, model, initialization, warnings }),
+            Err(errors) => Err(Diagnostics { source: warnings.source, list: [warnings.list, errors].concat() }),
         }
     }
 
-    /// How many initial conditions can be chosen freely.
+    /// How many initial conditions can be chosen freely. At [`Stage::Flat`] that is not worked out, and this is 0.
     pub fn degrees_of_freedom(&self) -> usize {
         self.analysis.regular.structure.degrees_of_freedom()
     }
@@ -131,12 +141,17 @@ impl Compiled {
         &self.warnings
     }
 
+    /// The files that were read, which a build script has to watch.
+    pub fn files(&self) -> impl Iterator<Item = &Path> {
+        self.warnings.source.files().iter().filter_map(|file| file.path.as_deref())
+    }
+
     /// Writes the model as flat Modelica.
     pub fn write_model(&self, mut out: impl Write + Send) -> io::Result<()> {
         self.model.write(&self.analysis, &self.warnings.source, &mut out)
     }
 
-    /// Writes the initialization system as flat Modelica. At [`Stage::Regularized`] there is none, which is an error
+    /// Writes the initialization system as flat Modelica. Before [`Stage::Reduced`] there is none, which is an error
     /// of the kind [`io::ErrorKind::Unsupported`].
     pub fn write_initialization(&self, mut out: impl Write + Send) -> io::Result<()> {
         let document = self.initialization.as_ref().ok_or(io::ErrorKind::Unsupported)?;

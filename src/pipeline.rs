@@ -1,17 +1,17 @@
 //! The stages in their order, from a model's text to what the writers need.
 
-use std::fs::File;
-use std::io::{self, Read};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use crate::diagnostic::{Diagnostic, Outcome, Source};
-use crate::flatten::flatten;
+use crate::diagnostic::{Diagnostic, Diagnostics, Outcome, apply_pedantic};
+use crate::flatten::{Request, flatten};
 use crate::initialize::{Start, initialize};
+use crate::ir::Model;
 use crate::jumps::check_jumps;
 use crate::reduce::{Reduced, States, admit_preferred, reduce};
 use crate::regularize::{Method, Regular, Strategy, regularize};
 use crate::simplify::{Simplified, simplify};
-use crate::syntax::{MAX_BYTES, decode};
+use crate::source::{FileId, Files, LibraryPath};
+use crate::structure::Structure;
 
 /// The parser and the interpreter of functions recurse, as deep as the documented limits let a model nest.
 const STACK: usize = 256 << 20;
@@ -25,14 +25,16 @@ pub enum Stage {
     Reduced,
     /// A model with a regular system Jacobian, for a tool that reduces the index itself.
     Regularized,
+    /// The model in scalar equations, as it is written. It is not analysed, and need not even be balanced.
+    Flat,
 }
 
 impl Stage {
-    pub(crate) const ALL: [Self; 2] = [Self::Reduced, Self::Regularized];
+    pub(crate) const ALL: [Self; 3] = [Self::Reduced, Self::Regularized, Self::Flat];
 
     /// Its name on the command line and in the report.
     pub fn name(self) -> &'static str {
-        ["reduced", "regularized"][self as usize]
+        ["reduced", "regularized", "flat"][self as usize]
     }
 }
 
@@ -48,11 +50,30 @@ pub struct Options {
     pub stage: Stage,
     /// New values for parameters: each a name, and a Modelica expression.
     pub parameters: Vec<(String, String)>,
+    /// The full name of the class to compile, in the file or in a library. The default is the file's last model.
+    pub model: Option<String>,
+    /// Folders in which libraries are looked for first. Next come the file's own folder and `MODELICAPATH`.
+    pub libraries: Vec<PathBuf>,
+    /// Whether to refuse all that is not valid Modelica.
+    pub pedantic: bool,
+}
+
+/// The user's own text.
+pub(crate) enum Input<'a> {
+    /// A name for diagnostics, and the bytes.
+    Text(&'a str, Vec<u8>),
+    /// A file, or a package's folder.
+    Path(&'a Path),
+    Standard,
+    /// The model is in a library.
+    None,
 }
 
 /// What the stages found.
 #[derive(Debug)]
 pub(crate) struct Analysis {
+    pub stage: Stage,
+    /// At [`Stage::Flat`] it holds only the model, and its structure is empty.
     pub regular: Regular,
     /// Absent at [`Stage::Regularized`], unless a local repair had to be checked at the initial point.
     pub start: Option<Start>,
@@ -63,8 +84,58 @@ pub(crate) struct Analysis {
 /// Is told the name of each stage as it begins.
 pub(crate) type Observer<'a> = &'a mut dyn FnMut(&'static str);
 
-pub(crate) fn analyze(
-    source: &Source,
+/// Takes the input through all stages. Whatever the outcome, `diagnostics` gets the warnings and the files read.
+pub(crate) fn compile(
+    input: Input,
+    options: &Options,
+    diagnostics: &mut Diagnostics,
+    begin: Observer,
+) -> Outcome<Analysis> {
+    begin("read");
+    let path = if let Input::Path(path) = input { Some(path) } else { None };
+    let files = Files::new(&LibraryPath::new(&options.libraries, path));
+    let file = match input {
+        Input::Text(name, bytes) => Some(files.add(name, bytes)?),
+        Input::Path(path) => Some(files.add_path(path)?),
+        Input::Standard => Some(files.add_stream("<stdin>", std::io::stdin())?),
+        Input::None => None,
+    };
+    let outcome = if options.stage == Stage::Flat {
+        begin("parse");
+        flat_model(&files, file, options, &mut diagnostics.list).map(unanalyzed)
+    } else {
+        analyze(&files, file, options, &mut diagnostics.list, begin)
+    };
+    diagnostics.source = files.source();
+    outcome
+}
+
+/// The front end: from the files to scalar equations.
+fn flat_model(
+    files: &Files,
+    file: Option<FileId>,
+    options: &Options,
+    warnings: &mut Vec<Diagnostic>,
+) -> Outcome<Model> {
+    let request = Request { model: options.model.as_deref(), overrides: &options.parameters };
+    let mut found = Vec::new();
+    let model = flatten(files, file, &request, &mut found);
+    warnings.extend(files.warnings().into_iter().chain(found));
+    match (apply_pedantic(warnings, options.pedantic), model) {
+        (Ok(()), model) => model,
+        (Err(refused), model) => Err([model.err().unwrap_or_default(), refused].concat()),
+    }
+}
+
+fn unanalyzed(model: Model) -> Analysis {
+    let regular = Regular { model, structure: Structure::default(), steps: Vec::new(), originals: Vec::new() };
+    Analysis { stage: Stage::Flat, regular, start: None, reduced: None }
+}
+
+/// All stages. Each consumes the model, so a second attempt flattens the parsed files again.
+fn analyze(
+    files: &Files,
+    file: Option<FileId>,
     options: &Options,
     warnings: &mut Vec<Diagnostic>,
     begin: Observer,
@@ -72,7 +143,7 @@ pub(crate) fn analyze(
     let strategy = Strategy::from(options.method);
     let mut attempt = |strategy: Strategy, simplifies: bool, warnings: &mut Vec<Diagnostic>| {
         begin("parse");
-        let mut model = flatten(source, &options.parameters, warnings).map_err(Failure::Plain)?;
+        let mut model = flat_model(files, file, options, warnings).map_err(Failure::Plain)?;
         begin("simplify");
         let is_simplified =
             simplifies && simplify(&mut model, warnings).map_err(Failure::Plain)? != Simplified::default();
@@ -128,33 +199,17 @@ fn complete(
     admit_preferred(&mut regular)?;
     check_jumps(&mut regular, warnings)?;
     if options.stage == Stage::Regularized && !regular.is_local() {
-        return Ok(Analysis { regular, start: None, reduced: None });
+        return Ok(Analysis { stage: options.stage, regular, start: None, reduced: None });
     }
     begin("initialize");
     let start = initialize(&mut regular, warnings)?;
     regular.orient_conditions(|model, symbol| start.value(model, symbol));
     if options.stage == Stage::Regularized {
-        return Ok(Analysis { regular, start: Some(start), reduced: None });
+        return Ok(Analysis { stage: options.stage, regular, start: Some(start), reduced: None });
     }
     begin("reduce");
     let reduced = reduce(&mut regular, &start, options.states, warnings)?;
-    Ok(Analysis { regular, start: Some(start), reduced: Some(reduced) })
-}
-
-pub(crate) fn read_file(path: &Path) -> Outcome<Source> {
-    let file = File::open(path);
-    let length = file.as_ref().ok().and_then(|file| file.metadata().ok()).map_or(0, |metadata| metadata.len());
-    read(&path.to_string_lossy(), file, length)
-}
-
-/// Reads no further than the limit, so that an endless input is refused too.
-pub(crate) fn read(name: &str, input: io::Result<impl Read>, expected_length: u64) -> Outcome<Source> {
-    let most = MAX_BYTES as u64 + 1;
-    let mut bytes = Vec::with_capacity(expected_length.min(most) as usize);
-    match input.and_then(|input| input.take(most).read_to_end(&mut bytes)) {
-        Ok(_) => decode(name, bytes),
-        Err(fault) => Err(Diagnostic::error("E0002", format!("cannot read `{name}`: {fault}")).into()),
-    }
+    Ok(Analysis { stage: options.stage, regular, start: Some(start), reduced: Some(reduced) })
 }
 
 /// Runs `work` on a thread whose stack is large enough for any model.

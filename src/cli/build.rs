@@ -21,7 +21,7 @@ pub struct Build {
     #[arg(long, value_name = "FORMAT", default_value = "modelica")]
     emit: Format,
 
-    /// Where to stop: `regularized` is for a tool that reduces the index itself
+    /// Where to stop: `regularized` is for a tool that reduces the index itself, and `flat` only flattens
     #[arg(long, default_value = "reduced", value_parser = one_of(Stage::ALL, Stage::name))]
     stage: Stage,
 
@@ -56,7 +56,7 @@ impl Build {
         let main = Destination::or_standard(self.output.as_deref())?;
         let extension = main.path.extension().map_or("dae".into(), |extension| extension.to_string_lossy());
         let companion = match self.emit {
-            Format::Modelica if self.stage == Stage::Regularized => None,
+            Format::Modelica if self.stage != Stage::Reduced => None,
             Format::Modelica => main.beside(&format!("init.{extension}"))?,
             Format::C => main.beside("h")?,
             Format::Casadi => None,

@@ -1,4 +1,4 @@
-//! Reading the model, and writing outputs so that a failed run leaves earlier ones whole.
+//! Writing outputs so that a failed run leaves earlier ones whole.
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter, ErrorKind, Write};
@@ -11,15 +11,8 @@ use crate::diagnostic::{Diagnostic, Outcome, Source};
 /// What writers write to.
 pub type Sink<'a> = &'a mut (dyn Write + Send);
 
-fn is_standard(path: &Path) -> bool {
+pub fn is_standard(path: &Path) -> bool {
     path == Path::new("-")
-}
-
-pub fn read_model(path: &Path) -> Outcome<Source> {
-    if is_standard(path) {
-        return crate::pipeline::read("<stdin>", Ok(io::stdin()), 0);
-    }
-    crate::pipeline::read_file(path)
 }
 
 /// Where an output goes.
@@ -84,8 +77,12 @@ fn unwritable(path: &Path, fault: &io::Error) -> Diagnostic {
 }
 
 /// Refuses outputs that would replace the model, or each other.
-pub fn check_distinct<'a>(model: &Path, outputs: impl IntoIterator<Item = &'a Destination>) -> Result<(), Diagnostic> {
-    let input = fs::canonicalize(if is_standard(model) { Path::new("/dev/stdin") } else { model }).ok();
+pub fn check_distinct<'a>(
+    model: Option<&Path>,
+    outputs: impl IntoIterator<Item = &'a Destination>,
+) -> Result<(), Diagnostic> {
+    let input = model.map(|model| if is_standard(model) { Path::new("/dev/stdin") } else { model });
+    let input = input.and_then(|input| fs::canonicalize(input).ok());
     let mut taken = Vec::new();
     for output in outputs.into_iter().filter(|output| output.file.is_some() || is_standard(&output.path)) {
         let clash = match &output.file {
@@ -97,6 +94,15 @@ pub fn check_distinct<'a>(model: &Path, outputs: impl IntoIterator<Item = &'a De
             }
         };
         let error = Diagnostic::error("E0004", format!("`{}` {clash}", output.name()));
+        return Err(error.help("choose another name for the output"));
+    }
+    Ok(())
+}
+
+/// Refuses an output that would replace a file of a package or a library that was read.
+pub fn check_unread(source: &Source, output: &Destination) -> Result<(), Diagnostic> {
+    if output.is_file() && source.files().iter().any(|read| read.path == output.file) {
+        let error = Diagnostic::error("E0004", format!("`{}` is one of the model's own files", output.name()));
         return Err(error.help("choose another name for the output"));
     }
     Ok(())

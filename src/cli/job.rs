@@ -10,19 +10,31 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use super::files::{self, Destination, Sink, Staging};
 use super::messages::Messages;
 use super::progress::Progress;
-use super::{bad_call, exit_status};
+use super::{depfile, exit_status};
 use crate::diagnostic::{Diagnostic, Diagnostics, Outcome, Source};
 use crate::emit;
-use crate::pipeline::{self, Analysis, Options, Stage};
+use crate::pipeline::{self, Analysis, Input, Options, Stage};
 use crate::reduce::States;
 use crate::regularize::Method;
 
 /// The arguments of every command that takes a model.
 #[derive(Args)]
 pub struct Common {
-    /// A flat Modelica or Base Modelica file, or - for standard input
-    #[arg(required = true)]
-    model: Option<PathBuf>,
+    /// A Modelica or Base Modelica file, a package's folder, or - for standard input
+    #[arg(required_unless_present = "model")]
+    file: Option<PathBuf>,
+
+    /// The full name of the class to compile, in FILE or in a library [default: the last model in FILE]
+    #[arg(short, long, value_name = "NAME")]
+    model: Option<String>,
+
+    /// Look for libraries in DIR, before FILE's folder and MODELICAPATH
+    #[arg(short = 'L', long = "library-path", value_name = "DIR")]
+    libraries: Vec<PathBuf>,
+
+    /// Refuse all that is not valid Modelica
+    #[arg(long)]
+    pedantic: bool,
 
     /// Give a parameter another value
     #[arg(short, long = "parameter", value_name = "NAME=VALUE", value_parser = assignment)]
@@ -39,6 +51,10 @@ pub struct Common {
     /// Write a JSON report of what was found and done, also if the model is refused
     #[arg(long, value_name = "FILE")]
     report: Option<PathBuf>,
+
+    /// Write the names of the files that were read, as a rule for make or Ninja
+    #[arg(long, value_name = "FILE")]
+    depfile: Option<PathBuf>,
 
     /// Use at most so many threads [default: one for each core]
     #[arg(short, long, value_name = "N")]
@@ -106,6 +122,7 @@ struct Run {
     diagnostics: Diagnostics,
     progress: Progress,
     report: Option<Destination>,
+    depfile: Option<Destination>,
 }
 
 impl Common {
@@ -117,12 +134,13 @@ impl Common {
         produce: impl FnOnce(&mut Job, &[Destination]) -> Outcome<()>,
     ) -> i32 {
         let progress = Progress::new(self.messages.shows_progress());
-        let mut run = Run { diagnostics: Diagnostics::without_source(Vec::new()), progress, report: None };
+        let mut run =
+            Run { diagnostics: Diagnostics::without_source(Vec::new()), progress, report: None, depfile: None };
         let outcome = match outputs.and_then(|outputs| self.prepare(&mut run, &outputs).map(|()| outputs)) {
-            Ok(outputs) => self.compile(&mut run, stage, |job| produce(job, &outputs)),
+            Ok(outputs) => self.compile(&mut run, stage, &outputs, |job| produce(job, &outputs)),
             Err(error) => Err(error.into()),
         };
-        let Run { mut diagnostics, progress, report } = run;
+        let Run { mut diagnostics, progress, report, .. } = run;
         let timings = progress.finish();
         match outcome {
             Ok(summary) => diagnostics.list.push(summary),
@@ -143,31 +161,50 @@ impl Common {
     /// Finds the faults of the call before any time is spent on the model.
     fn prepare(&self, run: &mut Run, outputs: &[Destination]) -> Result<(), Diagnostic> {
         let report = self.report.as_deref().map(Destination::new).transpose()?;
-        files::check_distinct(self.model()?, outputs.iter().chain(&report))?;
-        run.report = report;
+        let depfile = self.depfile.as_deref().map(Destination::new).transpose()?;
+        files::check_distinct(self.file.as_deref(), outputs.iter().chain(&report).chain(&depfile))?;
+        (run.report, run.depfile) = (report, depfile);
         let Some(jobs) = self.jobs else { return Ok(()) };
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         let pool = rayon::ThreadPoolBuilder::new().num_threads(cores.min(jobs.get().into()));
         pool.build_global().map_err(|fault| pipeline::no_threads(&fault))
     }
 
-    fn model(&self) -> Result<&PathBuf, Diagnostic> {
-        self.model.as_ref().ok_or_else(|| bad_call("no model is given"))
+    fn input(&self) -> Input<'_> {
+        match &self.file {
+            Some(path) if files::is_standard(path) => Input::Standard,
+            Some(path) => Input::Path(path),
+            None => Input::None,
+        }
+    }
+
+    fn options(&self, stage: Stage) -> Options {
+        Options {
+            method: self.method,
+            states: self.states,
+            stage,
+            parameters: self.parameters.clone(),
+            model: self.model.clone(),
+            libraries: self.libraries.clone(),
+            pedantic: self.pedantic,
+        }
     }
 
     fn compile(
         &self,
-        Run { diagnostics, progress, report }: &mut Run,
+        Run { diagnostics, progress, report, depfile }: &mut Run,
         stage: Stage,
+        outputs: &[Destination],
         produce: impl FnOnce(&mut Job) -> Outcome<()>,
     ) -> Outcome<Diagnostic> {
-        progress.begin("read");
-        diagnostics.source = files::read_model(self.model()?)?;
+        let analysis =
+            pipeline::compile(self.input(), &self.options(stage), diagnostics, &mut |stage| progress.begin(stage));
         let Diagnostics { source, list: warnings } = diagnostics;
-        let options = Options { method: self.method, states: self.states, stage, parameters: self.parameters.clone() };
-        let analysis = pipeline::analyze(source, &options, warnings, &mut |stage| progress.begin(stage))?;
+        // A failed run writes its report, so that is dropped if it clashes.
+        let clashing = report.take_if(|report| files::check_unread(source, report).is_err());
+        outputs.iter().chain(&clashing).chain(&*depfile).try_for_each(|output| files::check_unread(source, output))?;
         // The process ends with the run, and freeing a large model piece by piece takes a while.
-        let analysis = Box::leak(Box::new(analysis));
+        let analysis = Box::leak(Box::new(analysis?));
 
         let (mut staging, mut written, messages) = (Staging::default(), Vec::new(), &self.messages);
         produce(&mut Job {
@@ -184,6 +221,9 @@ impl Common {
             progress.begin("report");
             progress.hide();
             staging.write(report, |out| emit::write_report(Some(analysis), diagnostics, out))?;
+        }
+        if let Some(to) = depfile {
+            staging.write(to, |out| depfile::write(to, outputs, &diagnostics.source, out))?;
         }
         staging.commit()?;
         Ok(emit::summary(analysis, &written))

@@ -3,6 +3,7 @@
 mod build;
 mod catalog;
 mod check;
+mod depfile;
 mod explain;
 mod files;
 mod job;

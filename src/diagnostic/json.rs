@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::{Diagnostic, Severity, Source};
+use super::{Diagnostic, Label, Severity, Source, Span};
 
 /// A diagnostic with its places as lines and columns.
 #[derive(Serialize)]
@@ -28,20 +28,25 @@ impl Diagnostic {
     /// The diagnostic with at most `most` of its labels and variables.
     pub(crate) fn located<'a>(&'a self, source: &'a Source, most: usize) -> Located<'a> {
         let labels = &self.labels[..self.labels.len().min(most)];
-        let place = |message| Place { file: source.name(), line: 0, column: 0, message };
-        let mut places: Vec<Place> = labels.iter().map(|label| place(&label.message)).collect();
+        let place = |label: &'a Label| Place {
+            file: &source.file(label.span).name,
+            line: 0,
+            column: 0,
+            message: &label.message,
+        };
+        let mut places: Vec<Place> = labels.iter().map(place).collect();
         // In the order of the text each column counts on from the last, so one long line is read only once.
         let mut order: Vec<usize> = (0..labels.len()).collect();
         order.sort_by_key(|&at| labels[at].span);
         let (mut line, mut column, mut offset) = (0, 0, 0);
         for at in order {
             let span = labels[at].span;
-            let last_line = std::mem::replace(&mut line, source.line(span));
-            column = match source.text().get(offset..span.start as usize) {
-                Some(between) if line == last_line => column + between.chars().count(),
-                _ => source.column(span),
-            };
-            (places[at].line, places[at].column, offset) = (line, column, span.start as usize);
+            let file = source.file(span);
+            let last_line = std::mem::replace(&mut line, file.line(span));
+            let is_same_line = line == last_line && offset >= file.start;
+            let between = is_same_line.then(|| file.text.get(file.range(Span { start: offset, end: span.start })));
+            column = between.flatten().map_or_else(|| file.column(span), |between| column + between.chars().count());
+            (places[at].line, places[at].column, offset) = (line, column, span.start);
         }
         Located {
             severity: match self.severity {

@@ -6,7 +6,7 @@ mod render;
 mod source;
 
 pub use collection::Diagnostics;
-pub use source::{Source, Span};
+pub use source::{Source, SourceFile, Span};
 
 /// What a stage returns: its result, or everything that it found wrong.
 pub type Outcome<T> = Result<T, Vec<Diagnostic>>;
@@ -24,6 +24,15 @@ pub enum Severity {
     Warning,
     /// The model was not compiled.
     Error,
+}
+
+/// What `--pedantic` makes of a warning.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Conformance {
+    /// It is not about a rule of Modelica, and stays as it is.
+    Unrelated,
+    Tolerated,
+    Extension,
 }
 
 /// A place in the source, and what to know about it.
@@ -45,11 +54,13 @@ pub struct Diagnostic {
     pub(crate) notes: Vec<String>,
     /// Every variable concerned, for the report, where the message names only some.
     pub(crate) variables: Vec<String>,
+    conformance: Conformance,
 }
 
 impl Diagnostic {
     fn new(severity: Severity, code: &'static str, message: String) -> Self {
-        Self { severity, code, message, labels: Vec::new(), notes: Vec::new(), variables: Vec::new() }
+        let conformance = Conformance::Unrelated;
+        Self { severity, code, message, labels: Vec::new(), notes: Vec::new(), variables: Vec::new(), conformance }
     }
 
     pub(crate) fn error(code: &'static str, message: impl Into<String>) -> Self {
@@ -58,6 +69,16 @@ impl Diagnostic {
 
     pub(crate) fn warning(code: &'static str, message: impl Into<String>) -> Self {
         Self::new(Severity::Warning, code, message.into())
+    }
+
+    /// Invalid Modelica that daec takes: a warning, and an error under `--pedantic`.
+    pub(crate) fn tolerated(code: &'static str, message: impl Into<String>) -> Self {
+        Self { conformance: Conformance::Tolerated, ..Self::warning(code, message) }
+    }
+
+    /// What daec adds to Modelica: silent, and an error under `--pedantic`.
+    pub(crate) fn extension(code: &'static str, message: impl Into<String>) -> Self {
+        Self { conformance: Conformance::Extension, ..Self::warning(code, message) }
     }
 
     pub(crate) fn remark(code: &'static str, message: impl Into<String>) -> Self {
@@ -103,6 +124,32 @@ impl From<Diagnostic> for Vec<Diagnostic> {
     fn from(diagnostic: Diagnostic) -> Self {
         vec![diagnostic]
     }
+}
+
+/// Settles the [tolerated](Diagnostic::tolerated) and [extension](Diagnostic::extension) warnings.
+pub fn apply_pedantic(warnings: &mut Vec<Diagnostic>, pedantic: bool) -> Outcome<()> {
+    if !pedantic {
+        warnings.retain(|warning| warning.conformance != Conformance::Extension);
+        return Ok(());
+    }
+    let invalid = warnings.extract_if(.., |warning| warning.conformance != Conformance::Unrelated);
+    let refused = invalid.map(|warning| Diagnostic { severity: Severity::Error, ..warning });
+    let errors: Vec<_> = refused.map(|error| error.note("`--pedantic` refuses what is not valid Modelica")).collect();
+    if errors.is_empty() { Ok(()) } else { Err(errors) }
+}
+
+/// The candidate that `name` is most likely a misspelling of.
+pub fn closest<'c>(name: &str, candidates: impl Iterator<Item = &'c str>) -> Option<&'c str> {
+    let (lower, most) = (name.to_ascii_lowercase(), (name.len() / 3).clamp(usize::from(name.len() > 1), 3));
+    let near = candidates.filter(|candidate| candidate.len().abs_diff(name.len()) <= most && *candidate != name);
+    let distance = |candidate: &str| match name.len() {
+        0..200 => strsim::osa_distance(&lower, &candidate.to_ascii_lowercase()),
+        _ => usize::MAX,
+    };
+    near.map(|candidate| (distance(candidate), candidate))
+        .filter(|near| near.0 <= most)
+        .min_by_key(|near| near.0)
+        .map(|near| near.1)
 }
 
 /// "a, b and c", with a count in place of the items past [`SHOWN`].

@@ -6,7 +6,7 @@ use codespan_reporting::diagnostic::{self as codespan, LabelStyle};
 use codespan_reporting::files::{Error, Files};
 use codespan_reporting::term::{self, Config, termcolor::Buffer};
 
-use super::{Diagnostic, SHOWN, Severity, Source, Span, count};
+use super::{Diagnostic, SHOWN, Severity, Source, SourceFile, Span, count};
 
 /// A line longer than this many bytes is shown only around its labels.
 const WIDTH: usize = 160;
@@ -43,25 +43,26 @@ struct Row {
     window_start: usize,
 }
 
-/// The parts of the source that one diagnostic shows, as a file of their own with the source's line numbers.
+/// The parts of a file that one diagnostic shows, as a file of their own with the same line numbers.
 struct Excerpt<'a> {
-    source: &'a Source,
+    file: &'a SourceFile,
     text: String,
     rows: Vec<Row>,
 }
 
 impl Excerpt<'_> {
     fn line_range(&self, line: usize) -> Range<usize> {
-        let starts = self.source.line_starts();
-        starts[line - 1] as usize..starts.get(line).map_or(self.source.text().len(), |&next| next as usize - 1)
+        let starts = self.file.line_starts();
+        starts[line - 1] as usize..starts.get(line).map_or(self.file.text.len(), |&next| next as usize - 1)
     }
 
     /// Shows the first line of `span`, which starts no earlier than those before it, and says where.
     fn show(&mut self, span: Span) -> Range<usize> {
-        let (text, line) = (self.source.text(), self.source.line(span));
+        let (text, line) = (&self.file.text, self.file.line(span));
+        let span = self.file.range(span);
         let whole = self.line_range(line);
-        let start = text.floor_char_boundary(span.start as usize);
-        let end = text.floor_char_boundary((span.end as usize).min(whole.end).min(start + WIDTH).max(start));
+        let start = text.floor_char_boundary(span.start);
+        let end = text.floor_char_boundary(span.end.min(whole.end).min(start + WIDTH).max(start));
         let last = self.rows.last().map(|row| (row.line, row.window.end));
         if !last.is_some_and(|(last_line, shown_to)| last_line == line && end <= shown_to) {
             // codespan marks a gap where two rows or more have no label, and draws neither of them.
@@ -80,7 +81,7 @@ impl Excerpt<'_> {
         let (whole, start) = (self.line_range(line), self.text.len());
         self.text.extend((window.start > whole.start).then_some('…'));
         let window_start = self.text.len();
-        self.text.push_str(&harmless(&self.source.text()[window.clone()]));
+        self.text.push_str(&harmless(&self.file.text[window.clone()]));
         self.text.push_str(if window.end < whole.end { "…\n" } else { "\n" });
         self.rows.push(Row { line, window, start, window_start });
     }
@@ -90,49 +91,61 @@ impl Excerpt<'_> {
     }
 }
 
-impl<'a> Files<'a> for Excerpt<'_> {
-    type FileId = ();
+/// The excerpts of one diagnostic, in the order of their first labels.
+struct Excerpts<'a>(Vec<Excerpt<'a>>);
+
+impl<'a> Files<'a> for Excerpts<'_> {
+    type FileId = usize;
     type Name = String;
     type Source = &'a str;
 
-    fn name(&'a self, (): ()) -> Result<String, Error> {
-        Ok(harmless(self.source.name()))
+    fn name(&'a self, id: usize) -> Result<String, Error> {
+        Ok(harmless(&self.0[id].file.name))
     }
 
-    fn source(&'a self, (): ()) -> Result<&'a str, Error> {
-        Ok(&self.text)
+    fn source(&'a self, id: usize) -> Result<&'a str, Error> {
+        Ok(&self.0[id].text)
     }
 
-    fn line_index(&'a self, (): (), byte: usize) -> Result<usize, Error> {
-        Ok(self.rows.partition_point(|row| row.start <= byte) - 1)
+    fn line_index(&'a self, id: usize, byte: usize) -> Result<usize, Error> {
+        Ok(self.0[id].rows.partition_point(|row| row.start <= byte) - 1)
     }
 
-    fn line_number(&'a self, (): (), index: usize) -> Result<usize, Error> {
-        Ok(self.row(index)?.line)
+    fn line_number(&'a self, id: usize, index: usize) -> Result<usize, Error> {
+        Ok(self.0[id].row(index)?.line)
     }
 
-    fn column_number(&'a self, (): (), index: usize, byte: usize) -> Result<usize, Error> {
-        let row = self.row(index)?;
-        let offset = row.window.start + byte - row.window_start;
-        Ok(self.source.column(Span::new(offset, offset)))
+    fn column_number(&'a self, id: usize, index: usize, byte: usize) -> Result<usize, Error> {
+        let (file, row) = (self.0[id].file, self.0[id].row(index)?);
+        let offset = file.start as usize + row.window.start + byte - row.window_start;
+        Ok(file.column(Span::new(offset, offset)))
     }
 
-    fn line_range(&'a self, (): (), index: usize) -> Result<Range<usize>, Error> {
-        Ok(self.row(index)?.start..self.rows.get(index + 1).map_or(self.text.len(), |next| next.start))
+    fn line_range(&'a self, id: usize, index: usize) -> Result<Range<usize>, Error> {
+        let excerpt = &self.0[id];
+        Ok(excerpt.row(index)?.start..excerpt.rows.get(index + 1).map_or(excerpt.text.len(), |next| next.start))
     }
 }
 
 impl Diagnostic {
     /// The diagnostic with the lines that it points at, in colours or not.
     pub(crate) fn render(&self, source: &Source, colored: bool) -> String {
-        let mut shown: Vec<_> = self.labels.iter().take(SHOWN).enumerate().collect();
-        shown.sort_by_key(|(_, label)| label.span);
-        let mut excerpt = Excerpt { source, text: String::new(), rows: Vec::new() };
+        let mut excerpts = Excerpts(Vec::new());
+        let mut shown = Vec::new();
+        for (position, label) in self.labels.iter().take(SHOWN).enumerate() {
+            let file = source.file(label.span);
+            let id = excerpts.0.iter().position(|excerpt| excerpt.file.start == file.start).unwrap_or_else(|| {
+                excerpts.0.push(Excerpt { file, text: String::new(), rows: Vec::new() });
+                excerpts.0.len() - 1
+            });
+            shown.push((id, position, label));
+        }
+        shown.sort_by_key(|&(id, _, label)| (id, label.span));
         // The first labels, up to one that says something, are the place at fault. The others are context.
         let at_fault = self.labels.iter().position(|label| !label.message.is_empty()).unwrap_or(SHOWN);
-        let labels = shown.into_iter().map(|(position, label)| {
+        let labels = shown.into_iter().map(|(id, position, label)| {
             let style = if position <= at_fault { LabelStyle::Primary } else { LabelStyle::Secondary };
-            codespan::Label::new(style, (), excerpt.show(label.span)).with_message(shortened(&label.message))
+            codespan::Label::new(style, id, excerpts.0[id].show(label.span)).with_message(shortened(&label.message))
         });
         let hidden = self.labels.len().checked_sub(SHOWN).filter(|&hidden| hidden > 0);
         let more = hidden.map(|hidden| format!("and {}, which `--report` lists", count(hidden, "more place")));
@@ -146,7 +159,7 @@ impl Diagnostic {
             .with_labels_iter(labels)
             .with_notes_iter(more.into_iter().chain(self.notes.iter().map(|note| shortened(note))));
         let mut buffer = if colored { Buffer::ansi() } else { Buffer::no_color() };
-        term::emit_to_write_style(&mut buffer, &Config::default(), &excerpt, &drawn)
+        term::emit_to_write_style(&mut buffer, &Config::default(), &excerpts, &drawn)
             .expect("every label lies in the excerpt");
         String::from_utf8_lossy(buffer.as_slice()).into_owned()
     }

@@ -1,6 +1,7 @@
-//! A model's text, and byte ranges of it.
+//! The files of a model, laid end to end in one space of offsets, and byte ranges of it.
 
-use std::sync::OnceLock;
+use std::path::PathBuf;
+use std::sync::{Arc, OnceLock};
 
 /// A range of bytes in the source.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -17,34 +18,43 @@ impl Span {
         Self { start: start as u32, end: end as u32 }
     }
 
-    pub fn range(self) -> std::ops::Range<usize> {
-        self.start as usize..self.end as usize
+    /// From the start of this to the end of `last`.
+    pub fn to(self, last: Span) -> Self {
+        Self { start: self.start, end: last.end }
     }
 }
 
-/// The text of a model, with the name that diagnostics give it.
+/// The text of one file, with the name that diagnostics give it.
 #[derive(Debug)]
-pub struct Source {
-    name: String,
-    text: String,
+pub struct SourceFile {
+    pub name: String,
+    /// Where it lies, with links followed. Standard input and text in memory lie nowhere.
+    pub path: Option<PathBuf>,
+    /// Decoded, with lines that end in `\n` alone.
+    pub text: String,
+    /// The offset of its first byte.
+    pub start: u32,
     line_starts: OnceLock<Vec<u32>>,
 }
 
-impl Source {
-    /// `text` is decoded, shorter than 4 GiB, and ends its lines with `\n` alone.
-    pub(crate) fn normalized(name: impl Into<String>, text: String) -> Self {
-        Self { name: name.into(), text, line_starts: OnceLock::new() }
+impl SourceFile {
+    pub fn new(name: String, path: Option<PathBuf>, text: String, start: u32) -> Self {
+        Self { name, path, text, start, line_starts: OnceLock::new() }
     }
 
-    pub(crate) fn name(&self) -> &str {
-        &self.name
+    /// Where a span of this file lies in its text.
+    #[inline]
+    pub fn range(&self, span: Span) -> std::ops::Range<usize> {
+        (span.start - self.start) as usize..(span.end - self.start) as usize
     }
 
-    pub(crate) fn text(&self) -> &str {
-        &self.text
+    #[inline]
+    pub fn slice(&self, span: Span) -> &str {
+        &self.text[self.range(span)]
     }
 
-    pub(crate) fn line_starts(&self) -> &[u32] {
+    /// Where each line starts in the text.
+    pub fn line_starts(&self) -> &[u32] {
         self.line_starts.get_or_init(|| {
             let later = memchr::memchr_iter(b'\n', self.text.as_bytes()).map(|at| at as u32 + 1);
             std::iter::once(0).chain(later).collect()
@@ -52,13 +62,54 @@ impl Source {
     }
 
     /// The line, from 1, on which `span` starts.
-    pub(crate) fn line(&self, span: Span) -> usize {
-        self.line_starts().partition_point(|&start| start <= span.start)
+    pub fn line(&self, span: Span) -> usize {
+        self.line_starts().partition_point(|&start| start <= span.start - self.start)
     }
 
     /// The column, from 1 and in characters, at which `span` starts.
-    pub(crate) fn column(&self, span: Span) -> usize {
+    pub fn column(&self, span: Span) -> usize {
         let line_start = self.line_starts()[self.line(span) - 1] as usize;
-        self.text.get(line_start..span.start as usize).map_or(0, |before| before.chars().count()) + 1
+        self.text.get(line_start..self.range(span).start).map_or(0, |before| before.chars().count()) + 1
+    }
+}
+
+/// All files that were read, in the order of their offsets. There is at least one.
+#[derive(Debug)]
+pub struct Source {
+    files: Vec<Arc<SourceFile>>,
+}
+
+impl Source {
+    pub(crate) fn new(files: Vec<Arc<SourceFile>>) -> Self {
+        if files.is_empty() { Self::normalized("", String::new()) } else { Self { files } }
+    }
+
+    /// A single file. `text` is decoded, shorter than 4 GiB, and ends its lines with `\n` alone.
+    pub(crate) fn normalized(name: impl Into<String>, text: String) -> Self {
+        Self { files: vec![Arc::new(SourceFile::new(name.into(), None, text, 0))] }
+    }
+
+    pub(crate) fn files(&self) -> &[Arc<SourceFile>] {
+        &self.files
+    }
+
+    /// The file in which `span` starts.
+    pub(crate) fn file(&self, span: Span) -> &SourceFile {
+        &self.files[self.files.partition_point(|file| file.start <= span.start) - 1]
+    }
+
+    /// The name of the first file.
+    pub(crate) fn name(&self) -> &str {
+        &self.files[0].name
+    }
+
+    /// The text of the first file.
+    pub(crate) fn text(&self) -> &str {
+        &self.files[0].text
+    }
+
+    /// The line of its file, from 1, on which `span` starts.
+    pub(crate) fn line(&self, span: Span) -> usize {
+        self.file(span).line(span)
     }
 }

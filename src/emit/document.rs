@@ -7,10 +7,11 @@ use crate::diagnostic::{Diagnostic, Outcome, Span};
 use crate::expr::{DiscreteId, Evaluator, ExprId, Facts, InputId, Op, Registers, Tape, VarId, Walk};
 use crate::initialize::InitSystem;
 use crate::ir::{Assertion, Declared, Equation, Events, Model, Naming, write_number};
-use crate::pipeline::Analysis;
+use crate::pipeline::{Analysis, Stage};
 
 #[derive(Debug)]
 pub(super) enum Form {
+    Flat,
     Regularized,
     Reduced,
     Initialization(InitSystem),
@@ -50,7 +51,7 @@ pub struct Document {
 }
 
 impl Document {
-    /// The reduced model, or the regularized one if compilation stopped there.
+    /// The reduced model, or the flat or regularized one if compilation stopped there.
     pub fn model(analysis: &mut Analysis) -> Outcome<Self> {
         let model = &analysis.regular.model;
         let (form, values) = match (&analysis.reduced, &analysis.start) {
@@ -60,6 +61,7 @@ impl Document {
                 let values = solved.map(|(variable, values)| if variable.fixed { f64::NAN } else { values[0] });
                 (Form::Regularized, values.collect())
             }
+            (None, None) if analysis.stage == Stage::Flat => (Form::Flat, guesses(model)),
             (None, None) => (Form::Regularized, guesses(model)),
         };
         let variables = values.into_iter().zip(0..).map(|(value, at)| (Op::Variable(VarId(at), 0), value));
@@ -74,7 +76,7 @@ impl Document {
 
     /// The initialization system, unless compilation stopped before index reduction.
     pub fn initialization(analysis: &mut Analysis) -> Outcome<Option<Self>> {
-        let Analysis { regular, start: Some(start), reduced: Some(_) } = analysis else { return Ok(None) };
+        let Analysis { regular, start: Some(start), reduced: Some(_), .. } = analysis else { return Ok(None) };
         let system = start.system(&mut regular.model);
         let unknowns = system.unknowns.iter().map(|&unknown| (unknown, start.value(&regular.model, unknown))).collect();
         Self::new(analysis, Form::Initialization(system), unknowns).map(Some)

@@ -132,6 +132,7 @@ impl Lines<'_> {
 
     fn head(&mut self) {
         self.text(match self.document.form {
+            Form::Flat => "// Written by daec: the flattened model.\n",
             Form::Regularized => "// Written by daec: the model with a regular system Jacobian.\n",
             Form::Reduced => {
                 "// Written by daec: the model in first order and index 1, with consistent start values.\n"

@@ -171,12 +171,15 @@ pub fn write_report(analysis: Option<&Analysis>, diagnostics: &Diagnostics, out:
 }
 
 fn write_findings(report: &mut Object, analysis: &Analysis, source: &Source) -> io::Result<()> {
-    let Analysis { regular, start, reduced } = analysis;
+    let Analysis { stage, regular, start, reduced } = analysis;
     let (model, structure) = (&regular.model, &regular.structure);
     let words = Words { model, source };
     report.field("model", &model.name)?;
-    report.field("stage", if reduced.is_some() { Stage::Reduced } else { Stage::Regularized }.name())?;
+    report.field("stage", stage.name())?;
     report.field("equations", model.equations.len())?;
+    if *stage == Stage::Flat {
+        return report.field("variables", model.variables.len());
+    }
     report.field("degrees_of_freedom", structure.degrees_of_freedom())?;
     report.field("index", structure.index())?;
     report.field("equivalence", equivalence(regular.is_local()))?;

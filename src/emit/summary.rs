@@ -1,12 +1,19 @@
 //! The two or three lines that say what a run found and did.
 
 use crate::diagnostic::{Diagnostic, Span, count, list, name_list};
-use crate::pipeline::Analysis;
+use crate::pipeline::{Analysis, Stage};
 
 /// The summary of a run that wrote `outputs`.
 pub fn summary(analysis: &Analysis, outputs: &[String]) -> Diagnostic {
     let regular = &analysis.regular;
     let (model, structure) = (&regular.model, &regular.structure);
+    if analysis.stage == Stage::Flat {
+        let sizes = list([count(model.equations.len(), "equation"), count(model.variables.len(), "variable")]);
+        let wrote = (!outputs.is_empty()).then(|| format!("flattened it; wrote {}", list(outputs)));
+        return wrote
+            .into_iter()
+            .fold(Diagnostic::remark("N0001", format!("`{}` has {sizes}", model.name)), Diagnostic::note);
+    }
     let freedom = structure.degrees_of_freedom();
     // Repairs add equations and variables alike, and the user knows only those of the source.
     let size = model.variables.iter().filter(|variable| variable.declaration.span != Span::NONE).count();

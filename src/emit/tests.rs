@@ -1,17 +1,14 @@
 //! The printer against the parser.
 
-use crate::diagnostic::Source;
 use crate::expr::ExprId;
 use crate::expr::testing::{random_expression, value_on_path};
-use crate::flatten::flatten;
 use crate::ir::{Declared, Equation, Model, Origin, Printer};
 use crate::linalg::Random;
 
 fn read(equation: &str) -> Model {
     let text =
         format!("model M Real x, y, z; parameter Real p = 2; parameter Integer n = 3; equation {equation}; end M;");
-    let source = Source::normalized("m", text);
-    flatten(&source, &[], &mut Vec::new()).unwrap_or_else(|errors| panic!("{}", errors[0].render(&source, false)))
+    crate::flatten::model(&text)
 }
 
 #[test]

@@ -4,7 +4,7 @@
 use super::{Lists, NONE};
 
 /// Pairs of a row and a column. A graph is given as the columns of each row.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Matching {
     /// For each row, its column or [`NONE`].
     pub column_of: Vec<u32>,

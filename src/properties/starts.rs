@@ -13,7 +13,9 @@ use crate::regularize::{Method, regularize};
 /// How many equations were checked and how many need unsolved values, or `None` if the model is refused.
 fn check(name: &str, bytes: Vec<u8>) -> Option<(usize, usize)> {
     let warnings = &mut Vec::new();
-    let mut model: Model = crate::flatten::flatten(&crate::syntax::decode(name, bytes).ok()?, &[], warnings).ok()?;
+    let files = crate::source::Files::new(&Default::default());
+    let file = files.add(name, bytes).ok()?;
+    let mut model: Model = crate::flatten::flatten(&files, Some(file), &Default::default(), warnings).ok()?;
     let input = model.equations.clone();
     crate::simplify::simplify(&mut model, warnings).ok()?;
     let mut regular = regularize(model, Method::Auto, warnings).ok()?;

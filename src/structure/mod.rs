@@ -19,7 +19,7 @@ use crate::graph::{Assignment, Lists, Matching, Unassignable, strong_components}
 use crate::ir::{MAX_ORDER, Model};
 
 /// The structure of a square model that has a transversal. Rows are equations, and columns are variables.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Structure {
     pub signature: Signature,
     /// How often each equation is differentiated.

@@ -1,12 +1,12 @@
 //! Says in words why a statement does not parse.
 
 use super::lex::Token;
-use super::tree::{Mismatch, Rule};
-use crate::diagnostic::{Diagnostic, Span};
+use super::shape::{Mismatch, Rule};
+use crate::diagnostic::{Diagnostic, SourceFile, Span};
 
 /// A statement that pest refused.
 pub(super) struct Refused<'a> {
-    pub text: &'a str,
+    pub file: &'a SourceFile,
     pub classes: &'a [Token],
     pub spans: &'a [Span],
 }
@@ -27,7 +27,7 @@ impl Refused<'_> {
     }
 
     fn spelling(&self, at: usize) -> &str {
-        self.spans.get(at).map_or("", |span| &self.text[span.range()])
+        self.spans.get(at).map_or("", |&span| self.file.slice(span))
     }
 
     fn excerpt(&self, at: usize) -> String {
@@ -53,7 +53,8 @@ impl Refused<'_> {
             return Some(fault.help(format!("write `{whole}.{fraction}`")));
         }
         let on_new_line = at > 0
-            && (found.is_none() || self.text[self.spans[at - 1].end as usize..here.start as usize].contains('\n'));
+            && (found.is_none()
+                || self.file.slice(Span { start: self.spans[at - 1].end, end: here.start }).contains('\n'));
         if on_new_line && expected.contains(&Rule::semicolon) {
             return Some(error(format!("`;` is missing after `{}`", self.excerpt(at - 1)), self.spans[at - 1]));
         }
@@ -85,8 +86,7 @@ impl Refused<'_> {
             (_, Token::Equals) if expected.contains(&Rule::THEN) => {
                 help("a condition cannot hold `=`", "`==` compares")
             }
-            (_, Token::Prefix) if self.spelling(at) == "redeclare" => Some(super::hierarchical("`redeclare`", here)),
-            (_, class) if class != Token::Name && is_word(at) && expected.contains(&Rule::identifier) => {
+            (_, class) if !class.is_name() && is_word(at) && expected.contains(&Rule::identifier) => {
                 let word = self.spelling(at);
                 help(&format!("the reserved word `{word}` cannot stand here"), &format!("as a name, write `'{word}'`"))
             }
@@ -110,7 +110,7 @@ impl Refused<'_> {
     /// Explains a token that is no part of the language.
     fn stray(&self, at: usize) -> Diagnostic {
         let start = self.spans[at].start as usize;
-        let found = self.text[start..].chars().next().unwrap_or(' ');
+        let found = self.spelling(at).chars().next().unwrap_or(' ');
         let (what, help) = match found {
             '"' => ("begins a string that never ends", "close it with `\"`"),
             '/' => ("begins a comment that never ends", "close it with `*/`"),
@@ -155,7 +155,7 @@ fn expectation(expected: &[Rule]) -> String {
         (Rule::close_brace, "`}`"),
         (Rule::semicolon, "`;`"),
         (Rule::identifier, "a name"),
-        (Rule::modifier, "an attribute"),
+        (Rule::modifier, "a modifier"),
         (Rule::string, "a string"),
     ];
     let is_operand = |rule: &Rule| {

@@ -17,16 +17,10 @@ pub fn piece(tokens: &[Token], first: usize) -> Piece {
     match tokens[first] {
         Token::Equation | Token::Algorithm | Token::Else | Token::Visibility => return flat(first + 1),
         Token::Initial if matches!(token(first + 1), Token::Equation | Token::Algorithm) => return flat(first + 2),
-        Token::ClassPrefix | Token::ClassKind | Token::Function => {
-            let past = |from: usize, skipped: &[Token]| {
-                from + tokens[from..].iter().take_while(|token| skipped.contains(token)).count()
-            };
-            let name = past(first, &[Token::ClassPrefix, Token::ClassKind, Token::Function]);
-            if token(name) == Token::Name && token(name + 1) != Token::Equals {
-                return flat(past(name + 1, &[Token::Text, Token::Plus]));
-            }
-        }
         _ => {}
+    }
+    if let Some(head) = class_head(&tokens[first..]) {
+        return Piece { end: first + head.end, depth: head.depth };
     }
 
     let opens_branch = matches!(tokens[first], Token::If | Token::ElseIf | Token::When | Token::ElseWhen);
@@ -39,7 +33,7 @@ pub fn piece(tokens: &[Token], first: usize) -> Piece {
             opener @ (Token::Open | Token::OpenBrace | Token::OpenBracket) => {
                 brackets += 1;
                 depth = depth.max(brackets + conditionals);
-                if opener == Token::OpenBracket && !matches!(before, Token::Name | Token::Close) {
+                if opener == Token::OpenBracket && !before.is_name() && before != Token::Close {
                     matrices.push(brackets);
                 }
                 false
@@ -64,7 +58,8 @@ pub fn piece(tokens: &[Token], first: usize) -> Piece {
             Token::Else | Token::ElseIf => conditionals == 0,
             Token::Equation | Token::Algorithm => before != Token::Prefix,
             Token::Initial => matches!(token(at + 1), Token::Equation | Token::Algorithm),
-            Token::End => matches!(token(at + 1), Token::Name | Token::If | Token::When | Token::For | Token::While),
+            Token::End if token(at + 1) == Token::For => brackets == 0,
+            Token::End => token(at + 1).is_name() || matches!(token(at + 1), Token::If | Token::When | Token::While),
             Token::When | Token::While => before != Token::End,
             Token::ElseWhen | Token::Visibility => true,
             _ => false,
@@ -74,4 +69,34 @@ pub fn piece(tokens: &[Token], first: usize) -> Piece {
         }
     }
     Piece { end: tokens.len(), depth }
+}
+
+/// The head of a long class, if `tokens` begin with one: its prefixes, name, modifiers and description.
+pub fn class_head(tokens: &[Token]) -> Option<Piece> {
+    use Token::*;
+    let past = |from: usize, skipped: &[Token]| {
+        from + tokens[from..].iter().take_while(|token| skipped.contains(token)).count()
+    };
+    let words = past(0, &[Prefix, Final, Redeclare, Replaceable, ClassPrefix, Pure, Operator, ClassKind, Function]);
+    if !matches!(tokens[..words].last()?, Operator | ClassKind | Function) {
+        return None;
+    }
+    let (end, depth) = match tokens[words..] {
+        [Extends, _, Open, ..] => {
+            let (mut brackets, mut depth, mut conditionals) = (0, 0, 0);
+            let closes = |token: &Token| {
+                brackets += usize::from(matches!(token, Open | OpenBrace | OpenBracket));
+                brackets -= usize::from(matches!(token, Close | CloseBrace | CloseBracket));
+                conditionals += usize::from(*token == If);
+                depth = depth.max(brackets + conditionals);
+                brackets == 0 || (brackets == 1 && *token == Semicolon)
+            };
+            (words + 3 + tokens[words + 2..].iter().position(closes)?, depth)
+        }
+        [Extends, name, ..] if name.is_name() => (words + 2, 0),
+        [_, Equals, ..] => return None,
+        [name, ..] if name.is_name() => (words + 1, 0),
+        _ => return None,
+    };
+    Some(Piece { end: past(end, &[Text, Plus]), depth })
 }

@@ -1,141 +1,94 @@
-//! The syntax tree: pest's tree of each shape of statement, shared by all statements of that shape.
+//! The syntax tree of one statement: the nodes of its shape, read against its own tokens.
 
-use std::borrow::Cow;
+use std::rc::Rc;
+use std::sync::Arc;
 
-use pest::Parser;
-use pest::error::{ErrorVariant, InputLocation};
+use elsa::FrozenMap;
 
-use crate::diagnostic::Span;
+use super::lex::{self, Annotations, Token};
+use super::shape::{Goal, Node, Rule, Shape};
+use super::{Parser, explain, split, too_deep};
+use crate::diagnostic::{Diagnostic, SourceFile, Span};
 
-mod grammar {
-    #![allow(clippy::upper_case_acronyms)]
-
-    #[derive(pest_derive::Parser)]
-    #[grammar = "../grammar/modelica.pest"]
-    pub struct Grammar;
-}
-
-pub use grammar::Rule;
-
-/// A node of a shape. It knows its tokens by their position in the statement, and not their text.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Node {
-    rule: Rule,
-    first_token: u32,
-    last_token: u32,
-    first_child: u32,
-    children: u32,
-}
-
-/// Where pest stopped in a statement, and what it could have gone on with.
-#[derive(Debug)]
-pub(super) struct Mismatch {
-    pub token: usize,
-    pub expected: Vec<Rule>,
-}
-
-/// Runs pest on the statement made of `tokens`. The nodes come children first, so the root is the last.
-pub(super) fn shape(rule: Rule, text: &str, tokens: &[Span]) -> Result<Vec<Node>, Mismatch> {
-    let (origin, end) = (tokens[0].start as usize, tokens[tokens.len() - 1].end as usize);
-    let pairs = grammar::Grammar::parse(rule, &text[origin..end]).map_err(|error| {
-        let (InputLocation::Pos(at) | InputLocation::Span((at, _))) = error.location;
-        let expected = match error.variant {
-            ErrorVariant::ParsingError { positives, .. } => positives,
-            ErrorVariant::CustomError { .. } => Vec::new(),
-        };
-        Mismatch { token: tokens.partition_point(|token| token.end as usize <= origin + at), expected }
-    })?;
-
-    let (mut nodes, mut finished, mut open) = (Vec::new(), Vec::<Node>::new(), Vec::new());
-    let mut passed = 0;
-    for event in pairs.tokens() {
-        let (pest::Token::Start { pos, .. } | pest::Token::End { pos, .. }) = &event;
-        passed += tokens[passed..].iter().take_while(|token| token.end as usize <= origin + pos.pos()).count();
-        let pest::Token::End { rule, .. } = event else {
-            open.push((finished.len(), passed));
-            continue;
-        };
-        let (first_child, first_token) = open.pop().expect("pest ends only what it started");
-        let children = finished.len() - first_child;
-        if is_dropped(rule) || (children == 1 && is_transparent(rule)) {
-            continue;
-        }
-        let node = Node {
-            rule: if rule == Rule::signed || rule == Rule::exponent { Rule::sum } else { rule },
-            first_token: first_token as u32,
-            last_token: first_token.max(passed.saturating_sub(1)) as u32,
-            first_child: nodes.len() as u32,
-            children: children as u32,
-        };
-        nodes.extend(finished.drain(first_child..));
-        finished.push(node);
-    }
-    nodes.append(&mut finished);
-    Ok(nodes)
-}
-
-/// Punctuation and keywords that say nothing once the tree is built.
-fn is_dropped(rule: Rule) -> bool {
-    use Rule::*;
-    matches!(
-        rule,
-        open | close | open_bracket | close_bracket | open_brace | close_brace | comma | semicolon | colon | equals
-    ) || matches!(rule, AND | OR | NOT | IF | THEN | ELSE | ELSEIF | WHEN | ELSEWHEN | FOR | IN | WHILE | LOOP | END)
-        || matches!(rule, ANNOTATION | BREAK | ENUMERATION | EXTENDS | EXTERNAL | FUNCTION | IMPORT | RETURN | WITHIN)
-        || rule == EOI
-}
-
-/// Rules that stand for their child when they have only one.
-fn is_transparent(rule: Rule) -> bool {
-    use Rule::*;
-    matches!(rule, range | disjunction | conjunction | relation | sum | product | signed | power | exponent)
-        || matches!(rule, selection | call | tuple | name)
-}
-
-/// A statement: the root of its shape, and its first token.
+/// A statement: the number of its shape, and its first token.
 #[derive(Clone, Copy, Debug)]
 pub struct Statement {
-    pub(super) root: u32,
-    pub(super) first_token: u32,
+    pub shape: u32,
+    pub first_token: u32,
 }
 
-/// The tokens of a text and the shapes of its statements.
-#[derive(Debug)]
-pub struct Forest<'a> {
-    pub text: Cow<'a, str>,
-    pub(super) tokens: Vec<Span>,
-    pub(super) nodes: Vec<Node>,
-    /// Where the text stands in the source, if it is not the source itself.
-    pub(super) within: Option<Span>,
+/// The tokens of a file, or of a part of one.
+pub struct Tokens {
+    pub parser: Rc<Parser>,
+    pub file: Arc<SourceFile>,
+    pub spans: Vec<Span>,
+    /// Where the text counts as standing, if it is not in the source itself.
+    within: Option<Span>,
+    /// The entries of skipped annotations that were asked for, by their offsets.
+    entries: FrozenMap<u32, Box<Option<Fragment>>>,
+    /// Declared names with dots, joined, by their offsets.
+    joined: FrozenMap<u32, String>,
 }
 
-impl Forest<'_> {
-    /// Adds a shape, and returns its root.
-    pub(super) fn plant(&mut self, shape: &[Node]) -> u32 {
-        let offset = self.nodes.len() as u32;
-        self.nodes.extend(shape.iter().map(|node| Node { first_child: node.first_child + offset, ..*node }));
-        self.nodes.len() as u32 - 1
+/// An expression or a modifier that is parsed apart from the statements of a file.
+pub struct Fragment {
+    tokens: Tokens,
+    statement: Statement,
+}
+
+impl Fragment {
+    /// Parses the part of `file` in `span`.
+    pub(super) fn new(
+        parser: &Rc<Parser>,
+        file: &Arc<SourceFile>,
+        span: Span,
+        goal: Goal,
+        within: Option<Span>,
+    ) -> Option<Self> {
+        let (classes, spans) = lex::lex(file.slice(span), span.start as usize, Annotations::Read);
+        let piece = (!classes.is_empty()).then(|| split::piece(&classes, 0))?;
+        let conditionals = classes.iter().filter(|&&class| class == Token::If).count();
+        let depth = if piece.end < classes.len() { classes.len() } else { piece.depth + conditionals };
+        let bytes: Vec<u8> = classes.iter().map(|&class| class as u8).collect();
+        let shape = parser.shapes.number(goal, &classes, &bytes, depth);
+        parser.shapes.get(shape).parsed().ok()?;
+        let tokens = Tokens { within, ..Tokens::new(parser, file, spans) };
+        Some(Self { tokens, statement: Statement { shape, first_token: 0 } })
     }
 
-    /// A copy that outlives the source.
-    pub fn detached(&self) -> Forest<'static> {
-        let text = Cow::Owned(self.text.to_string());
-        Forest { text, tokens: self.tokens.clone(), nodes: self.nodes.clone(), within: self.within }
+    pub(super) fn tree(&self) -> Tree<'_> {
+        self.tokens.tree(self.statement)
     }
+}
 
-    pub fn slice(&self, span: Span) -> &str {
-        &self.text[span.range()]
-    }
-
-    /// The text of each token in a span.
-    pub fn words(&self, span: Span) -> impl Iterator<Item = &str> {
-        let first = self.tokens.partition_point(|token| token.start < span.start);
-        self.tokens[first..].iter().take_while(move |token| token.end <= span.end).map(|&token| self.slice(token))
+impl Tokens {
+    pub fn new(parser: &Rc<Parser>, file: &Arc<SourceFile>, spans: Vec<Span>) -> Self {
+        let (entries, joined) = (FrozenMap::new(), FrozenMap::new());
+        Self { parser: parser.clone(), file: file.clone(), spans, within: None, entries, joined }
     }
 
     #[inline]
+    pub fn shape(&self, statement: Statement) -> &Shape {
+        self.parser.shapes.get(statement.shape)
+    }
+
+    /// Why a statement does not parse.
+    #[inline]
+    pub fn fault(&self, statement: Statement) -> Option<Diagnostic> {
+        let shape = self.shape(statement);
+        let mismatch = shape.parsed().err()?;
+        let spans = &self.spans[statement.first_token as usize..][..shape.classes.len()];
+        Some(match shape.is_too_deep() {
+            true => too_deep(spans[0]),
+            false => explain::Refused { file: &self.file, classes: &shape.classes, spans }.explain(mismatch),
+        })
+    }
+
+    /// The tree of a statement that has no [fault](Self::fault).
+    #[inline]
     pub fn tree(&self, statement: Statement) -> Tree<'_> {
-        Tree { forest: self, node: &self.nodes[statement.root as usize], base: statement.first_token }
+        let parsed = self.shape(statement).parsed().expect("statements are checked before they are read");
+        Tree { tokens: self, node: &parsed.root, base: statement.first_token }
     }
 }
 
@@ -143,7 +96,7 @@ impl Forest<'_> {
 /// operators with a single operand is that operand, and a signed operand is a `sum`.
 #[derive(Clone, Copy)]
 pub struct Tree<'a> {
-    forest: &'a Forest<'a>,
+    tokens: &'a Tokens,
     node: &'a Node,
     base: u32,
 }
@@ -156,35 +109,52 @@ impl<'a> Tree<'a> {
 
     #[inline]
     fn extent(self) -> Span {
-        let token = |position: u32| self.forest.tokens[(self.base + position) as usize];
-        Span { start: token(self.node.first_token).start, end: token(self.node.last_token).end }
+        let token = |position: u32| self.tokens.spans[(self.base + position) as usize];
+        token(self.node.first_token).to(token(self.node.last_token))
     }
 
     #[inline]
     pub fn span(self) -> Span {
-        self.forest.within.unwrap_or_else(|| self.extent())
+        self.tokens.within.unwrap_or_else(|| self.extent())
+    }
+
+    /// The span without the description and the annotation at its end.
+    #[inline]
+    pub fn bare_span(self) -> Span {
+        let is_comment = |child: &&Node| matches!(child.rule, Rule::description | Rule::annotation);
+        match self.node.children.iter().rev().take_while(is_comment).last() {
+            Some(comment) if self.tokens.within.is_none() && comment.first_token > self.node.first_token => {
+                self.extent().to(self.tokens.spans[(self.base + comment.first_token) as usize - 1])
+            }
+            _ => self.span(),
+        }
     }
 
     #[inline]
     pub fn text(self) -> &'a str {
-        &self.forest.text[self.extent().range()]
+        self.tokens.file.slice(self.extent())
     }
 
     #[inline]
     pub fn children(self) -> impl DoubleEndedIterator<Item = Tree<'a>> + ExactSizeIterator + Clone {
-        let nodes = &self.forest.nodes[self.node.first_child as usize..][..self.node.children as usize];
+        self.node.children.iter().map(move |node| Tree { node, ..self })
+    }
+
+    /// The children, or this node if it has none. A name without dots is its own only part.
+    #[inline]
+    pub fn parts(self) -> impl DoubleEndedIterator<Item = Tree<'a>> + ExactSizeIterator + Clone {
+        let nodes = if self.count() == 0 { std::slice::from_ref(self.node) } else { &self.node.children };
         nodes.iter().map(move |node| Tree { node, ..self })
     }
 
     #[inline]
     pub fn count(self) -> usize {
-        self.node.children as usize
+        self.node.children.len()
     }
 
     #[inline]
     pub fn child(self, position: usize) -> Tree<'a> {
-        debug_assert!(position < self.count());
-        Tree { node: &self.forest.nodes[self.node.first_child as usize + position], ..self }
+        Tree { node: &self.node.children[position], ..self }
     }
 
     #[inline]
@@ -203,60 +173,59 @@ impl<'a> Tree<'a> {
         self.children().take_while(|child| child.rule() != Rule::component).find(|child| child.rule() == rule)
     }
 
-    /// The names that occur in this tree, and the identifiers that they are made of.
-    pub fn identifiers(self) -> impl Iterator<Item = Tree<'a>> {
-        let mut open = vec![self];
-        let nodes = std::iter::from_fn(move || open.pop().inspect(|tree| open.extend(tree.children())));
-        nodes.filter(|tree| tree.is_name())
-    }
-
     /// Whether this is a name, with or without dots.
     #[inline]
     pub fn is_name(self) -> bool {
         matches!(self.rule(), Rule::identifier | Rule::name)
     }
 
-    /// The first child that is a name, or else this node.
+    /// The keywords before the first name of a declaration or a class.
+    #[inline]
+    pub fn words(self) -> impl Iterator<Item = Tree<'a>> {
+        self.children().take_while(|child| !child.is_name() && child.rule() != Rule::inherited)
+    }
+
+    /// The first child that is a name. That of `model extends M` is `M`.
     #[inline]
     pub fn named(self) -> Tree<'a> {
-        self.children().find(|child| child.is_name()).unwrap_or(self)
+        let after_words = self.child(self.words().count());
+        if after_words.rule() == Rule::inherited { after_words.child(0) } else { after_words }
     }
 
     /// A name without its quotes: `'a.b'`, `a.b` and `'a'.'b'` are one name. Escapes stay as they are written.
     #[inline]
-    pub fn key(self) -> Cow<'a, str> {
-        if self.rule() == Rule::name {
-            return Cow::Owned(self.dotted_key());
+    pub fn key(self) -> &'a str {
+        if self.count() == 0 { unquoted(self.text()) } else { self.dotted_key() }
+    }
+
+    fn dotted_key(self) -> &'a str {
+        let (joined, offset) = (&self.tokens.joined, self.extent().start);
+        joined
+            .get(&offset)
+            .unwrap_or_else(|| joined.insert(offset, self.children().map(Tree::key).collect::<Vec<_>>().join(".")))
+    }
+
+    /// The entries of this `annotation` whose names pass, each a `modifier`. If the lexer passed over it, they are
+    /// parsed now, and one that does not parse is left out.
+    pub fn entries(self, is_wanted: impl Fn(&str) -> bool) -> Vec<Tree<'a>> {
+        let is_entry = |entry: &Tree| entry.rule() == Rule::modifier && is_wanted(entry.named().key());
+        if self.node.first_token < self.node.last_token {
+            return self.child(0).children().filter(is_entry).collect();
         }
-        Cow::Borrowed(unquoted(self.text()))
-    }
-
-    fn dotted_key(self) -> String {
-        self.children().map(|part| unquoted(part.text())).collect::<Vec<_>>().join(".")
-    }
-
-    /// How many tokens the tree spans.
-    #[inline]
-    pub fn length(self) -> usize {
-        (self.node.last_token - self.node.first_token) as usize + 1
-    }
-
-    /// The expression after the `=` of a component or a modifier.
-    #[inline]
-    pub fn binding(self) -> Option<Tree<'a>> {
-        self.find(Rule::binding).map(Tree::last_child)
-    }
-
-    /// The modifiers of a component, a modifier or an annotation.
-    #[inline]
-    pub fn modifiers(self) -> impl Iterator<Item = Tree<'a>> {
-        self.find(Rule::modifiers).into_iter().flat_map(Tree::children)
-    }
-
-    /// The description, with its parts joined and its escapes as they are written.
-    pub fn description(self) -> Option<String> {
-        let parts = self.find(Rule::description)?.children().map(Tree::text);
-        Some(parts.map(|part| &part[1..part.len() - 1]).collect())
+        let Tokens { parser, file, entries, .. } = self.tokens;
+        let (text, origin, mut found) = (self.text(), self.extent().start as usize, Vec::new());
+        lex::annotation_end(text.as_bytes(), "annotation".len(), |range| {
+            // The name is among the words before the first bracket or `=`, unless a comment comes first.
+            let mut words = text[range.clone()].split(['(', '=']).next().unwrap_or_default().split_whitespace();
+            if words.any(|word| is_wanted(word) || word.contains('/')) {
+                let span = Span::new(origin + range.start, origin + range.end);
+                let entry = entries.get(&span.start).unwrap_or_else(|| {
+                    entries.insert(span.start, Box::new(Fragment::new(parser, file, span, Goal::AnnotationEntry, None)))
+                });
+                found.extend(entry.as_ref().map(Fragment::tree).filter(is_entry));
+            }
+        });
+        found
     }
 }
 

@@ -25,7 +25,7 @@ pub struct Program {
 
 impl Program {
     pub fn new(analysis: &mut Analysis) -> Outcome<Self> {
-        let Analysis { regular, start: Some(start), reduced: Some(reduced) } = analysis else {
+        let Analysis { regular, start: Some(start), reduced: Some(reduced), .. } = analysis else {
             return Err(Diagnostic::error("E0001", "code is written only for `--stage reduced`").into());
         };
         let model = &mut regular.model;

@@ -1,14 +1,26 @@
 //! From the bytes of a file, as editors save them, to text.
 
+use std::io::{self, Read};
+
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use crate::diagnostic::{Diagnostic, Outcome, Source};
+use crate::diagnostic::{Diagnostic, Outcome};
 
-/// The most bytes that a model may have.
+/// The most bytes that a file may have.
 pub const MAX_BYTES: usize = 1 << 30;
 
+/// Reads no further than the limit, so that an endless input is refused too.
+pub fn read(name: &str, input: io::Result<impl Read>, expected_length: u64) -> Outcome<Vec<u8>> {
+    let most = MAX_BYTES as u64 + 1;
+    let mut bytes = Vec::with_capacity(expected_length.min(most) as usize);
+    match input.and_then(|input| input.take(most).read_to_end(&mut bytes)) {
+        Ok(_) => Ok(bytes),
+        Err(fault) => Err(Diagnostic::error("E0002", format!("cannot read `{name}`: {fault}")).into()),
+    }
+}
+
 /// Decodes UTF-8, UTF-16 or Windows-1252, and makes every line end in `\n`.
-pub fn decode(name: &str, bytes: Vec<u8>) -> Outcome<Source> {
+pub fn decode(name: &str, bytes: Vec<u8>) -> Outcome<String> {
     if bytes.len() > MAX_BYTES {
         return Err(Diagnostic::error("E0101", format!("`{name}` is larger than 1 GiB, the most that daec reads"))
             .help("arrays and `for` equations describe a large model in few lines")
@@ -28,11 +40,10 @@ pub fn decode(name: &str, bytes: Vec<u8>) -> Outcome<Source> {
     if memchr::memchr(0, text.as_bytes()).is_some() {
         return Err(not_text("holds zero bytes: it is binary, or in an encoding such as UTF-32").into());
     }
-    let text = match memchr::memchr(b'\r', text.as_bytes()) {
+    Ok(match memchr::memchr(b'\r', text.as_bytes()) {
         Some(_) => text.replace("\r\n", "\n").replace('\r', "\n"),
         None => text,
-    };
-    Ok(Source::normalized(name, text))
+    })
 }
 
 /// The encoding that the first bytes show, and the length of its byte-order mark.
@@ -68,7 +79,7 @@ mod tests {
             utf16("", u16::to_be_bytes),
         ];
         for bytes in saved {
-            assert_eq!(decode("m", bytes).unwrap().text(), TEXT);
+            assert_eq!(decode("m", bytes).unwrap(), TEXT);
         }
     }
 
