@@ -91,15 +91,20 @@ pub fn compile_class(name: &str, options: &Options) -> Result<Compiled, Diagnost
     Compiled::new(Input::None, &Options { model: Some(name.to_owned()), ..options.clone() })
 }
 
-/// Only parses, for the fuzzer.
+/// Only parses, for the fuzzer. It panics if reading on demand finds something else than reading the whole.
 #[cfg(fuzzing)]
 pub fn parse(text: &[u8]) -> Result<(), Diagnostics> {
-    let visit = || {
+    use syntax::{Reading, brackets};
+    let both_ways = || {
         let files = source::Files::new(&source::LibraryPath::default());
-        let outcome = files.add("fuzzed.mo", text.to_vec()).and_then(|file| files.visit(file));
-        outcome.map_err(|list| Diagnostics { source: files.source(), list })
+        files.add("fuzzed.mo", text.to_vec()).map_err(Diagnostics::without_source)?;
+        let source = files.source();
+        let read = |reading| brackets::file(&Default::default(), &source.files()[0], reading);
+        let (whole, on_demand) = (read(Reading::Whole), read(Reading::OnDemand));
+        assert!(whole.is_err() || whole == on_demand);
+        whole.map(drop).map_err(|list| Diagnostics { source, list })
     };
-    on_large_stack(visit).map_err(Diagnostics::without_source)?
+    on_large_stack(both_ways).map_err(Diagnostics::without_source)?
 }
 
 /// A compiled model, ready to be written.

@@ -1,4 +1,4 @@
-//! Any bytes give a syntax tree, or diagnostics that can be shown.
+//! Any bytes give the same classes in both ways of reading, or diagnostics that can be shown.
 #![no_main]
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {

@@ -2,7 +2,7 @@
 
 use std::io::{self, Read};
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::diagnostic::{Diagnostic, Outcome};
 
@@ -34,8 +34,7 @@ pub fn decode(name: &str, bytes: Vec<u8>) -> Outcome<String> {
             .decode_without_bom_handling_and_without_replacement(&bytes[mark..])
             .ok_or_else(|| not_text(&format!("begins as {}, but does not go on so", encoding.name())))?
             .into_owned(),
-        None => String::from_utf8(bytes)
-            .unwrap_or_else(|fault| WINDOWS_1252.decode_without_bom_handling(fault.as_bytes()).0.into_owned()),
+        None => eight_bit(bytes),
     };
     if memchr::memchr(0, text.as_bytes()).is_some() {
         return Err(not_text("holds zero bytes: it is binary, or in an encoding such as UTF-32").into());
@@ -46,11 +45,22 @@ pub fn decode(name: &str, bytes: Vec<u8>) -> Outcome<String> {
     })
 }
 
-/// The encoding that the first bytes show, and the length of its byte-order mark.
+/// UTF-8, with what is not read as Windows-1252. A file that several editors have saved may hold both.
+fn eight_bit(mut bytes: Vec<u8>) -> String {
+    if bytes.starts_with("\u{FEFF}".as_bytes()) {
+        bytes.drain(..3);
+    }
+    String::from_utf8(bytes).unwrap_or_else(|fault| {
+        let chunks = fault.as_bytes().utf8_chunks();
+        chunks.flat_map(|it| [it.valid().into(), WINDOWS_1252.decode_without_bom_handling(it.invalid()).0]).collect()
+    })
+}
+
+/// The kind of UTF-16 that the first bytes show, and the length of its byte-order mark.
 fn marked_encoding(bytes: &[u8]) -> Option<(&'static Encoding, usize)> {
     // A model begins in ASCII, so UTF-16 without a mark shows in its zeros.
     match bytes {
-        [0xEF, 0xBB, 0xBF, ..] => Some((UTF_8, 3)),
+        [0xEF, 0xBB, 0xBF, ..] => None,
         [1..=127, 0, 1..=127, 0, ..] => Some((UTF_16LE, 0)),
         [0, 1..=127, 0, 1..=127, ..] => Some((UTF_16BE, 0)),
         _ => Encoding::for_bom(bytes),
@@ -81,6 +91,11 @@ mod tests {
         for bytes in saved {
             assert_eq!(decode("m", bytes).unwrap(), TEXT);
         }
+    }
+
+    #[test]
+    fn one_file_may_mix_utf_8_and_latin_1() {
+        assert_eq!(decode("m", b"\xEF\xBB\xBF\xC2\xB0C // \xB0C\r\n".to_vec()).unwrap(), "°C // °C\n");
     }
 
     #[test]

@@ -4,6 +4,8 @@
 //! parses one statement of each shape, and all statements of that shape share its tree. In a library, annotations are
 //! passed over, and the body of a class is parsed when it is first opened.
 
+#[cfg(any(test, fuzzing))]
+pub mod brackets;
 mod explain;
 mod file;
 mod lex;

@@ -31,7 +31,8 @@ fn codes_in(folder: &Path, codes: &mut BTreeSet<String>) {
 fn the_documented_codes_are_those_of_the_program() {
     let (mut raised, mut documented) = (BTreeSet::new(), BTreeSet::new());
     codes_in(&project("src"), &mut raised);
-    for (code, _) in entries() {
+    for (code, text) in entries() {
+        raised.extend(text.contains("is no longer raised").then(|| code.clone()));
         assert!(documented.insert(code.clone()), "{code} has two entries");
     }
     let differences: Vec<_> = raised.symmetric_difference(&documented).collect();
