@@ -31,6 +31,7 @@ mod connect;
 mod diagnostic;
 mod elementary;
 mod emit;
+mod evaluate;
 mod expr;
 mod flatten;
 mod function;

@@ -1,5 +1,7 @@
 //! What evaluation asks of the model that is being flattened, and how it fails.
 
+use std::sync::Arc;
+
 use super::{Sizes, Value};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::expr::ExprId;
@@ -14,6 +16,19 @@ pub enum Stop {
     Reported,
     /// A chain of bindings has grown too long for the stack. The host evaluates this component first, and tries again.
     Needs(GlobalId),
+    /// The function being inlined must stay a call. This ends at that call, and never reaches the host.
+    NotInlined(Obstacle),
+}
+
+/// What keeps a function from being inlined.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Obstacle {
+    /// It needs a definition that an export lacks.
+    Undefined(Arc<str>, Span),
+    /// Its loops, sizes or calls depend on values that are not known.
+    Varying,
+    /// It has used up its budget.
+    Long,
 }
 
 pub type Evaluated<T> = Result<T, Box<Stop>>;
@@ -21,6 +36,12 @@ pub type Evaluated<T> = Result<T, Box<Stop>>;
 impl From<Diagnostic> for Box<Stop> {
     fn from(diagnostic: Diagnostic) -> Self {
         Box::new(Stop::Fault(diagnostic))
+    }
+}
+
+impl From<Obstacle> for Box<Stop> {
+    fn from(obstacle: Obstacle) -> Self {
+        Box::new(Stop::NotInlined(obstacle))
     }
 }
 

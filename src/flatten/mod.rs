@@ -1,5 +1,7 @@
 //! From Modelica text to the flat scalar model.
 
+mod sections;
+
 use crate::diagnostic::{Diagnostic, Outcome};
 use crate::ir::Model;
 use crate::source::{FileId, Files};
