@@ -1,4 +1,4 @@
-//! The elementary functions and the relations: how Modelica spells them, and their values.
+//! The elementary functions and the relations: how Modelica spells them, their values and their slopes.
 
 use crate::linalg::{Field, Real, Wide};
 
@@ -159,6 +159,89 @@ impl Function {
             Rem => x.minus(&y.times(&Div.value(x, y))),
         }
     }
+
+    /// The derivative by the argument at `position`, at (`x`, `y`), where the value is `value`.
+    #[inline]
+    pub fn slope<A: Algebra>(self, a: &mut A, position: usize, [x, y, value]: [A::Value; 3]) -> A::Value {
+        let (zero, one, minus_one) = (a.integer(0), a.integer(1), a.integer(-1));
+        let sign = |a: &mut A, negative: bool, of: A::Value| if negative { a.times(minus_one, of) } else { of };
+        let one_with_square = |a: &mut A, negative: bool, of: A::Value| {
+            let square = a.times(of, of);
+            let square = sign(a, negative, square);
+            a.plus(one, square)
+        };
+        match (self, position) {
+            (Sin, _) => a.call(Cos, x, x),
+            (Cos, _) => {
+                let sine = a.call(Sin, x, x);
+                sign(a, true, sine)
+            }
+            (Tan, _) => one_with_square(a, false, value),
+            (Asin | Acos, _) => {
+                let radicand = one_with_square(a, true, x);
+                let root = a.call(Sqrt, radicand, radicand);
+                a.over(if self == Asin { one } else { minus_one }, root)
+            }
+            (Atan, _) => {
+                let denominator = one_with_square(a, false, x);
+                a.over(one, denominator)
+            }
+            (Sinh, _) => a.call(Cosh, x, x),
+            (Cosh, _) => a.call(Sinh, x, x),
+            (Tanh, _) => a.slope_of_tanh(x, value),
+            (Exp, _) => value,
+            (Log, _) => a.over(one, x),
+            (Log10, _) => {
+                let ten = a.integer(10);
+                let scale = a.call(Log, ten, ten);
+                let denominator = a.times(scale, x);
+                a.over(one, denominator)
+            }
+            (Sqrt, _) => {
+                let twice = a.plus(value, value);
+                a.over(one, twice)
+            }
+            (Abs, _) => a.if_less(x, zero, minus_one, one),
+            (Sign | Floor | Ceil | Integer | Div | FloorNoEvent | IntegerNoEvent, _) => zero,
+            (Atan2, _) => {
+                let (x_squared, y_squared) = (a.times(x, x), a.times(y, y));
+                let radius_squared = a.plus(x_squared, y_squared);
+                let across = if position == 0 { y } else { sign(a, true, x) };
+                a.over(across, radius_squared)
+            }
+            (Min, 0) => a.if_less(y, x, zero, one),
+            (Min, _) => a.if_less(y, x, one, zero),
+            (Max, 0) => a.if_less(x, y, zero, one),
+            (Max, _) => a.if_less(x, y, one, zero),
+            (Mod | Rem, 0) => one,
+            (Mod | Rem, _) => {
+                let ratio = a.over(x, y);
+                let whole = if self == Mod { a.call(Floor, ratio, ratio) } else { a.call(Div, x, y) };
+                sign(a, true, whole)
+            }
+            (Power, 0) => {
+                let lowered = a.plus(y, minus_one);
+                let power = a.call(Power, x, lowered);
+                a.times(y, power)
+            }
+            (Power, _) => {
+                let logarithm = a.call(Log, x, x);
+                a.times(value, logarithm)
+            }
+        }
+    }
+}
+
+/// Arithmetic on numbers or on expressions, so that each derivative is written once for both.
+pub trait Algebra {
+    type Value: Copy;
+    fn integer(&mut self, value: i64) -> Self::Value;
+    fn plus(&mut self, x: Self::Value, y: Self::Value) -> Self::Value;
+    fn times(&mut self, x: Self::Value, y: Self::Value) -> Self::Value;
+    fn over(&mut self, x: Self::Value, y: Self::Value) -> Self::Value;
+    fn call(&mut self, function: Function, x: Self::Value, y: Self::Value) -> Self::Value;
+    fn slope_of_tanh(&mut self, x: Self::Value, value: Self::Value) -> Self::Value;
+    fn if_less(&mut self, x: Self::Value, y: Self::Value, chosen: Self::Value, otherwise: Self::Value) -> Self::Value;
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use foldhash::fast::FixedState;
 use hashbrown::HashMap;
 
-use super::{Arena, CalleeId, ExprId, Function};
-use crate::function::{Call, Runtime};
+use super::{Arena, CalleeId, ExprId, Function, Operand};
+use crate::function::{Call, Operation, Runtime};
 use crate::linalg::{Random, Real};
 use crate::typed::Base;
 
@@ -26,6 +26,9 @@ pub struct Callee {
     pub body: Option<ExprId>,
     /// Set where this is another callee's partial derivative by an argument.
     pub partial_of: Option<(CalleeId, u32)>,
+    /// Set where this is another callee's time derivative, and linear in its last arguments. Those are the rates of
+    /// the other's arguments at these positions.
+    rate_of: Option<(CalleeId, Arc<[usize]>)>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -35,7 +38,12 @@ pub(super) struct Callees {
     /// The callee of each call's first result. The others follow it.
     firsts: HashMap<Arc<Call>, CalleeId, FixedState>,
     partials: HashMap<(CalleeId, u32), CalleeId, FixedState>,
+    /// Time derivatives, by the positions of the arguments that vary.
+    rates: HashMap<(CalleeId, Varying), CalleeId, FixedState>,
+    rate_calls: HashMap<(Arc<Call>, Varying), Option<Arc<Call>>, FixedState>,
 }
+
+type Varying = Arc<[usize]>;
 
 impl Arena {
     /// What runs this model's functions, and holds its strings and external objects.
@@ -74,6 +82,7 @@ impl Arena {
                     rate,
                     body: None,
                     partial_of: None,
+                    rate_of: None,
                 }
             }));
             first
@@ -85,20 +94,81 @@ impl Arena {
         if let Some(&known) = self.callees.partials.get(&(of, position)) {
             return known;
         }
+        let partial = self.derived_callee(of, self.callee(of).call.partial(position as usize));
+        self.callee_mut(partial).partial_of = Some((of, position));
+        self.callees.partials.insert((of, position), partial);
+        partial
+    }
+
+    fn derived_callee(&mut self, of: CalleeId, call: Arc<Call>) -> CalleeId {
         let whole = self.callee(of);
-        let (call, result) = whole.call.partial(position as usize, whole.position);
-        let partial = CalleeId(self.callees.list.len() as u32);
-        let name = whole.name.clone();
+        let (name, position) = (whole.name.clone(), whole.call.position_in(&call, whole.position));
         self.callees.list.push(Callee {
             name,
             call,
-            position: result,
+            position,
             rate: None,
             body: None,
-            partial_of: Some((of, position)),
+            partial_of: None,
+            rate_of: None,
         });
-        self.callees.partials.insert((of, position), partial);
-        partial
+        CalleeId(self.callees.list.len() as u32 - 1)
+    }
+
+    /// The partial derivative of a call by the argument at `position`.
+    pub(super) fn call_slope(&mut self, callee: CalleeId, position: usize, arguments: &[ExprId]) -> ExprId {
+        let Callee { call, position: result, .. } = self.callee(callee);
+        if *call.result_type(*result) != Base::Real {
+            return ExprId::ZERO;
+        }
+        let (of, position, count) = self.as_slope(callee, position).unwrap_or((callee, position, arguments.len()));
+        let partial = self.partial_callee(of, position as u32);
+        self.call(partial, &arguments[..count])
+    }
+
+    /// The slope of a time derivative by a rate is a partial derivative of the callee that it was made from. Gives that
+    /// callee, the position of the argument, and the number of its arguments.
+    fn as_slope(&self, callee: CalleeId, position: usize) -> Option<(CalleeId, usize, usize)> {
+        let (of, varying) = self.callee(callee).rate_of.as_ref()?;
+        let count = self.callee(*of).call.operand_count();
+        let position = varying[position.checked_sub(count)?];
+        Some(self.as_slope(*of, position).unwrap_or((*of, position, count)))
+    }
+
+    /// The time derivative of a call as one call of the function's derivative. There is none where that is not exact,
+    /// nor where one partial derivative does the same and shows that the result is linear in the rate.
+    pub(super) fn call_rate(
+        &mut self,
+        callee: CalleeId,
+        operands: &[Operand],
+        rate: fn(&Self, ExprId) -> ExprId,
+    ) -> Option<ExprId> {
+        let rates: Vec<ExprId> = operands.iter().map(|operand| rate(self, operand.id)).collect();
+        let varying: Arc<[usize]> = (0..rates.len()).filter(|&at| rates[at] != ExprId::ZERO).collect();
+        let call = self.callee(callee).call.clone();
+        let Operation::Function(function) = &call.operation else { return None };
+        let rules = function.derivatives.get().map_or(&[][..], Vec::as_slice);
+        match varying[..] {
+            [] => return None,
+            [only] if rules.is_empty() && !call.partial(only).is_difference() => return None,
+            _ => {}
+        }
+        let derivative = match self.callees.rates.get(&(callee, varying.clone())) {
+            Some(&known) => known,
+            None => {
+                let rate = self.callees.rate_calls.entry((call.clone(), varying.clone()));
+                let rate = rate.or_insert_with(|| call.rate(&varying).map(Arc::new)).clone()?;
+                let derivative = self.derived_callee(callee, rate);
+                let is_linear = rules.iter().all(|rule| rule.no_derivatives.is_empty() && rule.order <= 1);
+                let is_exact = || varying.iter().all(|&at| !call.partial(at).is_difference());
+                self.callee_mut(derivative).rate_of = (is_linear && is_exact()).then(|| (callee, varying.clone()));
+                self.callees.rates.insert((callee, varying.clone()), derivative);
+                derivative
+            }
+        };
+        let operands: Vec<ExprId> =
+            operands.iter().map(|it| it.id).chain(varying.iter().map(|&at| rates[at])).collect();
+        Some(self.call(derivative, &operands))
     }
 
     /// The callee's value, which is NaN where it cannot be computed.
@@ -109,8 +179,11 @@ impl Arena {
 
     pub(super) fn run_partial(&self, id: CalleeId, position: usize, arguments: &[f64]) -> f64 {
         let callee = self.callee(id);
-        let (partial, result) = callee.call.partial(position, callee.position);
-        partial.result(arguments, result).unwrap_or(f64::NAN)
+        if *callee.call.result_type(callee.position) != Base::Real {
+            return 0.0;
+        }
+        let partial = callee.call.partial(position);
+        partial.result(arguments, callee.call.position_in(&partial, callee.position)).unwrap_or(f64::NAN)
     }
 
     /// A smooth positive function that stands in for a callee, or for its partial derivative by the argument at
@@ -125,9 +198,11 @@ impl Arena {
             (None, Some((of, position))) => (of, Some(position)),
             _ => (id, position),
         };
+        let slope = position.and_then(|position| self.as_slope(of, position as usize));
+        let (of, position, count) = slope.map_or((of, position, usize::MAX), |it| (it.0, Some(it.1 as u32), it.2));
         let mut random = Random::keyed(of.0.into(), position.map_or(0, |position| u64::from(position) + 1));
         let start = T::from_f64(random.signed());
-        let phase = arguments.fold(start, |phase, argument| {
+        let phase = arguments.take(count).fold(start, |phase, argument| {
             phase.plus(&Function::Atan.value(argument, argument).times(&T::from_f64(random.signed())))
         });
         Function::Sin.value(phase, phase).plus(&T::from_f64(2.0))

@@ -75,6 +75,7 @@ impl Arena {
                     _ => None,
                 })
             }
+            Op::Call(callee) if let Some(rate) = self.call_rate(callee, &operands, Self::rate) => rate,
             _ => {
                 let mut terms: SmallVec<[(Rational, ExprId); 8]> = SmallVec::new();
                 for (position, operand) in operands.iter().enumerate().filter(|&(at, _)| op.is_strong_in(at)) {
@@ -106,8 +107,7 @@ impl Arena {
             Op::If => (Rational::ONE, self.select(first, ExprId::ZERO, factor)),
             Op::Call(callee) => {
                 let arguments: Vec<ExprId> = operands.iter().map(|operand| operand.id).collect();
-                let partial = self.partial_callee(callee, position as u32);
-                let slope = self.call(partial, &arguments);
+                let slope = self.call_slope(callee, position, &arguments);
                 self.split_product([(slope, 1), (factor, 1)])
             }
             _ => (Rational::ONE, factor),

@@ -1,31 +1,52 @@
 //! What all calls of one model share.
 
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use super::{Cause, Failure, Value};
-use crate::diagnostic::Span;
+use super::machine::Machine;
+use super::{Failure, Value};
 use crate::typed::Function;
 
 /// Runs functions, and holds the strings and the external objects that they compute with.
-#[derive(Debug, Default)]
-pub struct Runtime {
-    strings: Mutex<Vec<Arc<str>>>,
+#[derive(Default)]
+pub struct Runtime(Mutex<Machine>);
+
+impl std::fmt::Debug for Runtime {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("Runtime")
+    }
 }
 
 impl Runtime {
+    pub(super) fn machine(&self) -> MutexGuard<'_, Machine> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
     /// All outputs of a function, for a value of each input.
-    pub fn run(&self, function: &Arc<Function>, _: Vec<Value>) -> Result<Vec<Value>, Failure> {
-        Err(Failure { cause: Cause::Unavailable, message: function.name.clone(), span: Span::NONE })
+    pub fn run(&self, function: &Arc<Function>, inputs: Vec<Value>) -> Result<Vec<Value>, Failure> {
+        self.machine().run(function, inputs).map_err(|failure| *failure)
+    }
+
+    /// From now on, functions can print and write files, and can take longer.
+    pub fn start_simulation(&self) {
+        self.machine().outside.context.is_simulating = true;
+    }
+
+    /// The assertions of level `warning` that have failed since the last time. Each is reported once.
+    pub fn take_warnings(&self) -> Vec<Failure> {
+        std::mem::take(&mut self.machine().warnings)
     }
 
     /// The handle of a string. Equal strings have the same, and the empty one has 0.
     pub fn string(&self, text: &str) -> f64 {
-        let mut strings = self.strings.lock().unwrap();
-        strings.push(text.into());
-        strings.len() as f64 - 1.0
+        self.machine().strings.handle(text)
     }
 
     pub fn text(&self, handle: f64) -> Option<Arc<str>> {
-        self.strings.lock().unwrap().get(handle as usize).cloned()
+        self.machine().strings.text(handle).ok().cloned()
+    }
+
+    /// The function itself, or for `function g = der(f, x)` one with an algorithm.
+    pub fn resolve(&self, function: &Arc<Function>) -> Arc<Function> {
+        self.machine().derivatives.resolve(function)
     }
 }

@@ -70,6 +70,14 @@ impl Shape {
         }
     }
 
+    /// Adds the functions that a value of this shape passes.
+    pub fn push_functions<'s>(&'s self, functions: &mut Vec<&'s Arc<Function>>) {
+        if let Self::Closure(function, bound) = self {
+            functions.push(function);
+            bound.iter().flatten().for_each(|shape| shape.push_functions(functions));
+        }
+    }
+
     /// The value of this shape that has the next scalars.
     pub(super) fn fill(&self, scalars: &mut impl Iterator<Item = f64>) -> Value {
         match self {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use super::failure::{Ran, fault};
+use super::failure::{Cause, Ran, fail, fault};
 use crate::typed::Function;
 
 pub type Sizes = SmallVec<[usize; 2]>;
@@ -63,6 +63,16 @@ impl Value {
         if let Self::Array(array) = self { &array.items } else { std::slice::from_ref(self) }
     }
 
+    /// The items or the fields, no longer shared.
+    #[inline]
+    pub(super) fn parts_mut(&mut self) -> &mut [Value] {
+        match self {
+            Self::Array(array) => &mut Arc::make_mut(array).items,
+            Self::Record(fields) => Arc::make_mut(fields),
+            _ => &mut [],
+        }
+    }
+
     /// NaN for what is no scalar.
     #[inline]
     pub fn number(&self) -> f64 {
@@ -97,7 +107,7 @@ impl Value {
             Some([]) => return Ok(Self::array(outer, parts)),
             Some(inner) => sizes.extend_from_slice(inner),
         }
-        super::value::count(&sizes)?;
+        count(&sizes)?;
         Ok(Self::array(&sizes, parts.iter().flat_map(Self::items).cloned().collect()))
     }
 }
@@ -110,7 +120,7 @@ pub(super) fn count(sizes: &[usize]) -> Ran<usize> {
     let room = sizes.iter().try_fold(1usize, |product, &size| product.checked_mul(size.max(1)));
     match room {
         Some(..=MAX_ITEMS) => Ok(sizes.iter().product()),
-        _ => super::failure::fail(super::Cause::Limit, format!("an array has more than {MAX_ITEMS} items")),
+        _ => fail(Cause::Limit, format!("an array has more than {MAX_ITEMS} items")),
     }
 }
 

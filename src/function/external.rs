@@ -1,0 +1,85 @@
+//! Passes values to the external functions that are built in, and back (specification 12.9.1).
+
+use std::any::Any;
+use std::sync::Arc;
+
+use super::Value;
+use super::code::Place;
+use super::failure::{Ran, fault};
+use super::native::{Argument, Context, Native};
+use super::strings::Strings;
+use crate::typed::Base;
+
+/// A call of an `external` clause.
+#[derive(Debug)]
+pub struct Foreign {
+    pub native: Native,
+    /// Whether matrices are passed column by column.
+    pub is_fortran: bool,
+    /// Each with its type, and for an output the place that gets its new value.
+    pub arguments: Vec<(Place, Base, Option<Place>)>,
+    pub result: Option<Place>,
+}
+
+/// What external functions keep.
+#[derive(Debug, Default)]
+pub struct Outside {
+    pub context: Context,
+    /// The handle of an object is its position counted from 1.
+    objects: Vec<Arc<dyn Any + Send + Sync>>,
+}
+
+/// The items of a matrix, column by column.
+fn transposed<T: Clone>(items: Vec<T>, rows: usize, columns: usize) -> Vec<T> {
+    (0..items.len()).map(|at| items[at % rows * columns + at / rows].clone()).collect()
+}
+
+impl Outside {
+    /// Runs a call on the values of its arguments, and lists the new value of each place that it sets.
+    pub fn call(&mut self, foreign: &Foreign, values: &[Value], strings: &mut Strings) -> Ran<Vec<(Place, Value)>> {
+        let passed = foreign.arguments.iter().zip(values);
+        let arguments = passed.clone().map(|((_, base, _), value)| self.argument(value, base, foreign, strings));
+        let mut arguments = arguments.collect::<Ran<Vec<_>>>()?;
+        let result = (foreign.native)(&mut arguments, &mut self.context).or_else(fault)?;
+        let outputs = passed.zip(arguments).filter_map(|((it, old), new)| Some((it.2?, new, old.sizes())));
+        let result = foreign.result.zip(result).map(|(place, result)| (place, result, &[][..]));
+        let mut convert = |(place, new, sizes)| Ok((place, self.value(new, sizes, foreign, strings)?));
+        outputs.chain(result).map(&mut convert).collect()
+    }
+
+    fn argument(&self, value: &Value, base: &Base, foreign: &Foreign, strings: &Strings) -> Ran<Argument> {
+        let numbers = value.items().iter().map(Value::number);
+        Ok(match (base, value.sizes()) {
+            (Base::String, []) => Argument::Text(strings.text(value.number())?.clone()),
+            (Base::String, _) => Argument::Texts(numbers.map(|it| strings.text(it).cloned()).collect::<Ran<_>>()?),
+            (Base::Object(_), _) => match self.objects.get((value.number() as usize).wrapping_sub(1)) {
+                Some(object) => Argument::Object(object.clone()),
+                None => return fault("an external object has not been constructed"),
+            },
+            (_, []) => Argument::Number(value.number()),
+            (_, &[rows, columns]) if foreign.is_fortran => {
+                Argument::Numbers(transposed(numbers.collect(), rows, columns))
+            }
+            _ => Argument::Numbers(numbers.collect()),
+        })
+    }
+
+    fn value(&mut self, argument: Argument, sizes: &[usize], foreign: &Foreign, strings: &mut Strings) -> Ran<Value> {
+        let numbers = match argument {
+            Argument::Number(number) => vec![number],
+            Argument::Numbers(numbers) => numbers,
+            Argument::Text(text) => vec![strings.handle(&text)],
+            Argument::Texts(texts) => texts.iter().map(|text| strings.handle(text)).collect(),
+            Argument::Object(object) => {
+                self.objects.push(object);
+                vec![self.objects.len() as f64]
+            }
+        };
+        let numbers = match *sizes {
+            _ if numbers.len() != sizes.iter().product::<usize>() => return fault("an output has the wrong size"),
+            [rows, columns] if foreign.is_fortran => transposed(numbers, columns, rows),
+            _ => numbers,
+        };
+        Ok(Value::array(sizes, numbers.into_iter().map(Value::Number).collect()))
+    }
+}
