@@ -1,13 +1,15 @@
 //! What goes into a Modelica file: its unknowns with their start values, its sections, and the names that it adds.
 
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 
+use super::classes::{BUILT_IN, Classes};
 use super::sharing::{self, Computed, Shared};
 use crate::diagnostic::{Diagnostic, Outcome, Span};
-use crate::expr::{DiscreteId, Evaluator, ExprId, Facts, InputId, Op, Registers, Tape, VarId, Walk};
+use crate::expr::{DiscreteId, Evaluator, ExprId, Facts, Function, InputId, Op, Registers, Tape, VarId, Walk};
 use crate::initialize::InitSystem;
-use crate::ir::{Assertion, Declared, Equation, Events, Model, Naming, write_number};
+use crate::ir::{Action, Assertion, Declaration, Declared, Equation, Events, Model, Naming, Spelling, write_number};
 use crate::pipeline::{Analysis, Stage};
+use crate::typed::Base;
 
 #[derive(Debug)]
 pub(super) enum Form {
@@ -44,6 +46,7 @@ pub struct Document {
     /// For each parameter, whether it is among the unknowns.
     pub(super) is_unknown: Vec<bool>,
     pub(super) named: Vec<Named>,
+    pub(super) classes: Classes,
     /// The position in `named` of each expression there.
     aliases: HashMap<ExprId, usize>,
     /// In an initialization system: what stands between `der` or `pre` and a variable's name.
@@ -96,10 +99,20 @@ impl Document {
             }
         }
         let joint = if matches!(form, Form::Initialization(_)) { joint(model, &unknowns) } else { String::new() };
-        let mut document =
-            Self { form, unknowns, inputs, is_unknown, named: Vec::new(), aliases: HashMap::new(), joint };
+        let mut document = Self {
+            form,
+            unknowns,
+            inputs,
+            is_unknown,
+            named: Vec::new(),
+            classes: Classes::default(),
+            aliases: HashMap::new(),
+            joint,
+        };
         document.require_values(analysis)?;
-        document.name_shared(analysis)?;
+        let roots = document.roots(analysis);
+        document.name_shared(analysis, &roots)?;
+        document.add_classes(analysis, roots.into_iter().map(|root| root.0).collect());
         analysis.regular.model.check_budget()?;
         Ok(document)
     }
@@ -132,18 +145,40 @@ impl Document {
             .into())
     }
 
-    fn name_shared(&mut self, analysis: &mut Analysis) -> Outcome<()> {
+    /// The expressions that are written, but for the attributes.
+    fn roots(&self, analysis: &Analysis) -> Vec<(ExprId, Computed)> {
         let (model, sections) = (&analysis.regular.model, self.sections(analysis));
         let always = |is_initial| if is_initial { Computed::Sometimes } else { Computed::Always };
         let mut roots: Vec<_> = sections.equations.iter().map(|it| (it.residual, Computed::Always)).collect();
         roots.extend(sections.initial_equations.iter().map(|it| (it.residual, Computed::Sometimes)));
         roots.extend(sections.assertions.iter().map(|it| (it.condition, always(it.is_initial))));
+        roots.extend(sections.assertions.iter().map(|it| (it.message, Computed::Apart)));
         roots.extend(model.parameters.iter().filter_map(|parameter| Some((parameter.binding?, Computed::Apart))));
         if let Some(events) = sections.events {
             events.clone().for_each_expression(&mut |id| roots.push((*id, Computed::Apart)));
         }
+        roots
+    }
+
+    fn add_classes(&mut self, analysis: &mut Analysis, mut roots: Vec<ExprId>) {
+        let mut whole = Vec::new();
+        for statement in self.sections(analysis).events.into_iter().flat_map(Events::statements) {
+            statement.for_each(&mut |inner| {
+                if let Action::SetAll { call, .. } = inner.action {
+                    whole.push(call);
+                }
+            });
+        }
+        let model = &mut analysis.regular.model;
+        roots.extend(self.named.iter().map(|named| named.shared.definition));
+        declarations(model).for_each(|it| roots.extend([it.start, it.min, it.max, it.nominal].into_iter().flatten()));
+        self.classes = Classes::new(model, &roots, &whole, &|id| self.aliases.contains_key(&id));
+        quote_hiding_names(model, &roots);
+    }
+
+    fn name_shared(&mut self, analysis: &mut Analysis, roots: &[(ExprId, Computed)]) -> Outcome<()> {
         let varying = Facts::VARYING.and(if self.is_unknown.contains(&true) { Facts::PARAMETER } else { Facts::NONE });
-        let shared = sharing::choose(&mut analysis.regular.model, &roots, varying)?;
+        let shared = sharing::choose(&mut analysis.regular.model, roots, varying)?;
         let values = self.values(analysis, &shared);
         let names = &mut analysis.regular.model.names;
         // The numbers start anew in each document, so the names stay out of the model's own.
@@ -176,6 +211,29 @@ impl Document {
 
     pub(super) fn naming(&self, has_aliases: bool) -> Names<'_> {
         Names { document: self, has_aliases: has_aliases && !self.named.is_empty() }
+    }
+}
+
+fn declarations(model: &mut Model) -> impl Iterator<Item = &mut Declaration> {
+    let parameters = model.parameters.iter_mut().map(|it| &mut it.declaration);
+    let variables = model.variables.iter_mut().map(|it| &mut it.declaration);
+    parameters.chain(variables).chain(model.discretes.iter_mut().map(|it| &mut it.declaration)).chain(&mut model.inputs)
+}
+
+/// Puts a name in quotes where it would hide something built in that the output may need. To Modelica, `'sin'` is
+/// another name than `sin`.
+fn quote_hiding_names(model: &mut Model, roots: &[ExprId]) {
+    let mut hiding: Vec<_> = BUILT_IN.iter().filter_map(|name| model.names.find(name)).collect();
+    if Function::all().any(|(_, name)| model.names.find(name).is_some()) {
+        let arena = &model.arena;
+        let spelling =
+            |&id: &ExprId| if let Op::Function(function) = arena.op(id) { Some(function.spelling()) } else { None };
+        let mut walk = Walk::default();
+        let called = walk.all(arena, roots.iter().copied(), Facts::ANY).iter().filter_map(spelling).chain(["integer"]);
+        hiding.extend(called.collect::<HashSet<_>>().into_iter().filter_map(|name| model.names.find(name)));
+    }
+    if !hiding.is_empty() {
+        declarations(model).for_each(|declaration| declaration.quoted |= hiding.contains(&declaration.name));
     }
 }
 
@@ -237,6 +295,14 @@ impl Naming for Names<'_> {
             out.insert_str(at, itoa::Buffer::new().format(order));
         }
         out.insert_str(at, operator);
+    }
+
+    fn call(&self, id: ExprId) -> Option<&Spelling> {
+        self.document.classes.call(id)
+    }
+
+    fn type_name<'n>(&'n self, ty: &'n Base) -> &'n str {
+        self.document.classes.type_name(ty)
     }
 
     #[inline]

@@ -2,6 +2,7 @@
 
 use crate::expr::ExprId;
 use crate::ir::{Action, Branch, Model, Naming, Origin, Printer, Statement};
+use crate::typed::Base;
 
 /// Writes statements, each with a remark on where it comes from.
 pub struct Statements<'a, 'p, N> {
@@ -19,7 +20,30 @@ impl<N: Naming> Statements<'_, '_, N> {
                 Action::Set { target, value } => {
                     self.printer.expression(*target);
                     self.printer.text(if self.is_algorithm { " := " } else { " = " });
-                    self.printer.expression(*value);
+                    let declared = self.model.declaration(self.model.arena.op(*target));
+                    self.printer.value(*value, declared.map_or(&Base::Real, |declaration| &declaration.ty));
+                }
+                Action::SetAll { targets, call } => {
+                    let targets = &targets[..targets.iter().rposition(Option::is_some).map_or(0, |last| last + 1)];
+                    for (position, target) in targets.iter().enumerate() {
+                        self.printer.text(if position > 0 {
+                            ", "
+                        } else if targets.len() > 1 {
+                            "("
+                        } else {
+                            ""
+                        });
+                        target.iter().for_each(|&target| self.printer.expression(target));
+                    }
+                    self.printer.text(if targets.len() > 1 { ")" } else { "" });
+                    self.printer.text(if targets.is_empty() {
+                        ""
+                    } else if self.is_algorithm {
+                        " := "
+                    } else {
+                        " = "
+                    });
+                    self.printer.expression(*call);
                 }
                 Action::Reinit { state, value } => self.list("reinit(", &[*state, *value], ")"),
                 Action::Assert { condition, message, is_warning } => {
@@ -28,7 +52,7 @@ impl<N: Naming> Statements<'_, '_, N> {
                     self.printer.text(if *is_warning { ", AssertionLevel.warning)" } else { ")" });
                 }
                 Action::Terminate(message) => self.list("terminate(", &[*message], ")"),
-                Action::Call(call) | Action::SetAll { call, .. } => self.printer.expression(*call),
+                Action::Call(call) => self.printer.expression(*call),
                 Action::Break => self.printer.text("break"),
                 Action::If(branches) => self.block("if", " then\n", branches, depth),
                 Action::When(branches) => self.block("when", " then\n", branches, depth),

@@ -1,5 +1,6 @@
 //! The writers: one file for each output format, and the parts that they share.
 
+mod classes;
 mod code;
 mod document;
 mod events;

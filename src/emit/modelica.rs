@@ -4,16 +4,18 @@ use std::io::{self, Write};
 
 use rayon::prelude::*;
 
+use super::classes::model_identifier;
 use super::document::{Document, Form, Named, Names};
 use super::events::Statements;
 use super::origin::write_origin;
 use crate::diagnostic::Source;
 use crate::expr::{ExprId, Op, ParamId};
 use crate::ir::{
-    Assertion, Declaration, Equation, Events, Model, Printer, StateSelect, Text, Variability, write_number,
-    write_string,
+    Assertion, Declaration, Equation, Events, Model, Printer, StateSelect, Text, Variability, write_literal,
+    write_number, write_string,
 };
 use crate::pipeline::Analysis;
+use crate::typed::Base;
 
 /// How many lines are formatted before they are written.
 const CHUNK: usize = 256;
@@ -125,9 +127,7 @@ impl Lines<'_> {
     }
 
     fn model_name(&mut self) {
-        let name = &self.model.name;
-        let (stem, quote) = name.strip_suffix('\'').map_or((&name[..], ""), |stem| (stem, "'"));
-        self.printer.out.extend([stem, if self.document.is_algebraic() { "_init" } else { "" }, quote]);
+        self.text(&model_identifier(self.model, if self.document.is_algebraic() { "_init" } else { "" }));
     }
 
     fn head(&mut self) {
@@ -141,6 +141,7 @@ impl Lines<'_> {
                 "// Written by daec: the initialization system, with its solution as start values.\n"
             }
         });
+        self.printer.text(&self.document.classes.text);
         self.text("model ");
         self.model_name();
         self.description(self.model.description);
@@ -176,31 +177,44 @@ impl Lines<'_> {
 
     /// Writes a declaration up to its binding. `start` replaces the declared one if it is a value of the type.
     fn declare(&mut self, prefix: &str, symbol: Op, declaration: &Declaration, start: f64, more: &[&str]) {
-        let type_name = declaration.ty.name();
+        let type_name = self.document.classes.type_name(&declaration.ty);
         self.printer.out.extend(["  ", prefix, type_name, " "]);
         self.printer.symbol(symbol);
         let mut opener = "(";
         let mut open = |lines: &mut Self, text: &str| {
             lines.printer.out.extend([std::mem::replace(&mut opener, ", "), text]);
         };
-        let declared_start = match type_name {
-            "Real" | "Integer" if start.is_finite() => {
+        let declared_start = match &declaration.ty {
+            Base::Real | Base::Integer if start.is_finite() => {
                 open(self, "start = ");
                 write_number(start, &mut self.printer.out);
                 None
             }
-            "Boolean" if start.is_finite() => Some(if start == 0.0 { ExprId::FALSE } else { ExprId::TRUE }),
+            Base::Enumeration(it) if let Some(literal) = it.literals.get((start as usize).wrapping_sub(1)) => {
+                open(self, "start = ");
+                self.printer.out.extend([type_name, "."]);
+                write_literal(literal, &mut self.printer.out);
+                None
+            }
+            Base::Boolean if start.is_finite() => Some(if start == 0.0 { ExprId::FALSE } else { ExprId::TRUE }),
             _ => declaration.start,
         };
         let Declaration { min, max, nominal, .. } = *declaration;
         for (name, value) in [("start = ", declared_start), ("min = ", min), ("max = ", max), ("nominal = ", nominal)] {
             if let Some(value) = value.filter(|&value| value != ExprId::UNDEFINED) {
                 open(self, name);
-                self.printer.expression(value);
+                self.printer.value(value, &declaration.ty);
             }
         }
-        let texts = more.iter().copied();
+        let texts = more.iter().copied().chain(declaration.unbounded.then_some("unbounded = true"));
         texts.filter(|text| !text.is_empty()).for_each(|text| open(self, text));
+        let Declaration { quantity, unit, display_unit, .. } = *declaration;
+        for (name, text) in [("quantity = ", quantity), ("unit = ", unit), ("displayUnit = ", display_unit)] {
+            if text != Text::EMPTY {
+                open(self, name);
+                write_string(self.model.texts.get(text), &mut self.printer.out);
+            }
+        }
         self.text(if opener == "(" { "" } else { ")" });
     }
 
@@ -218,7 +232,7 @@ impl Lines<'_> {
         self.declare(prefix, symbol, &parameter.declaration, start, &[fixed]);
         if let Some(binding) = parameter.binding {
             self.text(" = ");
-            self.printer.expression(binding);
+            self.printer.value(binding, &parameter.declaration.ty);
         }
         self.description(parameter.declaration.description);
         self.text(if parameter.frozen { "; // final, since the result depends on this value\n" } else { ";\n" });
@@ -234,7 +248,8 @@ impl Lines<'_> {
             Op::Discrete(id) => (self.model.discretes[id.index()].fixed, StateSelect::Default),
             _ => (false, StateSelect::Default),
         };
-        let fixed = if is_fixed && matches!(self.document.form, Form::Regularized) { "fixed = true" } else { "" };
+        let fixed =
+            if is_fixed && matches!(self.document.form, Form::Flat | Form::Regularized) { "fixed = true" } else { "" };
         let select = match select {
             StateSelect::Never => "stateSelect = StateSelect.never",
             StateSelect::Avoid => "stateSelect = StateSelect.avoid",

@@ -6,8 +6,9 @@
 use hashbrown::HashMap;
 
 use crate::diagnostic::{Diagnostic, Outcome};
-use crate::expr::{ExprId, Facts, Function, Op};
+use crate::expr::{ExprId, Facts, Function, Op, Relation};
 use crate::ir::Model;
+use crate::typed::Base;
 
 /// An expression that is used twice gets a name once it has this many operands and operators.
 const LARGE: u32 = 32;
@@ -96,11 +97,14 @@ fn measure(model: &Model, mut is_named: impl FnMut(ExprId, Measure) -> bool) -> 
     for id in arena.ids() {
         let (op, operands) = (arena.op(id), arena.operands(id));
         let mut own = Measure { size: 1, ..Measure::default() };
+        // An equality of Reals is written as two relations.
+        let copies =
+            if matches!(op, Op::Compare { relation: Relation::Equal | Relation::NotEqual, .. }) { 2 } else { 1 };
         for (position, operand) in operands.iter().enumerate() {
             let below = measures[operand.id.index()];
             let continues_chain = op == Op::If && position == 2 && arena.op(operand.id) == Op::If;
             let divides = op == Op::Product && operand.weight < 0;
-            own.size = own.size.saturating_add(below.size);
+            own.size = own.size.saturating_add(below.size.saturating_mul(copies));
             own.depth = own.depth.max(below.depth.saturating_add((!continues_chain).into()));
             own.is_real |= below.is_real || divides;
             own.is_partial |= below.is_partial || divides;
@@ -108,8 +112,12 @@ fn measure(model: &Model, mut is_named: impl FnMut(ExprId, Measure) -> bool) -> 
         own.is_real = match op {
             Op::Sum | Op::Product | Op::If | Op::Smooth(_) | Op::Before => own.is_real,
             Op::Function(Abs | Min | Max | Div | Mod | Rem) => own.is_real,
-            Op::Function(function) => !matches!(function, Sign | Integer),
+            Op::Function(function) => !matches!(function, Sign | Integer | IntegerNoEvent),
             Op::Time | Op::Rounded(_) | Op::Variable(..) | Op::Homotopy | Op::Delay => true,
+            Op::Call(callee) => {
+                let callee = arena.callee(callee);
+                callee.call.is_pure() && *callee.call.result_type(callee.position) == Base::Real
+            }
             _ => model.declaration(op).is_some_and(|declaration| declaration.is_real()),
         };
         own.is_partial |= match op {

@@ -9,7 +9,7 @@ use hashbrown::HashMap;
 use super::failure::{Ran, fault};
 use super::{Failure, Runtime, Shape};
 use crate::elementary::Relation;
-use crate::typed::{Base, Function};
+use crate::typed::{Base, Function, Implementation};
 
 /// How many runs a call remembers. Many places in a model can share it, and ask for its results in any order.
 const REMEMBERED: usize = 251;
@@ -164,6 +164,30 @@ impl Call {
         self.operand_count
     }
 
+    pub fn operand_types(&self) -> Vec<Base> {
+        let mut types = match &self.operation {
+            Operation::Function(function) => {
+                let (mut scalars, mut types) = (Vec::new(), vec![Base::Real; self.operand_count]);
+                self.inputs
+                    .iter()
+                    .zip(&function.inputs)
+                    .for_each(|(shape, it)| shape.push_types(&it.ty.base, &mut scalars));
+                for (argument, ty) in self.arguments.iter().zip(scalars) {
+                    if let Argument::Operand(at) = *argument {
+                        types[at] = ty;
+                    }
+                }
+                types
+            }
+            Operation::Difference(call, _) => call.operand_types(),
+            Operation::ToString(ty) => vec![ty.clone(), Base::Integer, Base::Boolean, Base::Integer],
+            Operation::Format(ty) | Operation::Convert(ty, _) => vec![ty.clone()],
+            Operation::Join | Operation::Compare(_) => Vec::new(),
+        };
+        types.resize(self.operand_count, Base::String);
+        types
+    }
+
     pub fn result_count(&self) -> usize {
         self.result_types.len()
     }
@@ -188,6 +212,13 @@ impl Call {
 
     pub fn is_difference(&self) -> bool {
         matches!(self.operation, Operation::Difference(..))
+    }
+
+    /// Whether this stands in for the derivative of an external function that has none.
+    pub fn lacks_derivative(&self) -> bool {
+        let Operation::Difference(call, _) = &self.operation else { return false };
+        let Operation::Function(function) = &call.operation else { return call.lacks_derivative() };
+        function.body.get().is_none_or(|body| matches!(body.implementation, Implementation::External(_)))
     }
 
     /// Writes all results. An impure function runs each time, as does one without results.

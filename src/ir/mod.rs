@@ -3,13 +3,16 @@
 mod declaration;
 mod equation;
 mod events;
+mod kinds;
 mod model;
 mod names;
 mod print;
+mod spelling;
 
 pub use declaration::{Declaration, Discrete, Parameter, StateSelect, Variability, Variable};
 pub use equation::{Assertion, Derivation, Equation, Origin};
 pub use events::{Action, Branch, Events, Statement};
 pub use model::{Experiment, Instance, InstanceId, MAX_ORDER, Model};
 pub use names::{Name, Names, Text, Texts};
-pub use print::{Declared, Naming, Printer, write_identifier, write_number, write_string};
+pub use print::{Declared, Naming, Printer};
+pub use spelling::{Gap, Level, Spelling, write_identifier, write_literal, write_number, write_string};

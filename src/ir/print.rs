@@ -1,8 +1,13 @@
 //! Expressions and equations as Modelica text, written without recursion.
 
-use super::{Declaration, Equation, Model};
-use crate::expr::{ExprId, Facts, Function, Literal, Op, Operand};
+use super::kinds::{Kind, MAX_REPEATS};
+use super::{
+    Declaration, Equation, Level, Model, Spelling, write_identifier, write_literal, write_number, write_string,
+};
+use crate::expr::{ExprId, Facts, Function, Literal, Op, Operand, Relation};
+use crate::function::Operation;
 use crate::linalg::{Field, Rational};
+use crate::typed::Base;
 
 /// How many bytes of an expression a diagnostic or a report shows.
 const SHOWN_BYTES: usize = 400;
@@ -14,6 +19,20 @@ pub trait Naming {
     /// The name that stands for a compound expression, if one does.
     fn alias(&self, _id: ExprId) -> Option<&str> {
         None
+    }
+
+    /// How a call is written. Without it, its scalars follow the function's name.
+    fn call(&self, _id: ExprId) -> Option<&Spelling> {
+        None
+    }
+
+    fn type_name<'n>(&'n self, ty: &'n Base) -> &'n str {
+        ty.name()
+    }
+
+    /// Whether the text must be valid Modelica, with types that agree, and not only be understood.
+    fn is_for_tools(&self) -> bool {
+        true
     }
 }
 
@@ -41,42 +60,9 @@ impl Naming for Spoken {
     fn symbol(&self, model: &Model, symbol: Op, out: &mut String) {
         out.push_str(&model.symbol_name(symbol));
     }
-}
 
-/// Writes a name, in quotes if it is `quoted` or no identifier.
-pub fn write_identifier(name: &str, quoted: bool, out: &mut String) {
-    const IS_PLAIN: [bool; 256] = {
-        let (mut table, mut byte) = ([false; 256], 0u8);
-        while byte < 128 {
-            table[byte as usize] = byte.is_ascii_alphanumeric() || byte == b'_';
-            byte += 1;
-        }
-        table
-    };
-    let is_plain = !quoted
-        && name.bytes().all(|byte| IS_PLAIN[usize::from(byte)])
-        && !name.starts_with(|first: char| first.is_ascii_digit());
-    if is_plain { out.push_str(name) } else { out.extend(["'", name, "'"]) }
-}
-
-/// Writes plain text as a string literal.
-pub fn write_string(text: &str, out: &mut String) {
-    out.push('"');
-    for character in text.chars() {
-        match "\"\\\x07\x08\x0c\n\r\t\x0b".find(character) {
-            Some(at) => out.extend(["\\", &"\"\\abfnrtv"[at..=at]]),
-            None => out.push(character),
-        }
-    }
-    out.push('"');
-}
-
-/// Writes a finite number. Only one that fits a 32-bit Integer is written without a point or an exponent.
-pub fn write_number(value: f64, out: &mut String) {
-    if f64::from(value as i32) == value && value as i32 != i32::MIN {
-        out.push_str(itoa::Buffer::new().format(value as i32));
-    } else {
-        out.push_str(ryu::Buffer::new().format(value));
+    fn is_for_tools(&self) -> bool {
+        false
     }
 }
 
@@ -103,23 +89,9 @@ fn quotient(number: &Rational) -> (f64, f64) {
     }
 }
 
-/// How tightly a form binds. An operand that binds less tightly than its place asks is put in parentheses.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Level {
-    If,
-    Or,
-    And,
-    Not,
-    Relation,
-    Sum,
-    Product,
-    Power,
-    Primary,
-}
-
 #[derive(Clone, Copy)]
-enum Task {
-    Text(&'static str),
+enum Task<'a> {
+    Text(&'a str),
     Number(f64),
     Expression(ExprId, Level),
     /// The negative of a sum, in parentheses.
@@ -134,7 +106,7 @@ pub struct Printer<'a, N> {
     model: &'a Model,
     naming: &'a N,
     /// What is still to write, the next on top.
-    tasks: Vec<Task>,
+    tasks: Vec<Task<'a>>,
     /// The number of tasks when the present one began. Until it has put off a part, it writes at once.
     floor: usize,
     limit: usize,
@@ -158,6 +130,32 @@ impl<'a, N: Naming> Printer<'a, N> {
     pub fn expression(&mut self, id: ExprId) {
         self.put(Task::Expression(id, Level::If));
         self.finish();
+    }
+
+    /// Writes the value for something of that type.
+    pub fn value(&mut self, id: ExprId, ty: &Base) {
+        if *ty == Base::Integer {
+            self.integer(id, Level::If)
+        } else {
+            self.put(Task::Expression(id, Level::If))
+        }
+        self.finish();
+    }
+
+    fn kind(&self, id: ExprId) -> Kind {
+        self.model.kind(id, |part| self.alias(part).is_some())
+    }
+
+    /// An expression whose value is whole, as an Integer.
+    fn integer(&mut self, id: ExprId, level: Level) {
+        match self.kind(id) {
+            Kind::Real => {
+                let varies = self.model.arena.has(id, Facts::CONTINUOUS);
+                let (open, close) = if varies { ("noEvent(integer(", " + 0.5))") } else { ("integer(", " + 0.5)") };
+                self.put_all([Task::Text(open), Task::Expression(id, Level::Sum), Task::Text(close)]);
+            }
+            _ => self.put(Task::Expression(id, level)),
+        }
     }
 
     /// Writes the definition of the alias of `aliased`, which is that expression itself or holds it.
@@ -201,7 +199,7 @@ impl<'a, N: Naming> Printer<'a, N> {
     }
 
     #[inline(always)]
-    fn put(&mut self, task: Task) {
+    fn put(&mut self, task: Task<'a>) {
         match task {
             _ if self.tasks.len() > self.floor => self.tasks.push(task),
             // Inlined, a short text of known length is a store, and no call.
@@ -211,13 +209,13 @@ impl<'a, N: Naming> Printer<'a, N> {
         }
     }
 
-    fn put_all(&mut self, tasks: impl IntoIterator<Item = Task>) {
+    fn put_all(&mut self, tasks: impl IntoIterator<Item = Task<'a>>) {
         tasks.into_iter().for_each(|task| self.put(task));
     }
 
     /// Writes a task that has no parts, and says whether this is one.
     #[inline]
-    fn write_simple(&mut self, task: Task) -> bool {
+    fn write_simple(&mut self, task: Task<'a>) -> bool {
         let arena = &self.model.arena;
         match task {
             Task::Text(text) => self.text(text),
@@ -228,7 +226,8 @@ impl<'a, N: Naming> Printer<'a, N> {
                 Op::Literal(number) => match (arena.literal(number), arena.constant_value(number)) {
                     (Literal::String(text), _) => write_string(text, &mut self.out),
                     (Literal::Enumeration(it), ordinal) => {
-                        self.out.extend([&it.name, ".", &it.literals[ordinal as usize - 1]])
+                        self.out.extend([self.naming.type_name(&Base::Enumeration(it.clone())), "."]);
+                        write_literal(&it.literals[ordinal as usize - 1], &mut self.out);
                     }
                     (_, value) => self.text(if value == 0.0 { "false" } else { "true" }),
                 },
@@ -256,41 +255,105 @@ impl<'a, N: Naming> Printer<'a, N> {
     }
 
     fn compound(&mut self, id: ExprId, level: Level) {
-        let arena = &self.model.arena;
+        let arena: &'a _ = &self.model.arena;
         let operands = arena.operands(id);
         let operand = |position: usize, level| Task::Expression(operands[position].id, level);
-        let mut form = |own: Level, parts: &[Task]| self.enclose(own < level, |it| it.put_all(parts.iter().copied()));
+        let form = |this: &mut Self, own: Level, parts: &[Task<'a>]| {
+            this.enclose(own < level, |it| it.put_all(parts.iter().copied()))
+        };
         let space = Task::Text(" ");
         match arena.op(id) {
             Op::Number(_) | Op::Sum => self.sum(|| arena.terms(id), false, level),
             Op::Product => self.enclose(level > Level::Product, |it| it.product((1.0, 1.0), operands, None)),
             Op::Function(Function::Power) => {
-                form(Level::Power, &[operand(0, Level::Primary), Task::Text("^"), operand(1, Level::Primary)])
+                form(self, Level::Power, &[operand(0, Level::Primary), Task::Text("^"), operand(1, Level::Primary)])
+            }
+            Op::Function(function @ (Function::FloorNoEvent | Function::IntegerNoEvent)) => {
+                self.put(Task::Text("noEvent"));
+                self.enclose(true, |printer| printer.call(function.spelling(), None, operands));
             }
             Op::Function(function) => self.call(function.spelling(), None, operands),
             Op::If => self.enclose(level > Level::If, |printer| printer.branches("if ", id)),
+            Op::Compare { relation: relation @ (Relation::Equal | Relation::NotEqual), events }
+                if self.naming.is_for_tools() && operands.iter().any(|side| self.kind(side.id) == Kind::Real) =>
+            {
+                self.equality(relation == Relation::Equal, events, [operands[0].id, operands[1].id], level)
+            }
             Op::Compare { relation, events } => {
                 let parts =
                     [operand(0, Level::Sum), space, Task::Text(relation.spelling()), space, operand(1, Level::Sum)];
                 if events {
-                    form(Level::Relation, &parts);
+                    form(self, Level::Relation, &parts);
                 } else {
                     self.put(Task::Text("noEvent"));
                     self.enclose(true, |printer| printer.put_all(parts));
                 }
             }
-            Op::And => form(Level::And, &[operand(0, Level::And), Task::Text(" and "), operand(1, Level::Not)]),
-            Op::Or => form(Level::Or, &[operand(0, Level::Or), Task::Text(" or "), operand(1, Level::And)]),
-            Op::Not => form(Level::Not, &[Task::Text("not "), operand(0, Level::Relation)]),
+            Op::And => form(self, Level::And, &[operand(0, Level::And), Task::Text(" and "), operand(1, Level::Not)]),
+            Op::Or => form(self, Level::Or, &[operand(0, Level::Or), Task::Text(" or "), operand(1, Level::And)]),
+            Op::Not => form(self, Level::Not, &[Task::Text("not "), operand(0, Level::Relation)]),
             Op::Smooth(order) => self.call("smooth", Some(order), operands),
             Op::Homotopy => self.call("homotopy", None, operands),
             Op::Before => self.call("pre", None, operands),
             Op::Sample => self.call("sample", None, operands),
             Op::Delay => self.call("delay", None, operands),
-            Op::Call(_) => self.call("call", None, operands),
-            Op::Undefined => form(Level::Product, &[Task::Text("0/0")]),
+            Op::Call(_) if let Some(spelling) = self.naming.call(id) => {
+                self.enclose(spelling.level < level, |printer| printer.spell(spelling))
+            }
+            Op::Call(callee) => match &arena.callee(callee).call.operation {
+                Operation::Join => self.enclose(level > Level::Sum, |printer| {
+                    let parts = (0..operands.len()).flat_map(|at| [Task::Text(" + "), operand(at, Level::Sum)]);
+                    printer.put_all(parts.skip(1));
+                }),
+                Operation::ToString(_) => self.call("String", None, &operands[..1]),
+                _ if arena.callee(callee).partial_of.is_some() => self.call("partial", None, operands),
+                _ if operands.is_empty() => {
+                    self.put_all([Task::Text(arena.callee(callee).call.name()), Task::Text("()")])
+                }
+                _ => self.call(arena.callee(callee).call.name(), None, operands),
+            },
+            Op::Undefined => form(self, Level::Product, &[Task::Text("0/0")]),
             _ => self.put(Task::Expression(id, level)),
         }
+    }
+
+    /// `==` or `<>` of Reals, which only a function may hold (specification 3.5).
+    fn equality(&mut self, is_equal: bool, events: bool, sides: [ExprId; 2], level: Level) {
+        let arena = &self.model.arena;
+        let is_before = |earlier: ExprId, now: ExprId| match (arena.op(earlier), arena.op(now)) {
+            (Op::Pre(earlier), Op::Discrete(now)) => earlier == now,
+            (op, now_op) => op == Op::Before && now_op.is_symbol() && arena.operands(earlier)[0].id == now,
+        };
+        let now =
+            (0..2).find(|&at| is_before(sides[1 - at], sides[at])).map(|at| Task::Expression(sides[at], Level::If));
+        if let Some(now) = now {
+            let open = Task::Text(if is_equal { "not change(" } else { "change(" });
+            return self
+                .enclose(is_equal && level > Level::Not, |printer| printer.put_all([open, now, Task::Text(")")]));
+        }
+        let [left, right] = sides.map(|side| Task::Expression(side, Level::Sum));
+        let (own, words) =
+            if is_equal { (Level::And, [" >= ", " and ", " <= "]) } else { (Level::Or, [" < ", " or ", " > "]) };
+        let [first, joint, second] = words.map(Task::Text);
+        self.put_all((!events).then_some(Task::Text("noEvent")));
+        self.enclose(!events || own < level, |printer| {
+            printer.put_all([left, first, right, joint, left, second, right])
+        });
+    }
+
+    fn spell(&mut self, spelling: &'a Spelling) {
+        let mut written = 0;
+        for gap in &spelling.gaps {
+            self.put(Task::Text(&spelling.text[std::mem::replace(&mut written, gap.at)..gap.at]));
+            match () {
+                _ if gap.is_integer => self.integer(gap.operand, gap.level),
+                _ if gap.is_real && self.kind(gap.operand) == Kind::Integer => {
+                    self.put_all([Task::Text("1.0*"), Task::Expression(gap.operand, Level::Product)])
+                }
+                _ => self.put(Task::Expression(gap.operand, gap.level)),
+            }
+        }
+        self.put(Task::Text(&spelling.text[written..]));
     }
 
     fn branches(&mut self, keyword: &'static str, id: ExprId) {
@@ -299,7 +362,7 @@ impl<'a, N: Naming> Printer<'a, N> {
         self.put_all([Task::Expression(chosen, Level::Or), Task::Otherwise(otherwise)]);
     }
 
-    fn call(&mut self, name: &'static str, first: Option<u8>, arguments: &[Operand]) {
+    fn call(&mut self, name: &'a str, first: Option<u8>, arguments: &[Operand]) {
         self.put(Task::Text(name));
         let arguments = arguments.iter().map(|argument| Task::Expression(argument.id, Level::If));
         for (position, argument) in
@@ -386,7 +449,7 @@ impl<'a, N: Naming> Printer<'a, N> {
             };
             // A power is Real in Modelica, even of an Integer.
             let is_integer = || model.declaration(model.arena.op(factor.id)).is_some_and(|symbol| !symbol.is_real());
-            let repeats = if (2..=4).contains(&factor.weight) && is_integer() { factor.weight } else { 1 };
+            let repeats = if (2..=MAX_REPEATS).contains(&factor.weight) && is_integer() { factor.weight } else { 1 };
             for _ in 0..repeats {
                 self.put_all(std::mem::replace(&mut follows, true).then_some(Task::Text("*")));
                 self.put(base);

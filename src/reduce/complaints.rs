@@ -86,7 +86,7 @@ pub fn missing_derivative(model: &Model, roots: impl IntoIterator<Item = ExprId>
     let mut calling = roots.into_iter().filter(|&root| model.arena.has(root, Facts::CALL)).peekable();
     calling.peek()?;
     Walk::default().all(&model.arena, calling, Facts::CALL).iter().find_map(|&id| match model.arena.op(id) {
-        Op::Call(callee) if model.arena.callee(callee).call.is_difference() => Some(callee),
+        Op::Call(callee) if model.arena.callee(callee).call.lacks_derivative() => Some(callee),
         _ => None,
     })
 }

@@ -253,4 +253,3 @@ pub fn dgglse(call: Call) -> Returned {
     call.0.set_numbers(9, solution.as_slice())?;
     call.finish(0)
 }
-
