@@ -104,7 +104,9 @@ impl<'a> Tree<'a> {
             modifier = modifier.merge(&of_type, &mut self.breaches);
         }
         let it = &self[array];
-        let changes = Some(Box::new(Changes { modifier, ..it.changes.as_deref().cloned().unwrap_or_default() }));
+        let row = |row: &Selector| if let Selector::Row(Some((row, _))) = row { (row + 1).to_string() } else { ":".to_owned() };
+        let subscripts = format!("[{}]", rows.iter().map(row).collect::<Vec<_>>().join(",")).into();
+        let changes = Some(Box::new(Changes { modifier, subscripts, ..it.changes.as_deref().cloned().unwrap_or_default() }));
         let element = self.add_component(Component { place: Some((array, position)), node: None, ty: it.ty.clone(), changes, ..*it });
         self.elements.insert((array, position), element);
         element
@@ -136,6 +138,14 @@ impl<'a> Tree<'a> {
             inner = outer;
         }
         Ok(())
+    }
+
+    /// The full name of a component, such as `motor.windings[2].r`.
+    pub fn path(&self, component: ComponentId) -> String {
+        let it = &self[component];
+        let owner = self[it.owner].component.map(|owner| self.path(owner) + ".");
+        let subscripts = it.changes.as_ref().map_or("", |changes| &changes.subscripts);
+        [owner.as_deref().unwrap_or_default(), it.name(), subscripts].concat()
     }
 
     /// A component, and then those that it is part of, innermost first.

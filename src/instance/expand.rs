@@ -158,7 +158,9 @@ impl<'a> Expansion<'_, 'a> {
     fn extends(&mut self, clause: Extends<'a>, modifier: &Modifier<'a>, is_protected: bool) -> Looked<()> {
         let (scope, span) = (self.scope(), clause.base().span());
         let base = lookup::class(self.tree, scope, clause.base())?;
-        self.tree.is_hierarchical |= base != ClassId::of(Predefined::ExternalObject);
+        if base != ClassId::of(Predefined::ExternalObject) {
+            self.tree.note_hierarchy(scope);
+        }
         let (derived, kind) = (self.tree[scope].text.restriction(), self.tree[base].definition.restriction());
         check_base_kind(self.tree, derived, kind, span);
         if self.tree[base].definition.text().is_some_and(|text| text.prefixes().replaceable) {

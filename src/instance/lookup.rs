@@ -23,7 +23,7 @@ pub fn simple(tree: &mut Tree, start: ScopeId, name: &str) -> Looked<Option<Foun
         if let Some(element) = imported(tree, scope, name)? {
             return Ok(Some(Found { element, is_local: false }));
         }
-        if tree[scope].text.is_encapsulated() && tree.is_hierarchical {
+        if tree[scope].text.is_encapsulated() && !tree.is_flat(scope) {
             return Ok(predefined(name).map(|element| Found { element, is_local: false }));
         }
         scope = tree[tree[scope].class].enclosing;
@@ -114,7 +114,7 @@ fn imported(tree: &mut Tree, scope: ScopeId, name: &str) -> Looked<Option<Elemen
             tree.breach("E0202", format!("`{name}` is imported twice"), path.span());
         }
         *slot = slot.or(element);
-        tree.is_hierarchical = true;
+        tree.note_hierarchy(scope);
     }
     Ok(named.or(unnamed))
 }

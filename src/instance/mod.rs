@@ -81,6 +81,8 @@ struct Changes<'a> {
     original: Option<(syntax::Component<'a>, ScopeId)>,
     /// The name that a `connect` gave it in an expandable connector.
     name: Option<Rc<str>>,
+    /// For an element, what follows the array's name.
+    subscripts: Box<str>,
 }
 
 /// An instantiated class: a package, a function, the model, or one of its components.
@@ -227,6 +229,23 @@ impl<'a> Tree<'a> {
     /// Whether the class has been instantiated, or extended.
     pub fn is_used(&self, text: ClassDef) -> bool {
         self.scopes.iter().any(|scope| scope.text.span() == text.span())
+    }
+
+    /// Whether a scope is in a file that has shown no sign of components or inheritance, such as an export.
+    pub fn is_flat(&self, mut scope: ScopeId) -> bool {
+        while scope != ScopeId::TOP && !self.is_hierarchical {
+            let class = &self[self[scope].class];
+            if matches!(class.definition, Definition::Written(_, Some(_))) {
+                return false;
+            }
+            scope = class.enclosing;
+        }
+        !self.is_hierarchical
+    }
+
+    /// Notes that a scope has something that a flat model does not.
+    pub fn note_hierarchy(&mut self, scope: ScopeId) {
+        self.is_hierarchical |= self.is_flat(scope);
     }
 
     /// Notes a broken rule, and goes on.

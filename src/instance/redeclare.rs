@@ -91,7 +91,7 @@ pub(super) fn component<'a>(
     }
     inner_first.reverse();
     let original = (!layers.is_empty()).then_some((original, home));
-    it.changes = Some(Box::new(Changes { modifier: merge_all(tree, &inner_first), original, name: None }));
+    it.changes = Some(Box::new(Changes { modifier: merge_all(tree, &inner_first), original, ..Changes::default() }));
     Ok(it)
 }
 
