@@ -26,6 +26,7 @@
 //! ```
 #![warn(missing_docs)]
 
+mod classes;
 mod cli;
 mod connect;
 mod diagnostic;
@@ -37,6 +38,7 @@ mod flatten;
 mod function;
 mod graph;
 mod initialize;
+mod instance;
 mod ir;
 mod jumps;
 mod linalg;
@@ -52,6 +54,7 @@ mod source;
 mod structure;
 mod syntax;
 mod typed;
+mod typing;
 
 use std::io::{self, Write};
 use std::path::Path;

@@ -76,6 +76,16 @@ impl Diagnostic {
         Self { conformance: Conformance::Tolerated, ..Self::warning(code, message) }
     }
 
+    /// The same finding as a warning that only `--pedantic` makes an error, or with `is_silent` shows at all.
+    pub(crate) fn lenient(self, is_silent: bool) -> Self {
+        let conformance = if is_silent { Conformance::Extension } else { Conformance::Tolerated };
+        Self { severity: Severity::Warning, conformance, ..self }
+    }
+
+    pub(crate) fn is_about_conformance(&self) -> bool {
+        self.conformance == Conformance::Tolerated
+    }
+
     /// What daec adds to Modelica: silent, and an error under `--pedantic`.
     pub(crate) fn extension(code: &'static str, message: impl Into<String>) -> Self {
         Self { conformance: Conformance::Extension, ..Self::warning(code, message) }

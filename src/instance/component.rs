@@ -29,6 +29,15 @@ impl<'a> Component<'a> {
         declaration.condition().filter(|_| self.place.is_none() && !self.is_added()).map(|it| (it, scope))
     }
 
+    pub fn is_final(&self) -> bool {
+        self.prefixes.is_final || self.changes.as_ref().is_some_and(|changes| changes.modifier.is_final())
+    }
+
+    /// Its type, if that has been looked up.
+    pub fn class_type(&self) -> Option<&ClassType<'a>> {
+        self.ty.as_deref()
+    }
+
     /// Whether an `extends` takes it away by `break`.
     pub fn is_removed(&self) -> bool {
         self.changes.as_ref().is_some_and(|changes| changes.modifier.is_removed())
@@ -49,7 +58,7 @@ impl<'a> Tree<'a> {
 
     /// The dimensions of a component, each with the scope that it is written in (10.1). An element has none.
     pub fn dimensions(&mut self, component: ComponentId) -> Looked<Vec<(Option<Expression<'a>>, ScopeId)>> {
-        if self[component].place.is_some() {
+        if self[component].changes.as_ref().is_some_and(|changes| changes.is_scalar) {
             return Ok(Vec::new());
         }
         let (ty, it) = (self.type_of(component)?, &self[component]);
@@ -71,6 +80,11 @@ impl<'a> Tree<'a> {
             Some(changes) => changes.modifier.clone(),
             None => Reader { scope: it.scope, breaches: &mut self.breaches }.declaration(it.declaration),
         }
+    }
+
+    pub fn has_binding(&self, component: ComponentId) -> bool {
+        let it = &self[component];
+        it.changes.as_ref().map_or_else(|| it.declaration.binding().is_some(), |changes| changes.modifier.binding().is_some())
     }
 
     /// The element of an array with those sizes, at a position counted row by row.
@@ -106,7 +120,7 @@ impl<'a> Tree<'a> {
         let it = &self[array];
         let row = |row: &Selector| if let Selector::Row(Some((row, _))) = row { (row + 1).to_string() } else { ":".to_owned() };
         let subscripts = format!("[{}]", rows.iter().map(row).collect::<Vec<_>>().join(",")).into();
-        let changes = Some(Box::new(Changes { modifier, subscripts, ..it.changes.as_deref().cloned().unwrap_or_default() }));
+        let changes = Some(Box::new(Changes { modifier, subscripts, is_scalar: true, ..it.changes.as_deref().cloned().unwrap_or_default() }));
         let element = self.add_component(Component { place: Some((array, position)), node: None, ty: it.ty.clone(), changes, ..*it });
         self.elements.insert((array, position), element);
         element
@@ -229,13 +243,19 @@ impl<'a> Tree<'a> {
         Ok(self[class].definition.restriction() == syntax::Restriction::ExpandableConnector)
     }
 
-    /// Adds a member to an expandable connector (9.1.3). It is declared like `model`, and has no value of its own.
+    /// Adds a member to an expandable connector (9.1.3), or declares one anew that was added before. It is declared like
+    /// `model`, and has no value of its own.
     pub fn add_member(&mut self, node: NodeId, name: &str, model: ComponentId) -> ComponentId {
-        let name: Rc<str> = name.into();
-        let changes = Some(Box::new(Changes { name: Some(name.clone()), ..Changes::default() }));
-        let it = &self[model];
-        let prefixes = Prefixes { causality: None, is_protected: false, inner: false, outer: false, variability: Variability::Continuous, ..it.prefixes };
-        let added = self.add_component(Component { owner: node, prefixes, place: None, node: None, ty: it.ty.clone(), changes, ..*it });
+        let (name, it): (Rc<str>, _) = (name.into(), &self[model]);
+        let is_scalar = it.changes.as_ref().is_some_and(|changes| changes.is_scalar);
+        let changes = Some(Box::new(Changes { name: Some(name.clone()), is_scalar, ..Changes::default() }));
+        let prefixes = Prefixes { causality: None, is_protected: false, inner: false, outer: false, ..it.prefixes };
+        let member = Component { owner: node, prefixes, place: None, node: None, ty: it.ty.clone(), changes, ..*it };
+        if let Some(&known) = self.added.get(&(node, name.clone())) {
+            self[known] = member;
+            return known;
+        }
+        let added = self.add_component(member);
         self[node].components.push(added);
         self.added.insert((node, name), added);
         added

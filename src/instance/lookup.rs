@@ -61,6 +61,11 @@ pub(super) fn in_scope(tree: &mut Tree, scope: ScopeId, name: &str) -> Looked<Op
     }
 }
 
+/// A member that a node has already.
+pub fn declared_in(tree: &Tree, node: NodeId, name: &str) -> Option<Element> {
+    tree[node].members.get(name).map(|member| member.element)
+}
+
 /// A member of a node. A class in a file of its own is read now.
 pub fn in_node(tree: &mut Tree, node: NodeId, name: &str) -> Looked<Option<Member>> {
     if let Some(member) = tree[node].members.get(name) {

@@ -83,6 +83,8 @@ struct Changes<'a> {
     name: Option<Rc<str>>,
     /// For an element, what follows the array's name.
     subscripts: Box<str>,
+    /// Whether it has none of the dimensions of its declaration.
+    is_scalar: bool,
 }
 
 /// An instantiated class: a package, a function, the model, or one of its components.
@@ -246,6 +248,15 @@ impl<'a> Tree<'a> {
     /// Notes that a scope has something that a flat model does not.
     pub fn note_hierarchy(&mut self, scope: ScopeId) {
         self.is_hierarchical |= self.is_flat(scope);
+    }
+
+    /// Puts the classes of the user's file into the package that its `within` names.
+    pub fn place_loose_classes(&mut self, scope: ScopeId) {
+        for class in self.top_classes.values().flatten().copied().collect::<Vec<_>>() {
+            if matches!(self[class].definition, Definition::Written(_, None)) {
+                self[class].enclosing = scope;
+            }
+        }
     }
 
     /// Notes a broken rule, and goes on.

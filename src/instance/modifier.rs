@@ -83,10 +83,10 @@ pub(super) struct Reader<'r> {
 impl Reader<'_> {
     pub fn declaration<'a>(&mut self, it: syntax::Component<'a>) -> Modifier<'a> {
         let (modifiers, binding) = (it.modifiers(), it.binding());
-        if modifiers.is_empty() && binding.is_none() {
+        if modifiers.is_empty() && binding.is_none() && !it.breaks_binding() {
             return Modifier::default();
         }
-        self.parts(modifiers, binding, it.span(), 0).into()
+        Parts { breaks_binding: it.breaks_binding(), ..self.parts(modifiers, binding, it.span(), 0) }.into()
     }
 
     pub fn list<'a>(&mut self, modifiers: Modifiers<'a>, span: Span) -> Modifier<'a> {
@@ -164,6 +164,10 @@ impl<'a> Modifier<'a> {
 
     pub fn is_final(&self) -> bool {
         self.0.as_ref().is_some_and(|parts| parts.is_final)
+    }
+
+    pub fn breaks_binding(&self) -> bool {
+        self.0.as_ref().is_some_and(|parts| parts.breaks_binding)
     }
 
     pub fn is_removed(&self) -> bool {

@@ -102,8 +102,11 @@ pub fn ordered<'a>(name: &str, written: Arguments<'_, 'a>, span: Span) -> Evalua
 }
 
 pub fn call<'a>(typer: &mut Typer<'_, 'a>, name: &str, written: Arguments<'_, 'a>, span: Span) -> Evaluated<Expr> {
-    if name == "String" {
-        return to_string(typer, written, span);
+    match (name, written) {
+        ("String", _) => return to_string(typer, written, span),
+        ("guess", [(None, variable)]) => return super::exports::guess(typer, *variable, span),
+        ("prioritize", [(None, value), _]) => return typer.expression(*value),
+        _ => {}
     }
     let written = ordered(name, written, span)?;
     let of_models = ["der", "pre", "edge", "change", "initial", "terminal", "sample", "delay", "cardinality", "inStream", "actualStream", "rooted", "isRoot"];

@@ -74,7 +74,7 @@ pub fn callee<'a>(typer: &mut Typer<'_, 'a>, path: Path<'a>, span: Span) -> Eval
         }
     })();
     match class {
-        Err(_) if typer.tree().is_flat(scope) && let Some(callee) = exports::callee(typer, &parts, span)? => Ok(callee),
+        Err(_) if typer.tree().is_flat(scope) && let Some(callee) = exports::callee(typer, &parts)? => Ok(callee),
         _ => class,
     }
 }
@@ -213,7 +213,7 @@ pub fn closure<'a>(typer: &mut Typer<'_, 'a>, name: Name<'a>, bound: Arguments<'
     }
     let class = match lookup::class(typer.tree(), scope, name) {
         Ok(class) => class,
-        Err(_) if typer.tree().is_flat(scope) => return exports::undefined_closure(typer, name, span),
+        Err(_) if typer.tree().is_flat(scope) => return exports::undefined_closure(name, span),
         Err(fault) => return Err(fault.into()),
     };
     let node = typer.tree().class_node(class)?;

@@ -41,8 +41,7 @@ pub fn value<'a>(typer: &mut Typer<'_, 'a>, parts: &[Part<'a>], span: Span) -> E
             return references::select(typer, Expr { span, ..whole }, 0, &parts[length - 1..], span).map(Some);
         }
     }
-    let name = joined(parts);
-    Ok((typer.in_function && name.contains('.')).then(|| undefined(typer, name, parts, None, span)))
+    Ok((typer.in_function && joined(parts).contains('.')).then(|| unknown(written(parts), None, span)))
 }
 
 /// `r[1].p.v`, where just that is declared.
@@ -123,11 +122,9 @@ fn spelled_out(typer: &mut Typer, name: &str, span: Span) -> Evaluated<Option<Ex
     }
     let files = typer.tree().top.files;
     let Some(expression) = files.fragment(&text, span).filter(|_| typer.depth < 8) else { return Ok(None) };
-    let undefined = typer.context.definitions().undefined.len();
     typer.depth += 4;
     let value = typer.expression(expression);
     typer.depth -= 4;
-    typer.context.definitions().undefined.truncate(undefined);
     match value {
         Err(stop) if matches!(&*stop, crate::evaluate::Stop::Fault(fault) if fault.code == "E0201" || !name.contains('[')) => Ok(None),
         Ok(value) if super::is_undefined(&value) => Ok(None),
@@ -247,7 +244,7 @@ pub fn as_record(value: Expr, record: &Arc<Record>) -> Evaluated<Expr> {
 }
 
 /// What a call of a name means that lookup does not find.
-pub fn callee<'a>(typer: &mut Typer<'_, 'a>, parts: &[Part<'a>], span: Span) -> Evaluated<Option<Callee<'a>>> {
+pub fn callee<'a>(typer: &mut Typer<'_, 'a>, parts: &[Part<'a>]) -> Evaluated<Option<Callee<'a>>> {
     let (name, scope) = (joined(parts), typer.scope);
     if let Some(Element::Class(class)) = lookup::simple(typer.tree(), scope, &name)?.map(|it| it.element).or(lookup::anywhere_in_file(typer.tree(), &name)?) {
         return Ok(Some(Callee::Class(class)));
@@ -259,16 +256,32 @@ pub fn callee<'a>(typer: &mut Typer<'_, 'a>, parts: &[Part<'a>], span: Span) -> 
     if name == "Modelica.Utilities.Streams.error" {
         return Ok(Some(Callee::Builtin("error")));
     }
-    Ok(match typer.in_function.then(|| undefined(typer, name, parts, None, span).kind) {
-        Some(ExprKind::Undefined(name, _)) => Some(Callee::Undefined(name)),
-        _ => None,
+    Ok(match name.as_str() {
+        "guess" => Some(Callee::Builtin("guess")),
+        "prioritize" => Some(Callee::Builtin("prioritize")),
+        _ => typer.in_function.then(|| Callee::Undefined(written(parts))),
     })
 }
 
-fn undefined(typer: &mut Typer, name: String, parts: &[Part], arguments: Option<Vec<Expr>>, span: Span) -> Expr {
-    typer.context.definitions().undefined.push((name, span));
+fn written(parts: &[Part]) -> Arc<str> {
     let written = parts.iter().map(|part| if part.is_quoted { format!("'{}'", part.name) } else { part.name.to_owned() });
-    unknown(written.collect::<Vec<_>>().join(".").into(), arguments, span)
+    written.collect::<Vec<_>>().join(".").into()
+}
+
+/// Base Modelica's `guess(x)`: what a `parameter equation` or the attribute `start` gives for it.
+pub fn guess<'a>(typer: &mut Typer<'_, 'a>, variable: Expression<'a>, span: Span) -> Evaluated<Expr> {
+    let (scope, it) = (typer.scope, references::component(typer, variable)?);
+    let is_its = |call: &Expression| matches!(call.kind(), ExpressionKind::Call(_, arguments) if arguments.iter().any(|it| it.1.text() == variable.text()));
+    let stated = typer.tree()[scope].body.elements().find_map(|element| match element {
+        crate::syntax::Element::Guess(call, value) if is_its(&call) => Some(value),
+        _ => None,
+    });
+    let ExprKind::Global(Reference { root, .. }) = it.kind else { unreachable!("a component is global") };
+    let start = typer.tree().modifier_of(root).member("start").and_then(|start| start.binding().map(|it| it.expression));
+    match stated.or(start) {
+        Some(value) => typer.elsewhere(scope, span, |typer| typer.expression(value)),
+        None => Ok(number(0.0, it.ty.base, span)),
+    }
 }
 
 fn unknown(name: Arc<str>, arguments: Option<Vec<Expr>>, span: Span) -> Expr {
@@ -289,8 +302,7 @@ pub fn foreign_argument<'a>(typer: &mut Typer<'_, 'a>, it: Expression<'a>) -> Ev
 }
 
 /// `function f(..)`, where the file does not define `f`.
-pub fn undefined_closure(typer: &mut Typer, name: Name, span: Span) -> Evaluated<Expr> {
-    typer.context.definitions().undefined.push((name.parts().collect::<Vec<_>>().join("."), span));
+pub fn undefined_closure(name: Name, span: Span) -> Evaluated<Expr> {
     Ok(unknown(format!("function {}()", name.text()).into(), None, span))
 }
 

@@ -294,12 +294,10 @@ fn derivatives<'a>(typer: &mut Typer<'_, 'a>, texts: &[(ClassDef<'a>, ScopeId)],
     for (entry, scope) in texts.iter().flat_map(|&(text, scope)| text.annotation("derivative").map(move |entry| (entry, scope))) {
         let Some(ExpressionKind::Reference(path)) = entry.binding().map(|it| it.kind()) else { continue };
         typer.scope = scope;
-        let undefined = typer.context.definitions().undefined.len();
         let found = super::calls::callee(typer, path, entry.span()).and_then(|callee| match callee {
             super::calls::Callee::Class(class) => of_class(typer, class).map(Some),
             _ => Ok(None),
         });
-        typer.context.definitions().undefined.truncate(undefined);
         let derivative = match found {
             Ok(Some(derivative)) => derivative,
             Err(stop) if matches!(*stop, Stop::Needs(_)) => return Err(stop),

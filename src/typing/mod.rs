@@ -19,6 +19,7 @@ use std::sync::Arc;
 
 use hashbrown::HashMap;
 
+pub use conversion::{convert_base, fits};
 pub use records::Selection;
 pub use statements::Place;
 
@@ -53,8 +54,6 @@ pub struct Definitions {
     /// How many bodies of functions are being checked.
     open_functions: usize,
     exports: exports::Names,
-    /// What the functions of an export use, and the file does not define.
-    pub undefined: Vec<(String, Span)>,
 }
 
 /// A function or a record whose components stand for expressions: its own locals, or the arguments of one call.
@@ -107,9 +106,9 @@ impl<'t, 'a> Typer<'t, 'a> {
         conversion::convert(self.expression(expression)?, ty)
     }
 
-    /// The expression of a binding, and how to select from it the value for a component of that type.
-    pub fn binding(&mut self, binding: &Binding<'a>, ty: &Type) -> Evaluated<(Expr, Vec<Selection>)> {
-        records::binding(self, binding, ty)
+    /// How to select from `whole`, a binding's expression, the value for a component of that type.
+    pub fn selections(&mut self, binding: &Binding, whole: &Expr, ty: &Type) -> Evaluated<Vec<Selection>> {
+        records::selections(self, binding, whole, ty)
     }
 
     /// An equation or a statement. `None` stands for one that is left out.
@@ -120,6 +119,10 @@ impl<'t, 'a> Typer<'t, 'a> {
     /// The type of a variable, a parameter or a record.
     pub fn type_of(&mut self, component: GlobalId) -> Evaluated<Type> {
         types::of_component(self, component)
+    }
+
+    pub fn enumeration(&mut self, class: crate::instance::ClassId) -> Evaluated<Arc<Enumeration>> {
+        types::enumeration(self, class)
     }
 
     /// The size that a dimension of a declaration gives: an Integer, or the number of values of a type.

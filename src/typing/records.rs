@@ -18,13 +18,10 @@ pub enum Selection {
     Field(usize),
 }
 
-/// The result can have fewer dimensions than `ty`, as an attribute with `each` has.
-pub fn binding<'a>(typer: &mut Typer<'_, 'a>, binding: &Binding<'a>, ty: &Type) -> Evaluated<(Expr, Vec<Selection>)> {
-    let span = binding.expression.span();
-    let whole = typer.elsewhere(binding.scope, span, |typer| typer.expression(binding.expression))?;
-    if binding.path.is_empty() || is_undefined(&whole) {
-        return Ok((convert_base(whole, &ty.base)?, Vec::new()));
-    }
+/// The way from a binding's whole value to the part for a component of type `ty`. That part can have fewer dimensions
+/// than `ty`, as an attribute with `each` has.
+pub fn selections(typer: &mut Typer, binding: &Binding, whole: &Expr, ty: &Type) -> Evaluated<Vec<Selection>> {
+    let span = whole.span;
     // A modifier that lacks `each` has too few dimensions. Its meaning is clear: it holds for every element.
     let rows = binding.path.iter().take_while(|it| matches!(it, Selector::Row(_))).count();
     let kept = if rows == binding.path.len() { ty.rank } else { 0 };
@@ -37,7 +34,7 @@ pub fn binding<'a>(typer: &mut Typer<'_, 'a>, binding: &Binding<'a>, ty: &Type) 
     for selector in &binding.path[missing..] {
         let probe = Expr { kind: ExprKind::Time, ty: part.clone(), span };
         match *selector {
-            Selector::Row(_) if part.rank == 0 => return conversion::of_rank(probe, 1).map(|it| (it, Vec::new())),
+            Selector::Row(_) if part.rank == 0 => return conversion::of_rank(probe, 1).map(|_| Vec::new()),
             Selector::Row(None) => return Err(fault("E0211", "in a function, a modifier of an array of records needs `each`", span)),
             Selector::Row(Some((position, size))) => {
                 selections.push(Selection::Row(position, size));
@@ -53,7 +50,7 @@ pub fn binding<'a>(typer: &mut Typer<'_, 'a>, binding: &Binding<'a>, ty: &Type) 
     if !fits(&part.base, &ty.base) {
         return Err(conversion::unexpected(&format!("`{}`", ty.base.name()), &Expr { kind: ExprKind::Time, ty: part, span }));
     }
-    Ok((whole, selections))
+    Ok(selections)
 }
 
 /// What a component stands for, if it belongs to the function being checked, or to a call or record being filled in.
@@ -80,7 +77,7 @@ pub fn in_frame(typer: &mut Typer, component: GlobalId, span: Span) -> Evaluated
 }
 
 pub fn has_binding(typer: &mut Typer, component: GlobalId) -> bool {
-    typer.tree().modifier_of(component).binding().is_some()
+    typer.tree().has_binding(component)
 }
 
 /// Whether a record has no binding, but modifiers or defaults that give its fields values or sizes.
@@ -106,7 +103,8 @@ pub fn first_value(typer: &mut Typer, component: GlobalId) -> Evaluated<Expr> {
         if let Base::Function(signature) = &ty.base {
             return typer.elsewhere(given.scope, span, |typer| super::calls::function_argument(typer, given.expression, signature));
         }
-        let (whole, selections) = binding(typer, given, &ty)?;
+        let whole = typer.elsewhere(given.scope, span, |typer| typer.expression(given.expression))?;
+        let selections = if given.path.is_empty() || is_undefined(&whole) { Vec::new() } else { selections(typer, given, &whole, &ty)? };
         let part = selections.into_iter().try_fold(whole, |value, selection| match (selection, &value.ty.base) {
             (Selection::Field(position), Base::Record(record)) => references::field(value.clone(), &record.fields[position].name, span),
             (Selection::Row(position, _), _) => {

@@ -14,7 +14,7 @@ pub struct Place {
     pub is_algorithm: bool,
     pub is_initial: bool,
     /// Whether only the `connect` equations and the connection graph are wanted, or else all but those.
-    pub wants_connections: bool,
+    wants_connections: bool,
     in_when: bool,
     in_loop: bool,
     in_block: bool,
@@ -22,6 +22,10 @@ pub struct Place {
 
 impl Place {
     pub const FUNCTION: Self = Self::section(true, false);
+
+    pub const fn connections() -> Self {
+        Self { wants_connections: true, ..Self::section(false, false) }
+    }
 
     pub const fn section(is_algorithm: bool, is_initial: bool) -> Self {
         Self { is_algorithm, is_initial, wants_connections: false, in_when: false, in_loop: false, in_block: false }
