@@ -54,7 +54,8 @@ pub fn may_extend(derived: Restriction, base: Restriction) -> bool {
 
 /// Why a class of this kind cannot have such a section.
 pub fn refuses_section(restriction: Restriction, section: Section) -> Option<String> {
-    let is_allowed = is_model(restriction) || is_function(restriction) && section.is_algorithm() && !section.is_initial();
+    let is_allowed =
+        is_model(restriction) || is_function(restriction) && section.is_algorithm() && !section.is_initial();
     let initial = if section.is_initial() { "initial " } else { "" };
     let what = if section.is_algorithm() { "algorithm" } else { "equation" };
     (!is_allowed).then(|| format!("a {} cannot have an `{initial}{what}` section", word(restriction)))

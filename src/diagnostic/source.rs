@@ -14,6 +14,10 @@ impl Span {
     /// The place of something that is not in the source.
     pub const NONE: Span = Span { start: u32::MAX, end: u32::MAX };
 
+    pub fn contains(self, other: Self) -> bool {
+        self.start <= other.start && other.end <= self.end
+    }
+
     pub fn new(start: usize, end: usize) -> Self {
         Self { start: start as u32, end: end as u32 }
     }

@@ -10,7 +10,8 @@ use crate::ir::{Declaration, StateSelect};
 use crate::syntax::{Element, ExpressionKind};
 use crate::typed::{Base, GlobalId, Type};
 
-const ATTRIBUTES: [&str; 10] = ["start", "fixed", "quantity", "min", "max", "nominal", "stateSelect", "unit", "displayUnit", "unbounded"];
+const ATTRIBUTES: [&str; 10] =
+    ["start", "fixed", "quantity", "min", "max", "nominal", "stateSelect", "unit", "displayUnit", "unbounded"];
 
 fn attributes_of(base: &Base) -> &'static [&'static str] {
     match base {
@@ -21,7 +22,13 @@ fn attributes_of(base: &Base) -> &'static [&'static str] {
 }
 
 /// The value of an attribute, from the component's modifiers or else from its type's.
-pub fn value(flattener: &mut Flattener, component: GlobalId, name: &str, ty: &Type, sizes: &[usize]) -> Evaluated<Option<Value>> {
+pub fn value(
+    flattener: &mut Flattener,
+    component: GlobalId,
+    name: &str,
+    ty: &Type,
+    sizes: &[usize],
+) -> Evaluated<Option<Value>> {
     let (own, inherited) = (flattener.tree.modifier_of(component), flattener.tree.type_of(component)?);
     let binding = |modifier: &Modifier<'_>| modifier.member(name).is_some_and(|it| it.binding().is_some());
     let is_own = binding(&own);
@@ -31,16 +38,26 @@ pub fn value(flattener: &mut Flattener, component: GlobalId, name: &str, ty: &Ty
 }
 
 /// A value that repeats along any first dimensions that it lacks.
-fn repeated<'a>(flattener: &mut Flattener<'a>, binding: &Binding<'a>, ty: &Type, sizes: &[usize], is_of_type: bool) -> Evaluated<Value> {
+fn repeated<'a>(
+    flattener: &mut Flattener<'a>,
+    binding: &Binding<'a>,
+    ty: &Type,
+    sizes: &[usize],
+    is_of_type: bool,
+) -> Evaluated<Value> {
     let (value, span) = (bindings::value(flattener, binding, ty, is_of_type)?, binding.expression.span());
     if !sizes.ends_with(value.sizes()) {
         return Err(bindings::wrong_size(&sizes.iter().copied().map(Some).collect::<Vec<_>>(), value.sizes(), span));
     }
     if !is_of_type && value.sizes().len() < sizes.len() && !binding.has_each() {
-        let breach = Diagnostic::tolerated("W0206", "this gives all elements of an array one value, so it needs `each`");
+        let breach =
+            Diagnostic::tolerated("W0206", "this gives all elements of an array one value, so it needs `each`");
         flattener.tree.breaches.push(breach.label(span, ""));
     } else if !is_of_type && binding.has_each() && value.sizes().len() == sizes.len() && binding.path.is_empty() {
-        let breach = Diagnostic::tolerated("W0206", "`each` gives every element of an array one value, and this is no such value");
+        let breach = Diagnostic::tolerated(
+            "W0206",
+            "`each` gives every element of an array one value, and this is no such value",
+        );
         flattener.tree.breaches.push(breach.label(span, ""));
     }
     Ok(value)
@@ -59,11 +76,17 @@ pub fn set_all(flattener: &mut Flattener, component: GlobalId, target: &Value) -
         }
     }
     let inherited = class.modifier.members().iter().filter(|it| own.member(it.0).is_none());
-    for ((name, member), is_of_type) in inherited.map(|it| (it, true)).chain(own.members().iter().map(|it| (it, false))) {
+    for ((name, member), is_of_type) in inherited.map(|it| (it, true)).chain(own.members().iter().map(|it| (it, false)))
+    {
         if !ATTRIBUTES.contains(name) {
             let error = Diagnostic::error("E0201", format!("`{name}` is not an attribute")).label(member.span(), "");
             let error = lookup::suggest(error, name, ATTRIBUTES.into_iter());
-            return Err(if error.notes.is_empty() { error.help(format!("the attributes are {}", name_list(ATTRIBUTES))) } else { error }.into());
+            return Err(if error.notes.is_empty() {
+                error.help(format!("the attributes are {}", name_list(ATTRIBUTES)))
+            } else {
+                error
+            }
+            .into());
         }
         if !attributes_of(&ty.base).contains(name) || !member.members().is_empty() {
             flattener.tree.breach("E0201", format!("`{}` has no such attribute", ty.base.name()), member.span());
@@ -77,7 +100,9 @@ pub fn set_all(flattener: &mut Flattener, component: GlobalId, target: &Value) -
         let base = match *name {
             "fixed" | "unbounded" => Base::Boolean,
             "unit" | "displayUnit" | "quantity" => Base::String,
-            "stateSelect" => Base::Enumeration(flattener.typer(scope).enumeration(ClassId::of(Predefined::StateSelect))?),
+            "stateSelect" => {
+                Base::Enumeration(flattener.typer(scope).enumeration(ClassId::of(Predefined::StateSelect))?)
+            }
             _ => ty.base.clone(),
         };
         let value = repeated(flattener, binding, &Type { base, rank: ty.rank }, target.sizes(), is_of_type)?;
@@ -99,20 +124,26 @@ fn set(flattener: &mut Flattener, name: &str, target: &Value, value: &Value, spa
             ("max", _) => declaration(flattener, symbol, span)?.max = Some(id),
             ("nominal", _) => declaration(flattener, symbol, span)?.nominal = Some(id),
             ("fixed", Op::Variable(variable, _)) => {
-                flattener.model.variables[variable.index()].fixed = evaluate::structural(flattener, id, "`fixed`", span)? != 0.0;
+                flattener.model.variables[variable.index()].fixed =
+                    evaluate::structural(flattener, id, "`fixed`", span)? != 0.0;
             }
             ("fixed", Op::Discrete(discrete)) => {
-                flattener.model.discretes[discrete.index()].fixed = evaluate::structural(flattener, id, "`fixed`", span)? != 0.0;
+                flattener.model.discretes[discrete.index()].fixed =
+                    evaluate::structural(flattener, id, "`fixed`", span)? != 0.0;
             }
             ("stateSelect", Op::Variable(variable, _)) => {
                 use StateSelect::*;
                 let ordinal = evaluate::structural(flattener, id, "`stateSelect`", span)? as usize;
-                flattener.model.variables[variable.index()].state_select = [Never, Avoid, Default, Prefer, Always][ordinal.clamp(1, 5) - 1];
+                flattener.model.variables[variable.index()].state_select =
+                    [Never, Avoid, Default, Prefer, Always][ordinal.clamp(1, 5) - 1];
             }
-            ("unbounded", _) => declaration(flattener, symbol, span)?.unbounded = evaluate::peek(flattener, id) == Some(1.0),
+            ("unbounded", _) => {
+                declaration(flattener, symbol, span)?.unbounded = evaluate::peek(flattener, id) == Some(1.0)
+            }
             ("unit" | "displayUnit" | "quantity", _) => {
                 let text = evaluate::peek(flattener, id).and_then(|handle| flattener.model.arena.string_value(handle));
-                let (text, it) = (flattener.model.texts.add(&text.unwrap_or_default()), declaration(flattener, symbol, span)?);
+                let (text, it) =
+                    (flattener.model.texts.add(&text.unwrap_or_default()), declaration(flattener, symbol, span)?);
                 *match name {
                     "unit" => &mut it.unit,
                     "displayUnit" => &mut it.display_unit,
@@ -132,8 +163,13 @@ fn fall_back(flattener: &mut Flattener, scalar: ExprId) {
         Op::Variable(variable, _) => flattener.model.variables[variable.index()].fixed,
         _ => matches!(symbol, Op::Discrete(_)),
     };
-    let Some(&Declaration { start: None, min, max, .. }) = flattener.model.declaration(symbol).filter(|_| is_needed) else { return };
-    let mut beyond = |bound: Option<ExprId>, sign: f64| bound.filter(|&it| evaluate::peek(flattener, it).is_some_and(|it| it * sign > 0.0));
+    let Some(&Declaration { start: None, min, max, .. }) = flattener.model.declaration(symbol).filter(|_| is_needed)
+    else {
+        return;
+    };
+    let mut beyond = |bound: Option<ExprId>, sign: f64| {
+        bound.filter(|&it| evaluate::peek(flattener, it).is_some_and(|it| it * sign > 0.0))
+    };
     let start = beyond(min, 1.0).or_else(|| beyond(max, -1.0));
     if let Ok(it) = declaration(flattener, symbol, Span::NONE) {
         it.start = start;
@@ -157,7 +193,9 @@ pub fn guesses(flattener: &mut Flattener, root: NodeId) -> Evaluated<()> {
     for element in flattener.tree[scope].body.elements() {
         let Element::Guess(call, value) = element else { continue };
         let variable = match call.kind() {
-            ExpressionKind::Call(name, arguments) if name.simple() == Some("guess") && arguments.len() == 1 => arguments[0].1,
+            ExpressionKind::Call(name, arguments) if name.simple() == Some("guess") && arguments.len() == 1 => {
+                arguments[0].1
+            }
             _ => return Err(fault("E0211", "a parameter equation has the form `guess(x) = ..`", call.span())),
         };
         let variable = flattener.typer(scope).expression(variable)?;

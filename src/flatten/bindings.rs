@@ -111,12 +111,19 @@ pub fn wrong_size(wanted: &[Option<usize>], found: &[usize], span: Span) -> Box<
 }
 
 /// [`value`], which must have those sizes.
-pub fn sized_value<'a>(flattener: &mut Flattener<'a>, binding: &Binding<'a>, ty: &Type, sizes: &[usize]) -> Evaluated<Value> {
+pub fn sized_value<'a>(
+    flattener: &mut Flattener<'a>,
+    binding: &Binding<'a>,
+    ty: &Type,
+    sizes: &[usize],
+) -> Evaluated<Value> {
     let value = value(flattener, binding, ty, false)?;
     match value.sizes() {
         found if found == sizes => Ok(value),
         found if found.contains(&0) && sizes.contains(&0) => Ok(Value::array(sizes, Vec::new())),
-        found => Err(wrong_size(&sizes.iter().copied().map(Some).collect::<Vec<_>>(), found, binding.expression.span())),
+        found => {
+            Err(wrong_size(&sizes.iter().copied().map(Some).collect::<Vec<_>>(), found, binding.expression.span()))
+        }
     }
 }
 
@@ -125,7 +132,8 @@ pub fn as_literal(flattener: &mut Flattener, value: &Value, ty: &Type, span: Spa
     let kind = match (value, &ty.base) {
         (Value::Array(array), _) if array.items.is_empty() => {
             let item = blank(&ty.with_rank(0), &[], span);
-            let sizes = array.sizes.iter().map(|&size| Expr { kind: ExprKind::Number(size as f64), ty: Type::INTEGER, span });
+            let sizes =
+                array.sizes.iter().map(|&size| Expr { kind: ExprKind::Number(size as f64), ty: Type::INTEGER, span });
             ExprKind::Builtin(Builtin::Fill, std::iter::once(item).chain(sizes).collect())
         }
         (Value::Array(array), _) => {
@@ -140,7 +148,9 @@ pub fn as_literal(flattener: &mut Flattener, value: &Value, ty: &Type, span: Spa
             let number = evaluate::structural(flattener, value.scalar(span)?, "this", span)?;
             match &ty.base {
                 Base::String => ExprKind::Text(flattener.model.arena.string_value(number).unwrap_or_default()),
-                Base::Object(_) => return Err(fault("E0211", "a function cannot name an external object that is a constant", span)),
+                Base::Object(_) => {
+                    return Err(fault("E0211", "a function cannot name an external object that is a constant", span));
+                }
                 _ => ExprKind::Number(number),
             }
         }
@@ -152,10 +162,19 @@ pub fn as_literal(flattener: &mut Flattener, value: &Value, ty: &Type, span: Spa
 fn blank(ty: &Type, sizes: &[Option<usize>], span: Span) -> Expr {
     let kind = match &ty.base {
         _ if ty.rank > 0 => {
-            let size = |size: &Option<usize>| Expr { kind: ExprKind::Number(size.unwrap_or(0) as f64), ty: Type::INTEGER, span };
-            ExprKind::Builtin(Builtin::Fill, std::iter::once(blank(&ty.with_rank(0), &[], span)).chain(sizes.iter().map(size)).collect())
+            let size = |size: &Option<usize>| Expr {
+                kind: ExprKind::Number(size.unwrap_or(0) as f64),
+                ty: Type::INTEGER,
+                span,
+            };
+            ExprKind::Builtin(
+                Builtin::Fill,
+                std::iter::once(blank(&ty.with_rank(0), &[], span)).chain(sizes.iter().map(size)).collect(),
+            )
         }
-        Base::Record(record) => ExprKind::Record(record.fields.iter().map(|field| blank(&field.ty, &field.sizes, span)).collect()),
+        Base::Record(record) => {
+            ExprKind::Record(record.fields.iter().map(|field| blank(&field.ty, &field.sizes, span)).collect())
+        }
         Base::String => ExprKind::Text("".into()),
         _ => ExprKind::Number(1.0),
     };

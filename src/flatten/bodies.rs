@@ -38,7 +38,7 @@ fn binding(flattener: &mut Flattener, component: GlobalId) -> Evaluated<()> {
     let (ty, target) = (flattener.typer(binding.scope).type_of(component)?, components::value(flattener, component)?);
     let value = bindings::sized_value(flattener, binding, &ty, target.sizes())?;
     let (instance, written) = (flattener.instance_at(binding.scope), binding.expression.span());
-    let span = Some(modifier.span()).filter(|span| span.range().contains(&(written.start as usize))).unwrap_or(written);
+    let span = Some(modifier.span()).filter(|span| span.contains(written)).unwrap_or(written);
     sections::binding(flattener, instance, &target, &value, span)
 }
 
@@ -60,7 +60,11 @@ fn section<'a>(flattener: &mut Flattener<'a>, scope: ScopeId, section: Section<'
 /// The `experiment` annotation of the model, or else of the nearest base that has one (18.4).
 pub fn experiment(flattener: &mut Flattener, root: NodeId) -> Evaluated<()> {
     let tree = &flattener.tree;
-    let own = tree[tree[root].class].definition.text().filter(|text| text.is_short()).map(|text| (text, tree[tree[root].class].enclosing));
+    let own = tree[tree[root].class]
+        .definition
+        .text()
+        .filter(|text| text.is_short())
+        .map(|text| (text, tree[tree[root].class].enclosing));
     let texts = own.into_iter().chain(tree[root].scopes.iter().map(|&scope| (tree[scope].text, scope)));
     let mut annotated = texts.map(|(text, scope)| (text.annotation("experiment").collect::<Vec<_>>(), scope));
     let Some((annotations, scope)) = annotated.find(|it| !it.0.is_empty()) else { return Ok(()) };
@@ -91,5 +95,6 @@ pub fn undefined_functions(shared: &Shared) -> Option<Diagnostic> {
     let names = shared.undefined.keys().map(|name| name.trim_matches('\''));
     let warning = Diagnostic::warning("W0201", format!("the file does not define {}", name_list(names)));
     let warning = warning.labels(shared.undefined.values().copied(), "");
-    (!shared.undefined.is_empty()).then(|| warning.note("the functions that need them are kept as calls, like external ones"))
+    (!shared.undefined.is_empty())
+        .then(|| warning.note("the functions that need them are kept as calls, like external ones"))
 }

@@ -29,7 +29,10 @@ pub fn model(tree: &mut Tree, name: Option<&str>) -> Looked<ClassId> {
     };
     let (ty, span) = (tree.class_type(class)?, tree.span_of(Element::Class(class)));
     if !is_model(ty.restriction) || ty.is_simple() {
-        let error = Diagnostic::error("E0109", format!("`{}` is a {}, and no model", tree.class_name(class), word(ty.restriction)));
+        let error = Diagnostic::error(
+            "E0109",
+            format!("`{}` is a {}, and no model", tree.class_name(class), word(ty.restriction)),
+        );
         return Err(Box::new(error.label(span, "").help("name a model or a block with `--model`")));
     }
     if ty.is_partial {
@@ -41,7 +44,9 @@ pub fn model(tree: &mut Tree, name: Option<&str>) -> Looked<ClassId> {
 fn named(tree: &mut Tree, home: ScopeId, name: &str) -> Looked<ClassId> {
     let not_a_class = || Box::new(Diagnostic::error("E0109", format!("`{name}` is not the name of a class")));
     let files = tree.top.files;
-    let Some(ExpressionKind::Reference(path)) = files.fragment(name, Span::NONE).map(|it| it.kind()) else { return Err(not_a_class()) };
+    let Some(ExpressionKind::Reference(path)) = files.fragment(name, Span::NONE).map(|it| it.kind()) else {
+        return Err(not_a_class());
+    };
     let parts: Vec<&str> = path.parts().map(|part| part.name).collect();
     // The name may leave out the packages that the file's own classes stand in.
     let inner = candidates(tree).into_iter().rfind(|(full, _)| full.ends_with(&parts));
@@ -69,17 +74,30 @@ fn last(tree: &mut Tree, home: ScopeId) -> Looked<ClassId> {
         return Ok(class);
     }
     let error = Diagnostic::error("E0109", format!("`{}` holds no model", tree.top.files.source().name()));
-    Err(Box::new(error.help("a model begins with `model Name` and ends with `end Name;`; `--model` names one in a package")))
+    Err(Box::new(
+        error.help("a model begins with `model Name` and ends with `end Name;`; `--model` names one in a package"),
+    ))
 }
 
 /// The models of the user's file and of the packages in it, each with the names that lead to it.
 fn candidates<'a>(tree: &Tree<'a>) -> Vec<(Vec<&'a str>, ClassDef<'a>)> {
     fn add<'a>(text: ClassDef<'a>, around: &[&'a str], found: &mut Vec<(Vec<&'a str>, ClassDef<'a>)>) {
         let full = [around, &[text.name()]].concat();
-        let elements = || text.form().ok().into_iter().filter_map(|form| if let ClassForm::Long(body) = form { Some(body) } else { None }).flat_map(|body| body.elements());
-        let is_object = || elements().any(|it| matches!(it, syntax::Element::Extends(it) if it.base().text() == "ExternalObject"));
+        let elements = || {
+            text.form()
+                .ok()
+                .into_iter()
+                .filter_map(|form| if let ClassForm::Long(body) = form { Some(body) } else { None })
+                .flat_map(|body| body.elements())
+        };
+        let is_object =
+            || elements().any(|it| matches!(it, syntax::Element::Extends(it) if it.base().text() == "ExternalObject"));
         match text.restriction() {
-            Restriction::Package => elements().for_each(|it| if let syntax::Element::Class(inner) = it { add(inner, &full, found) }),
+            Restriction::Package => elements().for_each(|it| {
+                if let syntax::Element::Class(inner) = it {
+                    add(inner, &full, found)
+                }
+            }),
             Restriction::Class if is_object() => {}
             kind if is_model(kind) => found.push((full, text)),
             _ => {}
@@ -93,7 +111,11 @@ fn candidates<'a>(tree: &Tree<'a>) -> Vec<(Vec<&'a str>, ClassDef<'a>)> {
 /// A warning if the file has further models, of which the compiled one makes no use.
 pub fn other_models(tree: &Tree, class: ClassId) -> Option<Diagnostic> {
     let (name, span) = (tree[class].definition.name(), tree.span_of(Element::Class(class)));
-    let is_rival = |(_, text): &(_, ClassDef)| text.name_span() != span && !text.is_partial() && !text.is_short() && !tree.is_used(*text);
-    let warning = Diagnostic::warning("W0202", format!("the file holds several models; daec compiles the last, `{name}`"));
-    (!tree.is_hierarchical && candidates(tree).iter().any(is_rival)).then(|| warning.label(span, "").help("name another with `--model`"))
+    let is_rival = |(_, text): &(_, ClassDef)| {
+        text.name_span() != span && !text.is_partial() && !text.is_short() && !tree.is_used(*text)
+    };
+    let warning =
+        Diagnostic::warning("W0202", format!("the file holds several models; daec compiles the last, `{name}`"));
+    (!tree.is_hierarchical && candidates(tree).iter().any(is_rival))
+        .then(|| warning.label(span, "").help("name another with `--model`"))
 }

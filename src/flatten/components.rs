@@ -111,7 +111,8 @@ pub fn sizes(flattener: &mut Flattener, component: GlobalId) -> Evaluated<Sizes>
             let typed = flattener.typer(*scope).dimension(size)?;
             let id = flattener.evaluate(&typed, *scope)?.scalar(typed.span)?;
             let value = evaluate::structural(flattener, id, "a size", typed.span)? as i64;
-            sizes[dimension] = usize::try_from(value).map_err(|_| fault("E0204", format!("a size cannot be {value}"), typed.span))?;
+            sizes[dimension] =
+                usize::try_from(value).map_err(|_| fault("E0204", format!("a size cannot be {value}"), typed.span))?;
         }
         let most = sizes.iter().fold(1usize, |count, &size| count.saturating_mul(size.max(1)));
         if most > MAX_SCALARS { Err(too_large(span)) } else { Ok(sizes) }

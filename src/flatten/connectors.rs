@@ -45,8 +45,15 @@ pub struct Pair {
 pub fn note_variable(flattener: &mut Flattener, component: GlobalId, value: &Value) {
     if is_flow(flattener, component) {
         let ancestors: Vec<GlobalId> = flattener.tree.ancestors(component).collect();
-        let Some(&connector) = ancestors.iter().rfind(|&&it| flattener.tree.type_of(it).is_ok_and(|ty| ty.is_connector)) else { return };
-        let origin = Origin::Source(flattener.tree[connector].declaration.span(), flattener.instance_of(flattener.tree[connector].owner));
+        let Some(&connector) =
+            ancestors.iter().rfind(|&&it| flattener.tree.type_of(it).is_ok_and(|ty| ty.is_connector))
+        else {
+            return;
+        };
+        let origin = Origin::Source(
+            flattener.tree[connector].declaration.span(),
+            flattener.instance_of(flattener.tree[connector].owner),
+        );
         value.for_each(&mut |scalar| flattener.connections.sets.declare_flow(scalar, origin));
     }
 }
@@ -68,7 +75,9 @@ pub fn gather(flattener: &mut Flattener) -> Vec<(NodeId, Connection)> {
         for clause in sections.flat_map(|section| section.clauses().iter()).filter(|clause| clause.has_connections()) {
             flattener.attempt(|this| {
                 let statement = this.typer(scope).clause(clause, place)?;
-                Ok(all.extend(sections::connections(this, instance, statement.as_slice())?.into_iter().map(|it| (node, it))))
+                Ok(all.extend(
+                    sections::connections(this, instance, statement.as_slice())?.into_iter().map(|it| (node, it)),
+                ))
             });
         }
     }
@@ -85,24 +94,41 @@ pub fn connect_all(flattener: &mut Flattener) {
         flattener.attempt(|this| add(this, node, &connection));
     }
     flattener.attempt(resolve_graph);
-    flattener.connections.forest.get_or_insert_with(|| Graph::default().resolve().expect("an empty graph has a forest"));
+    flattener
+        .connections
+        .forest
+        .get_or_insert_with(|| Graph::default().resolve().expect("an empty graph has a forest"));
 }
 
-fn add(flattener: &mut Flattener, node: NodeId, Connection { kind, ends: [first, second], span }: &Connection) -> Evaluated<()> {
+fn add(
+    flattener: &mut Flattener,
+    node: NodeId,
+    Connection { kind, ends: [first, second], span }: &Connection,
+) -> Evaluated<()> {
     let span = *span;
-    let mut is_absent = |ends: &[GlobalId]| Evaluated::Ok(ends.first().map(|&it| is_present(flattener, it)).transpose()? == Some(false));
+    let mut is_absent = |ends: &[GlobalId]| {
+        Evaluated::Ok(ends.first().map(|&it| is_present(flattener, it)).transpose()? == Some(false))
+    };
     if first.0 != second.0 && !(first.1.is_empty() && second.1.is_empty()) {
         if is_absent(&first.1)? || is_absent(&second.1)? {
             return Ok(());
         }
-        return Err(fault("E0204", format!("these connectors differ in size: {:?} and {:?}", &first.0[..], &second.0[..]), span));
+        return Err(fault(
+            "E0204",
+            format!("these connectors differ in size: {:?} and {:?}", &first.0[..], &second.0[..]),
+            span,
+        ));
     }
     for (&a, &b) in first.1.iter().zip(&second.1) {
         if !is_present(flattener, a)? || !is_present(flattener, b)? {
             continue;
         }
         if *kind != ConnectionKind::Connect && constraint(flattener, a)?.and(constraint(flattener, b)?).is_none() {
-            return Err(fault("E0203", "the connection graph takes only components that have an `equalityConstraint`", span));
+            return Err(fault(
+                "E0203",
+                "the connection graph takes only components that have an `equalityConstraint`",
+                span,
+            ));
         }
         match *kind {
             ConnectionKind::Branch => flattener.connections.graph.branch(a, b, span),
@@ -120,7 +146,8 @@ fn add(flattener: &mut Flattener, node: NodeId, Connection { kind, ends: [first,
 /// 9.1.2. What is connected must be a connector, or lie in one, of the model itself or of one of its components.
 fn is_outside(flattener: &mut Flattener, node: NodeId, end: GlobalId, span: Span) -> Evaluated<bool> {
     let ancestors: Vec<GlobalId> = flattener.tree.ancestors(end).collect();
-    let Some(&outermost) = ancestors.iter().rfind(|&&it| flattener.tree.type_of(it).is_ok_and(|ty| ty.is_connector)) else {
+    let Some(&outermost) = ancestors.iter().rfind(|&&it| flattener.tree.type_of(it).is_ok_and(|ty| ty.is_connector))
+    else {
         return Err(fault("E0228", format!("`{}` is no connector", flattener.tree.path(end)), span));
     };
     rules::check_end(flattener, node, end, outermost, span)?;
@@ -138,7 +165,10 @@ fn constraint(flattener: &mut Flattener, component: GlobalId) -> Evaluated<Optio
 
 fn mismatch(flattener: &Flattener, pair: Pair, why: &str) -> Box<Stop> {
     let [a, b] = pair.ends.map(|end| flattener.tree.path(end));
-    Diagnostic::error("E0228", format!("`{a}` and `{b}` cannot be connected: {why}")).label(pair.span, "").variables([a, b]).into()
+    Diagnostic::error("E0228", format!("`{a}` and `{b}` cannot be connected: {why}"))
+        .label(pair.span, "")
+        .variables([a, b])
+        .into()
 }
 
 /// With `defers`, overdetermined components wait for the connection graph.
@@ -193,20 +223,37 @@ fn join_variables(flattener: &mut Flattener, pair: Pair) -> Evaluated<()> {
     let bases = [flattener.typer(scope).type_of(ends[0])?.base, flattener.typer(scope).type_of(ends[1])?.base];
     let kinds = ends.map(|end| (is_flow(flattener, end), is_stream(flattener, end)));
     if !fits(&bases[0], &bases[1]) || !fits(&bases[1], &bases[0]) {
-        return Err(mismatch(flattener, pair, &format!("one is `{}` and the other `{}`", bases[0].name(), bases[1].name())));
+        return Err(mismatch(
+            flattener,
+            pair,
+            &format!("one is `{}` and the other `{}`", bases[0].name(), bases[1].name()),
+        ));
     }
     if kinds[0] != kinds[1] {
-        return Err(mismatch(flattener, pair, if kinds[0].0 != kinds[1].0 { "only one is `flow`" } else { "only one is `stream`" }));
+        return Err(mismatch(
+            flattener,
+            pair,
+            if kinds[0].0 != kinds[1].0 { "only one is `flow`" } else { "only one is `stream`" },
+        ));
     }
     let values = [components::used_value(flattener, ends[0], span)?, components::used_value(flattener, ends[1], span)?];
     let origin = Origin::Source(span, flattener.instance_of(pair.node));
-    let flows = if kinds[0].1 { Some([flow_beside(flattener, ends[0], span)?, flow_beside(flattener, ends[1], span)?]) } else { None };
+    let flows = if kinds[0].1 {
+        Some([flow_beside(flattener, ends[0], span)?, flow_beside(flattener, ends[1], span)?])
+    } else {
+        None
+    };
     for (a, b) in scalars([&values[0]]).into_iter().zip(scalars([&values[1]])) {
-        let sides = [End { variable: a, is_outside: pair.are_outside[0] }, End { variable: b, is_outside: pair.are_outside[1] }];
+        let sides = [
+            End { variable: a, is_outside: pair.are_outside[0] },
+            End { variable: b, is_outside: pair.are_outside[1] },
+        ];
         match ([a, b].map(|id| flattener.model.arena.has(id, Facts::VARYING)), flows) {
             ([false, false], _) => {
                 // 9.3: parameters give no equation, and must agree.
-                if let (Some(a), Some(b)) = (evaluate::peek(flattener, a), evaluate::peek(flattener, b)) && a != b {
+                if let (Some(a), Some(b)) = (evaluate::peek(flattener, a), evaluate::peek(flattener, b))
+                    && a != b
+                {
                     return Err(mismatch(flattener, pair, &format!("they are parameters with the values {a} and {b}")));
                 }
             }
@@ -229,10 +276,15 @@ fn join_variables(flattener: &mut Flattener, pair: Pair) -> Evaluated<()> {
 fn flow_beside(flattener: &mut Flattener, stream: GlobalId, span: Span) -> Evaluated<ExprId> {
     let tree = &flattener.tree;
     let declared = tree.ancestors(stream).find(|&it| tree[it].prefixes.stream);
-    let declared = declared.ok_or_else(|| fault("E0203", format!("`{}` is no `stream` variable", tree.path(stream)), span))?;
+    let declared =
+        declared.ok_or_else(|| fault("E0203", format!("`{}` is no `stream` variable", tree.path(stream)), span))?;
     match tree[tree[declared].owner].components.iter().filter(|&&it| tree[it].prefixes.flow).collect::<Vec<_>>()[..] {
         [&flow] => components::used_value(flattener, flow, span)?.scalar(span),
-        _ => Err(fault("E0221", "a connector with `stream` variables has exactly one `flow` variable", tree[declared].declaration.span())),
+        _ => Err(fault(
+            "E0221",
+            "a connector with `stream` variables has exactly one `flow` variable",
+            tree[declared].declaration.span(),
+        )),
     }
 }
 
@@ -241,7 +293,11 @@ fn resolve_graph(flattener: &mut Flattener) -> Evaluated<()> {
     let forest = flattener.connections.graph.resolve()?;
     for (number, pair, function) in std::mem::take(&mut flattener.connections.overdetermined) {
         if forest.is_broken(number) {
-            let sides = pair.ends.into_iter().map(|end| components::used_value(flattener, end, pair.span)).collect::<Evaluated<_>>()?;
+            let sides = pair
+                .ends
+                .into_iter()
+                .map(|end| components::used_value(flattener, end, pair.span))
+                .collect::<Evaluated<_>>()?;
             let instance = flattener.instance_of(pair.node);
             if function.inputs.len() != 2 || function.outputs.len() != 1 {
                 return Err(fault("E0221", "`equalityConstraint` has two inputs and one output", function.span));
@@ -275,9 +331,14 @@ pub fn operator(flattener: &mut Flattener, operator: Builtin, component: GlobalI
     let truth = |holds| Value::Scalar(if holds { ExprId::TRUE } else { ExprId::FALSE });
     match operator {
         Builtin::IsRoot | Builtin::Rooted => {
-            let answer = if operator == Builtin::IsRoot { Some(forest.is_root(component)) } else { forest.is_rooted(component) };
-            constraint(flattener, component)?.ok_or_else(|| fault("E0203", "this has no `equalityConstraint`, so it is not in the connection graph", span))?;
-            answer.map(truth).ok_or_else(|| fault("E0213", "`rooted` takes the first argument of exactly one `Connections.branch`", span))
+            let answer =
+                if operator == Builtin::IsRoot { Some(forest.is_root(component)) } else { forest.is_rooted(component) };
+            constraint(flattener, component)?.ok_or_else(|| {
+                fault("E0203", "this has no `equalityConstraint`, so it is not in the connection graph", span)
+            })?;
+            answer.map(truth).ok_or_else(|| {
+                fault("E0213", "`rooted` takes the first argument of exactly one `Connections.branch`", span)
+            })
         }
         Builtin::Cardinality => {
             let count = flattener.tree.ancestors(component).filter_map(|it| known.cardinality.get(&it)).sum::<usize>();
@@ -287,9 +348,16 @@ pub fn operator(flattener: &mut Flattener, operator: Builtin, component: GlobalI
             Ok(Value::Scalar(flattener.model.arena.integer(count as i64)))
         }
         _ => {
-            let (flow, value) = (flow_beside(flattener, component, span)?, components::used_value(flattener, component, span)?);
+            let (flow, value) =
+                (flow_beside(flattener, component, span)?, components::used_value(flattener, component, span)?);
             let (sets, model) = (&flattener.connections.sets, &mut flattener.model);
-            Ok(value.map(&mut |id| if operator == Builtin::InStream { sets.in_stream(model, id) } else { sets.actual_stream(model, id, flow) }))
+            Ok(value.map(&mut |id| {
+                if operator == Builtin::InStream {
+                    sets.in_stream(model, id)
+                } else {
+                    sets.actual_stream(model, id, flow)
+                }
+            }))
         }
     }
 }

@@ -83,7 +83,9 @@ pub fn leaf(flattener: &mut Flattener, component: GlobalId) -> Evaluated<Value> 
                 Ok(evaluate::fold(flattener, &value))
             }
             None if sizes.contains(&0) => Ok(Value::array(&sizes, Vec::new())),
-            None => Err(fault("E0207", format!("the constant `{}` has no value", flattener.tree.path(component)), span)),
+            None => {
+                Err(fault("E0207", format!("the constant `{}` has no value", flattener.tree.path(component)), span))
+            }
         };
     }
     let count = sizes.iter().product::<usize>();
@@ -95,7 +97,9 @@ pub fn leaf(flattener: &mut Flattener, component: GlobalId) -> Evaluated<Value> 
         return parameter(flattener, component, &ty, &sizes);
     }
     let is_bound = flattener.tree.has_binding(component);
-    let is_input = !is_bound && flattener.tree.causality(component) == Some(Causality::Input) && is_interface(flattener, component);
+    let is_input = !is_bound
+        && flattener.tree.causality(component) == Some(Causality::Input)
+        && is_interface(flattener, component);
     if is_bound && count > 0 {
         flattener.bound.push(component);
     }
@@ -111,7 +115,12 @@ pub fn leaf(flattener: &mut Flattener, component: GlobalId) -> Evaluated<Value> 
             flattener.shared.declared_discrete.extend((variability == Variability::Discrete).then_some(variable));
             Op::Variable(variable, 0)
         } else {
-            model.discretes.push(Discrete { declaration, fixed: false, at_start: ExprId::UNDEFINED, origin: Origin::NONE });
+            model.discretes.push(Discrete {
+                declaration,
+                fixed: false,
+                at_start: ExprId::UNDEFINED,
+                origin: Origin::NONE,
+            });
             Op::Discrete(DiscreteId(model.discretes.len() as u32 - 1))
         };
         Value::Scalar(model.arena.symbol(symbol))
@@ -126,8 +135,11 @@ pub fn leaf(flattener: &mut Flattener, component: GlobalId) -> Evaluated<Value> 
 /// Whether a variable is the model's own, or lies in one of its public connectors or records (4.4.2.2).
 fn is_interface(flattener: &mut Flattener, component: GlobalId) -> bool {
     let all: Vec<GlobalId> = flattener.tree.ancestors(component).collect();
-    let is_inner = |it: &GlobalId| flattener.tree.is_submodel(*it).unwrap_or(true) || flattener.tree.is_expandable(*it).unwrap_or(true);
-    !all[1..].iter().any(is_inner) && (!flattener.tree.is_hierarchical || !flattener.tree[all[all.len() - 1]].prefixes.is_protected)
+    let is_inner = |it: &GlobalId| {
+        flattener.tree.is_submodel(*it).unwrap_or(true) || flattener.tree.is_expandable(*it).unwrap_or(true)
+    };
+    !all[1..].iter().any(is_inner)
+        && (!flattener.tree.is_hierarchical || !flattener.tree[all[all.len() - 1]].prefixes.is_protected)
 }
 
 /// What all scalars of a component have in common. It has the name of the whole.
@@ -196,16 +208,24 @@ fn parameter(flattener: &mut Flattener, component: GlobalId, ty: &Type, sizes: &
         }
         None => None,
     };
-    let mut attribute = |name, base| given.is_none().then(|| attributes::value(flattener, component, name, &Type { base, rank: ty.rank }, sizes)).transpose();
+    let mut attribute = |name, base| {
+        given
+            .is_none()
+            .then(|| attributes::value(flattener, component, name, &Type { base, rank: ty.rank }, sizes))
+            .transpose()
+    };
     let (fixed, start) = (attribute("fixed", Base::Boolean)?.flatten(), attribute("start", ty.base.clone())?.flatten());
     let template = declaration(flattener, component, ty);
     let (written, span) = (flattener.tree[component].declaration, template.span);
     let evaluates = written.annotation("Evaluate").any(|it| it.binding().is_some_and(|value| value.text() == "true"));
-    let is_solved_for = given.is_none() && start.is_none() && fixed.is_none() && is_in_initial_equation(flattener, component);
+    let is_solved_for =
+        given.is_none() && start.is_none() && fixed.is_none() && is_in_initial_equation(flattener, component);
     // All values come first, since working one out can be put off and begun again.
     let mut scalars = Vec::new();
     for (at, name) in names(flattener, component, template.name, sizes)?.into_iter().enumerate() {
-        let part = |value: &Option<Value>| value.as_ref().map(|value| value.items()[at % value.items().len()].scalar(span)).transpose();
+        let part = |value: &Option<Value>| {
+            value.as_ref().map(|value| value.items()[at % value.items().len()].scalar(span)).transpose()
+        };
         let own = overrides::element(flattener, component, name, ty, variability)?.or(part(&given)?);
         let is_free = match part(&fixed)? {
             Some(fixed) => evaluate::structural(flattener, fixed, "`fixed`", span)? == 0.0,
@@ -220,7 +240,13 @@ fn parameter(flattener: &mut Flattener, component: GlobalId, ty: &Type, sizes: &
     for (name, is_free, value) in scalars {
         let value = value.unwrap_or_else(|| default_of(&mut flattener.model.arena, &ty.base));
         let variability = if is_free { ir::Variability::Free } else { variability };
-        items.push(Value::Scalar(evaluate::add_parameter(flattener, Declaration { name, ..template.clone() }, variability, value, evaluates)?));
+        items.push(Value::Scalar(evaluate::add_parameter(
+            flattener,
+            Declaration { name, ..template.clone() },
+            variability,
+            value,
+            evaluates,
+        )?));
     }
     rules::check_parameter(flattener, component, given.as_ref());
     Ok(Value::array(sizes, items))
@@ -230,7 +256,9 @@ pub fn variability_of(flattener: &mut Flattener, component: GlobalId, ty: &Type)
     let tree = &flattener.tree;
     match tree.variability(component) {
         Variability::Constant => ir::Variability::Constant,
-        _ if matches!(ty.base, Base::Object(_)) || tree.ancestors(component).any(|it| tree[it].is_final()) => ir::Variability::Final,
+        _ if matches!(ty.base, Base::Object(_)) || tree.ancestors(component).any(|it| tree[it].is_final()) => {
+            ir::Variability::Final
+        }
         _ => ir::Variability::Tunable,
     }
 }
@@ -241,7 +269,9 @@ fn is_in_initial_equation(flattener: &Flattener, component: GlobalId) -> bool {
     let sections = flattener.tree[it.scope].body.sections().filter(|section| section.is_initial());
     flattener.shared.is_base_modelica && {
         let (source, quoted) = (flattener.tree.top.files.source(), format!("'{}'", it.name()));
-        sections.flat_map(|section| section.clauses().iter()).any(|clause| source.file(clause.span()).slice(clause.span()).contains(&quoted))
+        sections
+            .flat_map(|section| section.clauses().iter())
+            .any(|clause| source.file(clause.span()).slice(clause.span()).contains(&quoted))
     }
 }
 
@@ -251,7 +281,8 @@ pub fn report_missing_values(flattener: &mut Flattener) {
     let used: Vec<GlobalId> = valueless.into_iter().filter(|&it| flattener.components.is_used(it)).collect();
     if !used.is_empty() {
         let names: Vec<String> = used.iter().map(|&it| tree.path(it)).collect();
-        let mut places: Vec<Span> = used.iter().filter_map(|&it| tree.ancestors(it).last()).map(|it| tree[it].declaration.span()).collect();
+        let mut places: Vec<Span> =
+            used.iter().filter_map(|&it| tree.ancestors(it).last()).map(|it| tree[it].declaration.span()).collect();
         places.dedup();
         let error = Diagnostic::error("E0207", format!("no value is given for {}", name_list(&names)))
             .labels(places, "")

@@ -60,7 +60,9 @@ pub fn undeclared_member(flattener: &mut Flattener, bus: GlobalId, name: &str) -
 /// Gives each added member the type of what it is connected to, and connected buses the same members.
 pub fn elaborate(flattener: &mut Flattener, connections: &[(NodeId, Connection)]) -> Evaluated<()> {
     let mut pairs = Vec::new();
-    for (_, Connection { ends: [first, second], span, .. }) in connections.iter().filter(|it| it.1.kind == ConnectionKind::Connect) {
+    for (_, Connection { ends: [first, second], span, .. }) in
+        connections.iter().filter(|it| it.1.kind == ConnectionKind::Connect)
+    {
         if first.1.len() == second.1.len() && first.0 == second.0 {
             pairs.extend(first.1.iter().zip(&second.1).map(|(&a, &b)| ([a, b], *span)));
             continue;
@@ -73,7 +75,13 @@ pub fn elaborate(flattener: &mut Flattener, connections: &[(NodeId, Connection)]
                 let whole = flattener.tree[element].place.map(|place| place.0);
                 match whole.map(|whole| components::sizes(flattener, whole)).transpose()? {
                     Some(sizes) if sizes == array.0 => pairs.extend(whole.map(|whole| ([added, whole], *span))),
-                    _ => return Err(fault("E0211", "declare this member in its expandable connector, since it is connected to a part of an array", *span)),
+                    _ => {
+                        return Err(fault(
+                            "E0211",
+                            "declare this member in its expandable connector, since it is connected to a part of an array",
+                            *span,
+                        ));
+                    }
                 }
             }
         }
@@ -90,8 +98,13 @@ pub fn elaborate(flattener: &mut Flattener, connections: &[(NodeId, Connection)]
         before = progress(flattener);
         live.iter().try_for_each(|&(ends, span)| equalize(flattener, ends, span, true))?;
     }
-    if let Some((_, span)) = live.iter().find(|(ends, _)| ends.iter().any(|end| flattener.buses.untyped.contains(end))) {
-        return Err(fault("E0228", "one of two connectors must be declared, so that the other can take its type", *span));
+    if let Some((_, span)) = live.iter().find(|(ends, _)| ends.iter().any(|end| flattener.buses.untyped.contains(end)))
+    {
+        return Err(fault(
+            "E0228",
+            "one of two connectors must be declared, so that the other can take its type",
+            *span,
+        ));
     }
     flattener.buses.is_elaborated = true;
     while !flattener.buses.deferred.is_empty() {
@@ -108,7 +121,10 @@ pub fn elaborate(flattener: &mut Flattener, connections: &[(NodeId, Connection)]
 
 fn mark_present(flattener: &mut Flattener, component: GlobalId) {
     let tree = &flattener.tree;
-    flattener.buses.present.extend(tree.ancestors(component).flat_map(|it| [it, tree[it].place.map_or(it, |place| place.0)]));
+    flattener
+        .buses
+        .present
+        .extend(tree.ancestors(component).flat_map(|it| [it, tree[it].place.map_or(it, |place| place.0)]));
 }
 
 /// `is_named` says that a `connect` names these two themselves, and not only the buses around them.
@@ -141,7 +157,9 @@ fn equalize(flattener: &mut Flattener, [a, b]: [GlobalId; 2], span: Span, is_nam
                 let other = match find(flattener, nodes[1 - side], &name)? {
                     Some(_) if side == 1 => continue,
                     Some(other) => other,
-                    None if flattener.buses.untyped.contains(&member) || !flattener.buses.is_present(member) => continue,
+                    None if flattener.buses.untyped.contains(&member) || !flattener.buses.is_present(member) => {
+                        continue;
+                    }
                     None => flattener.tree.add_member(nodes[1 - side], &name, member),
                 };
                 equalize(flattener, [member, other], span, false)?;

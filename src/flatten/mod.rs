@@ -42,7 +42,12 @@ pub struct Request<'a> {
     pub overrides: &'a [(String, String)],
 }
 
-pub fn flatten(files: &Files, file: Option<FileId>, request: &Request, warnings: &mut Vec<Diagnostic>) -> Outcome<Model> {
+pub fn flatten(
+    files: &Files,
+    file: Option<FileId>,
+    request: &Request,
+    warnings: &mut Vec<Diagnostic>,
+) -> Outcome<Model> {
     let opened = file.map(|file| files.open(file)).transpose()?;
     let mut tree = Tree::new(TopLevel::new(files, opened))?;
     let class = choice::model(&mut tree, request.model).map_err(|fault| *fault)?;
@@ -120,7 +125,9 @@ impl<'a> Flattener<'a> {
             overrides::report(self);
             declare::report_missing_values(self);
         }
-        if self.faults.is_empty() && let Err(faults) = sections::finish(self) {
+        if self.faults.is_empty()
+            && let Err(faults) = sections::finish(self)
+        {
             self.faults = faults;
         }
         Ok(())
@@ -129,7 +136,11 @@ impl<'a> Flattener<'a> {
     fn begin(&mut self, class: ClassId, root: NodeId) {
         let (tree, model) = (&self.tree, &mut self.model);
         let (text, files) = (tree[class].definition.text(), tree.top.files);
-        model.name = if tree.is_flat(tree[class].enclosing) { tree[class].definition.name().to_owned() } else { tree.class_name(class) };
+        model.name = if tree.is_flat(tree[class].enclosing) {
+            tree[class].definition.name().to_owned()
+        } else {
+            tree.class_name(class)
+        };
         model.span = text.map_or(Span::NONE, |text| text.name_span());
         model.description = text.and_then(|text| text.description()).map_or(Text::EMPTY, |it| model.texts.add(&it));
         let class = model.texts.add(&model.name);
@@ -153,7 +164,7 @@ impl<'a> Flattener<'a> {
         let mut seen = hashbrown::HashSet::new();
         for finding in [std::mem::take(&mut self.tree.breaches), std::mem::take(&mut self.shared.warnings)].concat() {
             let span = finding.labels.first().map_or(Span::NONE, |label| label.span);
-            let is_own = span == Span::NONE || own.iter().any(|own| own.range().contains(&(span.start as usize)));
+            let is_own = span == Span::NONE || own.iter().any(|own| own.contains(span));
             match finding.severity {
                 _ if !seen.insert((finding.code, span)) => {}
                 // A user cannot mend a library, and what a flat file means is clear in spite of the breach.
@@ -192,7 +203,9 @@ impl<'a> Flattener<'a> {
     /// The many instances of one class have its fault at one place, which is reported once.
     fn report(&mut self, fault: Diagnostic) {
         let place = |it: &Diagnostic| it.labels.first().map(|label| label.span);
-        let is_same = |known: &Diagnostic| *known == fault || known.code == fault.code && place(known).is_some() && place(known) == place(&fault);
+        let is_same = |known: &Diagnostic| {
+            *known == fault || known.code == fault.code && place(known).is_some() && place(known) == place(&fault)
+        };
         if self.faults.len() < MAX_ERRORS && !self.faults.iter().any(is_same) {
             self.faults.push(fault);
         }
@@ -215,7 +228,9 @@ impl<'a> Flattener<'a> {
 
     /// The number that origins know a node by. What is no part of the model counts as the model itself.
     fn instance_of(&mut self, node: NodeId) -> InstanceId {
-        let Some(component) = self.tree[node].component.filter(|_| self.tree[node].is_in_model) else { return InstanceId::TOP };
+        let Some(component) = self.tree[node].component.filter(|_| self.tree[node].is_in_model) else {
+            return InstanceId::TOP;
+        };
         if let Some(&known) = self.instances.get(&node) {
             return known;
         }

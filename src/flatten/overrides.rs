@@ -48,7 +48,9 @@ fn take<'a>(flattener: &mut Flattener<'a>, name: &str, component: GlobalId) -> E
     let Some(given) = flattener.overrides.by_name.get_mut(name) else { return Ok(None) };
     given.applied.push(component);
     let (tree, files) = (&flattener.tree, flattener.tree.top.files);
-    let expression = files.fragment(&given.text, Span::NONE).ok_or_else(|| refuse(name, &given.text, "it is not a Modelica expression"))?;
+    let expression = files
+        .fragment(&given.text, Span::NONE)
+        .ok_or_else(|| refuse(name, &given.text, "it is not a Modelica expression"))?;
     let scope = tree.root.and_then(|root| tree[root].scopes.first().copied()).unwrap_or(ScopeId::TOP);
     Ok(Some(Binding::new(expression, scope)))
 }
@@ -56,7 +58,10 @@ fn take<'a>(flattener: &mut Flattener<'a>, name: &str, component: GlobalId) -> E
 /// The binding that the call gives to a parameter, or to the record or the array of records that it is in.
 pub fn binding<'a>(flattener: &mut Flattener<'a>, component: GlobalId) -> Evaluated<Option<Binding<'a>>> {
     let it = &flattener.tree[component];
-    if flattener.overrides.names.is_empty() || !flattener.tree[it.owner].is_in_model || flattener.tree.variability(component) != syntax::Variability::Parameter {
+    if flattener.overrides.names.is_empty()
+        || !flattener.tree[it.owner].is_in_model
+        || flattener.tree.variability(component) != syntax::Variability::Parameter
+    {
         return Ok(None);
     }
     let scope = it.scope;
@@ -89,7 +94,13 @@ pub fn binding<'a>(flattener: &mut Flattener<'a>, component: GlobalId) -> Evalua
 }
 
 /// The value that the call gives to one element of an array.
-pub fn element(flattener: &mut Flattener, array: GlobalId, name: Name, ty: &Type, variability: Variability) -> Evaluated<Option<ExprId>> {
+pub fn element(
+    flattener: &mut Flattener,
+    array: GlobalId,
+    name: Name,
+    ty: &Type,
+    variability: Variability,
+) -> Evaluated<Option<ExprId>> {
     if flattener.overrides.names.is_empty() || ty.rank == 0 || variability != Variability::Tunable {
         return Ok(None);
     }
@@ -100,16 +111,25 @@ pub fn element(flattener: &mut Flattener, array: GlobalId, name: Name, ty: &Type
 }
 
 /// A value from the call has no place in the source, so an error about it quotes it.
-pub fn explain(flattener: &mut Flattener, component: GlobalId, binding: &Binding, value: Evaluated<Value>) -> Evaluated<Value> {
+pub fn explain(
+    flattener: &mut Flattener,
+    component: GlobalId,
+    binding: &Binding,
+    value: Evaluated<Value>,
+) -> Evaluated<Value> {
     if binding.expression.span() != Span::NONE {
         return value;
     }
     let checked = value.and_then(|value| {
-        crate::evaluate::scalars([&value]).into_iter().try_for_each(|id| require_fixed(flattener, id, "it", Span::NONE))?;
+        crate::evaluate::scalars([&value])
+            .into_iter()
+            .try_for_each(|id| require_fixed(flattener, id, "it", Span::NONE))?;
         Ok(value)
     });
     checked.map_err(|stop| match &*stop {
-        Stop::Fault(fault) if fault.code != "E0022" => refuse(&flattener.tree.path(component), binding.expression.text(), &fault.message),
+        Stop::Fault(fault) if fault.code != "E0022" => {
+            refuse(&flattener.tree.path(component), binding.expression.text(), &fault.message)
+        }
         _ => stop,
     })
 }
@@ -123,7 +143,10 @@ pub fn report(flattener: &mut Flattener) {
             Some(&first) if !applied.iter().any(|&it| flattener.components.is_used(it)) => {
                 let message = format!("the parameter `{name}` occurs nowhere, so its new value changes nothing");
                 let warning = Diagnostic::warning("W0020", message).label(flattener.tree[first].declaration.span(), "");
-                flattener.tree.warnings.push(warning.note("an exporter often folds a value in, and keeps the declaration"));
+                flattener
+                    .tree
+                    .warnings
+                    .push(warning.note("an exporter often folds a value in, and keeps the declaration"));
             }
             Some(_) => {}
         }
@@ -132,13 +155,17 @@ pub fn report(flattener: &mut Flattener) {
 
 fn not_overridable(flattener: &Flattener, name: &str) -> Diagnostic {
     let model = &flattener.model;
-    let is_part = |found: &str| found.strip_prefix(name).is_some_and(|rest| rest.is_empty() || rest.starts_with(['[', '.']));
+    let is_part =
+        |found: &str| found.strip_prefix(name).is_some_and(|rest| rest.is_empty() || rest.starts_with(['[', '.']));
     let name_of = |parameter: &Parameter| model.names.get(parameter.declaration.name);
-    let variables = model.variables.iter().map(|it| &it.declaration).chain(model.discretes.iter().map(|it| &it.declaration));
+    let variables =
+        model.variables.iter().map(|it| &it.declaration).chain(model.discretes.iter().map(|it| &it.declaration));
     let (what, span) = match model.parameters.iter().find(|parameter| is_part(name_of(parameter))) {
         Some(it) if it.variability == Variability::Constant => ("a constant", it.declaration.span),
         Some(it) => ("`final`", it.declaration.span),
-        None if let Some(it) = variables.chain(&model.inputs).find(|it| is_part(model.names.get(it.name))) => ("a variable", it.span),
+        None if let Some(it) = variables.chain(&model.inputs).find(|it| is_part(model.names.get(it.name))) => {
+            ("a variable", it.span)
+        }
         None => {
             let error = Diagnostic::error("E0020", format!("the model has no parameter `{name}`"));
             let near = closest(name, model.parameters.iter().map(name_of));

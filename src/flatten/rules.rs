@@ -20,31 +20,56 @@ use crate::typing::fits;
 pub fn check_declaration(flattener: &mut Flattener, component: GlobalId) -> Evaluated<()> {
     let (ty, tree) = (flattener.tree.type_of(component)?, &flattener.tree);
     let (it, around) = (tree[component].prefixes, tree[tree[component].owner].component);
-    if around.is_none() && ty.is_simple() && !it.flow && !it.stream && !it.replaceable && ty.causality.is_none() && tree[component].name() != "time" {
+    if around.is_none()
+        && ty.is_simple()
+        && !it.flow
+        && !it.stream
+        && !it.replaceable
+        && ty.causality.is_none()
+        && tree[component].name() != "time"
+    {
         return Ok(());
     }
     let (span, scope) = (tree[component].declaration.span(), tree[component].scope);
     if tree[component].name() == "time" && !tree[component].declaration.is_quoted() && around.is_none() {
         return Err(crate::evaluate::fault("E0202", "`time` is built in, and cannot be declared", span));
     }
-    let is_data = ty.is_simple() || ty.is_connector || is_record(ty.restriction) || ty.restriction == Restriction::Class;
+    let is_data =
+        ty.is_simple() || ty.is_connector || is_record(ty.restriction) || ty.restriction == Restriction::Class;
     let has_prefix = it.flow || it.stream || it.causality.is_some() || it.variability != Variability::Continuous;
     let is_in = |test: fn(&Flattener, GlobalId) -> bool| around.is_some_and(|around| test(flattener, around));
     let is_in_connector = around.is_some_and(|around| tree[around].class_type().is_some_and(|ty| ty.is_connector));
     let why = match () {
-        _ if ty.is_partial => format!("`{}` is partial, so there can be no component of it", tree[ty.class].definition.name()),
+        _ if ty.is_partial => {
+            format!("`{}` is partial, so there can be no component of it", tree[ty.class].definition.name())
+        }
         _ if has_prefix && !is_data => format!("a {} cannot have this prefix", word(ty.restriction)),
-        _ if (it.flow || it.stream) && (is_in(is_flow) || is_in(is_stream)) => "this lies in something that is `flow` or `stream` already".to_owned(),
-        _ if it.causality.is_some() && ty.causality.is_some() => "the type of this is `input` or `output` already".to_owned(),
-        _ if it.causality.or(ty.causality).is_some() && around.is_some_and(|around| tree.causality(around).is_some()) && !tree[component].is_added() => {
+        _ if (it.flow || it.stream) && (is_in(is_flow) || is_in(is_stream)) => {
+            "this lies in something that is `flow` or `stream` already".to_owned()
+        }
+        _ if it.causality.is_some() && ty.causality.is_some() => {
+            "the type of this is `input` or `output` already".to_owned()
+        }
+        _ if it.causality.or(ty.causality).is_some()
+            && around.is_some_and(|around| tree.causality(around).is_some())
+            && !tree[component].is_added() =>
+        {
             "this lies in something that is `input` or `output` already".to_owned()
         }
-        _ if ty.is_connector && it.variability <= Variability::Parameter => "a connector cannot be a parameter or a constant".to_owned(),
+        _ if ty.is_connector && it.variability <= Variability::Parameter => {
+            "a connector cannot be a parameter or a constant".to_owned()
+        }
         _ if is_in_connector && !is_data => format!("a connector cannot hold a {}", word(ty.restriction)),
-        _ if is_record(tree[scope].text.restriction()) && tree[component].original().is_none() && (ty.is_connector || !is_data) => {
+        _ if is_record(tree[scope].text.restriction())
+            && tree[component].original().is_none()
+            && (ty.is_connector || !is_data) =>
+        {
             format!("a record cannot hold a {}", word(ty.restriction))
         }
-        _ if ty.is_simple() && (is_flow(flattener, component) || is_stream(flattener, component)) && flattener.typer(scope).type_of(component)?.base != Base::Real => {
+        _ if ty.is_simple()
+            && (is_flow(flattener, component) || is_stream(flattener, component))
+            && flattener.typer(scope).type_of(component)?.base != Base::Real =>
+        {
             "only a Real can be `flow` or `stream`".to_owned()
         }
         _ => return Ok(()),
@@ -95,16 +120,24 @@ pub fn check_structure(flattener: &mut Flattener, component: GlobalId, node: Nod
         flattener.tree.breach("E0203", format!("a {} cannot be given a value", word(ty.restriction)), span);
     }
     let (owner, scope) = (flattener.tree[component].owner, flattener.tree[component].scope);
-    let is_outermost = flattener.tree[owner].component.is_none_or(|around| flattener.tree[around].class_type().is_some_and(|ty| !ty.is_connector));
+    let is_outermost = flattener.tree[owner]
+        .component
+        .is_none_or(|around| flattener.tree[around].class_type().is_some_and(|ty| !ty.is_connector));
     if !ty.is_connector || !is_outermost || !flattener.connections.sources.is_new(span) {
         return Ok(());
     }
     let [mut potentials, mut flows] = [0, 0];
     count(flattener, node, &mut potentials, &mut flows)?;
     if potentials != flows {
-        let message = format!("the connector `{}` has {potentials} potential and {flows} flow variables, and needs equally many", flattener.tree[ty.class].definition.name());
+        let message = format!(
+            "the connector `{}` has {potentials} potential and {flows} flow variables, and needs equally many",
+            flattener.tree[ty.class].definition.name()
+        );
         flattener.tree.breach("E0221", message, span);
-    } else if potentials > 0 && flattener.tree[scope].text.restriction() == Restriction::Block && !flattener.tree[component].prefixes.is_protected {
+    } else if potentials > 0
+        && flattener.tree[scope].text.restriction() == Restriction::Block
+        && !flattener.tree[component].prefixes.is_protected
+    {
         flattener.tree.breach("E0221", "the variables in the connectors of a block must be `input` or `output`", span);
     }
     Ok(())
@@ -113,7 +146,11 @@ pub fn check_structure(flattener: &mut Flattener, component: GlobalId, node: Nod
 fn count(flattener: &mut Flattener, node: NodeId, potentials: &mut usize, flows: &mut usize) -> Evaluated<()> {
     for member in flattener.tree[node].components.clone() {
         let (scope, span) = (flattener.tree[member].scope, flattener.tree[member].declaration.span());
-        if !components::is_enabled(flattener, member)? || flattener.tree.variability(member) <= Variability::Parameter || is_stream(flattener, member) || flattener.tree.is_expandable(member)? {
+        if !components::is_enabled(flattener, member)?
+            || flattener.tree.variability(member) <= Variability::Parameter
+            || is_stream(flattener, member)
+            || flattener.tree.is_expandable(member)?
+        {
             continue;
         }
         let size = components::sizes(flattener, member)?.iter().product::<usize>();
@@ -135,14 +172,28 @@ fn count(flattener: &mut Flattener, node: NodeId, potentials: &mut usize, flows:
 }
 
 /// 9.1: `connect` takes `c`, `c.d` or `m.c`, where `c` and `d` are connectors and `m` is a component of the same model.
-pub fn check_end(flattener: &mut Flattener, node: NodeId, end: GlobalId, outermost: GlobalId, span: Span) -> Evaluated<()> {
+pub fn check_end(
+    flattener: &mut Flattener,
+    node: NodeId,
+    end: GlobalId,
+    outermost: GlobalId,
+    span: Span,
+) -> Evaluated<()> {
     let is_connector = flattener.tree.type_of(end)?.is_connector;
     let tree = &flattener.tree;
     let holder = tree[tree[outermost].owner].component;
-    let is_near = tree[outermost].owner == node || holder.is_some_and(|holder| tree[holder].owner == node) || tree.ancestors(end).any(|it| tree[it].prefixes.inner);
-    let is_in_bus = tree.ancestors(end).any(|it| tree[it].class_type().is_some_and(|ty| ty.restriction == Restriction::ExpandableConnector));
+    let is_near = tree[outermost].owner == node
+        || holder.is_some_and(|holder| tree[holder].owner == node)
+        || tree.ancestors(end).any(|it| tree[it].prefixes.inner);
+    let is_in_bus = tree
+        .ancestors(end)
+        .any(|it| tree[it].class_type().is_some_and(|ty| ty.restriction == Restriction::ExpandableConnector));
     if !is_near {
-        flattener.tree.breach("E0228", "`connect` reaches only the connectors of a model and of its own components", span);
+        flattener.tree.breach(
+            "E0228",
+            "`connect` reaches only the connectors of a model and of its own components",
+            span,
+        );
     } else if !is_connector && !is_in_bus {
         flattener.tree.breach("E0228", format!("`{}` is no connector", flattener.tree.path(end)), span);
     }
@@ -175,20 +226,39 @@ impl Sources {
 pub fn check_signal(flattener: &mut Flattener, pair: Pair, ends: [End; 2]) {
     let tree = &flattener.tree;
     let causalities = pair.ends.map(|end| tree.causality(end));
-    let is_in_bus = |end| tree.ancestors(end).any(|it| tree[it].class_type().is_some_and(|ty| ty.restriction == Restriction::ExpandableConnector));
+    let is_in_bus = |end| {
+        tree.ancestors(end)
+            .any(|it| tree[it].class_type().is_some_and(|ty| ty.restriction == Restriction::ExpandableConnector))
+    };
     if causalities == [None, None] || pair.ends.into_iter().any(is_in_bus) {
         return;
     }
     let [a, b] = [0, 1].map(|side| {
-        let is_public = !tree.ancestors(pair.ends[side]).take_while(|&it| tree[it].owner != pair.node).chain(tree.ancestors(pair.ends[side]).find(|&it| tree[it].owner == pair.node)).any(|it| tree[it].prefixes.is_protected);
-        let is_source = if ends[side].is_outside { is_public && causalities[side] == Some(Causality::Input) } else { causalities[side] == Some(Causality::Output) };
+        let is_public = !tree
+            .ancestors(pair.ends[side])
+            .take_while(|&it| tree[it].owner != pair.node)
+            .chain(tree.ancestors(pair.ends[side]).find(|&it| tree[it].owner == pair.node))
+            .any(|it| tree[it].prefixes.is_protected);
+        let is_source = if ends[side].is_outside {
+            is_public && causalities[side] == Some(Causality::Input)
+        } else {
+            causalities[side] == Some(Causality::Output)
+        };
         flattener.connections.sources.root(ends[side], is_source)
     });
     flattener.connections.sources.parents.extend([(a.0, (b.0, false)), (b.0, (b.0, a.1 || b.1))]);
     let [first, second] = pair.ends.map(|end| tree.path(end));
     if causalities.contains(&None) {
-        flattener.tree.breach("E0228", format!("of `{first}` and `{second}`, only one is `input` or `output`"), pair.span);
+        flattener.tree.breach(
+            "E0228",
+            format!("of `{first}` and `{second}`, only one is `input` or `output`"),
+            pair.span,
+        );
     } else if a.0 != b.0 && a.1 && b.1 {
-        flattener.tree.breach("E0228", format!("connecting `{first}` and `{second}` gives a signal two sources"), pair.span);
+        flattener.tree.breach(
+            "E0228",
+            format!("connecting `{first}` and `{second}` gives a signal two sources"),
+            pair.span,
+        );
     }
 }

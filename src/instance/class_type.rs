@@ -3,7 +3,9 @@
 use std::rc::Rc;
 
 use super::modifier::Reader;
-use super::{ClassId, Element, Looked, MAX_NESTING, Modifier, NodeId, ScopeId, Tree, expand, fault, first_fault, lookup};
+use super::{
+    ClassId, Element, Looked, MAX_NESTING, Modifier, NodeId, ScopeId, Tree, expand, fault, first_fault, lookup,
+};
 use crate::classes::{Definition, Predefined, restrictions};
 use crate::diagnostic::{Diagnostic, name_list};
 use crate::syntax::{Causality, ClassForm, Element as Written, Expression, Restriction};
@@ -47,8 +49,10 @@ impl<'a> Tree<'a> {
         let Some(Ok(ClassForm::Long(body))) = self[structure].definition.text().map(|text| text.form()) else {
             return Ok(followed);
         };
-        let may_be_simple = matches!(followed.restriction, Restriction::Type | Restriction::Connector | Restriction::Class)
-            && (followed.restriction == Restriction::Type || !body.elements().any(|it| matches!(it, Written::Component(_))));
+        let may_be_simple =
+            matches!(followed.restriction, Restriction::Type | Restriction::Connector | Restriction::Class)
+                && (followed.restriction == Restriction::Type
+                    || !body.elements().any(|it| matches!(it, Written::Component(_))));
         if !may_be_simple {
             return Ok(followed);
         }
@@ -90,7 +94,10 @@ impl<'a> Tree<'a> {
 
     /// The literals of a class that is an enumeration.
     pub fn literals(&mut self, class: ClassId) -> Looked<Option<Vec<&'a str>>> {
-        if !matches!(self[class].definition.restriction(), Restriction::Type | Restriction::Connector | Restriction::Class) {
+        if !matches!(
+            self[class].definition.restriction(),
+            Restriction::Type | Restriction::Connector | Restriction::Class
+        ) {
             return Ok(None);
         }
         Ok(match self.class_type(class)?.core {
@@ -166,7 +173,8 @@ fn follow_once<'a>(tree: &mut Tree<'a>, class: ClassId) -> Looked<ClassType<'a>>
             }
             let scope = enclosing;
             let written = Reader { scope, breaches: &mut tree.breaches }.list(modifiers, text.name_span());
-            let modifier = own.modifier.merge(&written, &mut tree.breaches).merge(&inherited.modifier, &mut tree.breaches);
+            let modifier =
+                own.modifier.merge(&written, &mut tree.breaches).merge(&inherited.modifier, &mut tree.breaches);
             ClassType {
                 core: inherited.core,
                 sizes: sizes.iter().map(|size| (size, enclosing)).chain(inherited.sizes.iter().copied()).collect(),
@@ -182,7 +190,8 @@ fn follow_once<'a>(tree: &mut Tree<'a>, class: ClassId) -> Looked<ClassType<'a>>
 
 pub(super) fn cycle(tree: &Tree, classes: &[ClassId]) -> Box<Diagnostic> {
     let names = name_list(classes.iter().map(|&class| tree[class].definition.name()));
-    let message = if classes.len() == 1 { format!("{names} extends itself") } else { format!("{names} extend one another") };
+    let message =
+        if classes.len() == 1 { format!("{names} extends itself") } else { format!("{names} extend one another") };
     let spans = classes.iter().map(|&class| tree.span_of(Element::Class(class)));
     Box::new(Diagnostic::error("E0205", message).labels(spans, "this closes the cycle"))
 }

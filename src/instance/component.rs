@@ -84,7 +84,9 @@ impl<'a> Tree<'a> {
 
     pub fn has_binding(&self, component: ComponentId) -> bool {
         let it = &self[component];
-        it.changes.as_ref().map_or_else(|| it.declaration.binding().is_some(), |changes| changes.modifier.binding().is_some())
+        it.changes
+            .as_ref()
+            .map_or_else(|| it.declaration.binding().is_some(), |changes| changes.modifier.binding().is_some())
     }
 
     /// The element of an array with those sizes, at a position counted row by row.
@@ -114,14 +116,31 @@ impl<'a> Tree<'a> {
         }
         let mut modifier = self.modifier_of(array).for_element(rows);
         if let Some(ty) = self[array].ty.clone().filter(|ty| !ty.is_simple()) {
-            let of_type = if ty.sizes.is_empty() { ty.modifier.clone() } else { ty.modifier.for_element(&rows[rows.len().saturating_sub(ty.sizes.len())..]) };
+            let of_type = if ty.sizes.is_empty() {
+                ty.modifier.clone()
+            } else {
+                ty.modifier.for_element(&rows[rows.len().saturating_sub(ty.sizes.len())..])
+            };
             modifier = modifier.merge(&of_type, &mut self.breaches);
         }
         let it = &self[array];
-        let row = |row: &Selector| if let Selector::Row(Some((row, _))) = row { (row + 1).to_string() } else { ":".to_owned() };
+        let row = |row: &Selector| {
+            if let Selector::Row(Some((row, _))) = row { (row + 1).to_string() } else { ":".to_owned() }
+        };
         let subscripts = format!("[{}]", rows.iter().map(row).collect::<Vec<_>>().join(",")).into();
-        let changes = Some(Box::new(Changes { modifier, subscripts, is_scalar: true, ..it.changes.as_deref().cloned().unwrap_or_default() }));
-        let element = self.add_component(Component { place: Some((array, position)), node: None, ty: it.ty.clone(), changes, ..*it });
+        let changes = Some(Box::new(Changes {
+            modifier,
+            subscripts,
+            is_scalar: true,
+            ..it.changes.as_deref().cloned().unwrap_or_default()
+        }));
+        let element = self.add_component(Component {
+            place: Some((array, position)),
+            node: None,
+            ty: it.ty.clone(),
+            changes,
+            ..*it
+        });
         self.elements.insert((array, position), element);
         element
     }
@@ -146,8 +165,16 @@ impl<'a> Tree<'a> {
         let (span, mut inner) = (self[component].declaration.span(), component);
         while self[inner].place.is_none() && self[inner].condition().is_none() {
             let Some(outer) = self[self[inner].owner].component else { break };
-            if self[outer].declaration.span() == span && self[outer].original().is_none() && self[component].original().is_none() && self[outer].ty.as_ref().is_some_and(|it| it.core == ty.core) {
-                return Err(fault("E0205", format!("`{}` holds a component of its own class", self[ty.class].definition.name()), span));
+            if self[outer].declaration.span() == span
+                && self[outer].original().is_none()
+                && self[component].original().is_none()
+                && self[outer].ty.as_ref().is_some_and(|it| it.core == ty.core)
+            {
+                return Err(fault(
+                    "E0205",
+                    format!("`{}` holds a component of its own class", self[ty.class].definition.name()),
+                    span,
+                ));
             }
             inner = outer;
         }
@@ -213,7 +240,9 @@ impl<'a> Tree<'a> {
                 return Ok(inner);
             }
         }
-        let (Element::Component(outer), Some(root)) = (outer, self.root.filter(|&root| root == node)) else { return Ok(outer) };
+        let (Element::Component(outer), Some(root)) = (outer, self.root.filter(|&root| root == node)) else {
+            return Ok(outer);
+        };
         if self[outer].prefixes.inner {
             return Ok(Element::Component(outer));
         }
@@ -222,16 +251,21 @@ impl<'a> Tree<'a> {
         }
         // With no `inner` at all, the model gets one of the `outer`'s class.
         let (ty, span) = (self.type_of(outer)?, self[outer].declaration.span());
-        let is_taken = self[root].members.get(name).is_some_and(|it| !self.prefixes_of(it.element).is_some_and(|it| it.outer));
+        let is_taken =
+            self[root].members.get(name).is_some_and(|it| !self.prefixes_of(it.element).is_some_and(|it| it.outer));
         if ty.is_partial || is_taken {
             return Err(fault("E0201", format!("no `inner {name}` stands around this `outer` one"), span));
         }
-        let warning = Diagnostic::warning("W0204", format!("the model has no `inner {name}`, so it gets one with default values"));
+        let warning = Diagnostic::warning(
+            "W0204",
+            format!("the model has no `inner {name}`, so it gets one with default values"),
+        );
         let help = format!("declare `inner {} {name};` in the model", self.class_name(ty.class));
         self.warnings.push(warning.label(span, "needed here").help(help));
         let it = &self[outer];
         let prefixes = Prefixes { inner: true, outer: false, is_protected: false, ..it.prefixes };
-        let added = self.add_component(Component { owner: root, prefixes, node: None, ty: Some(ty), changes: None, ..*it });
+        let added =
+            self.add_component(Component { owner: root, prefixes, node: None, ty: Some(ty), changes: None, ..*it });
         self[root].components.push(added);
         self.added.insert((root, name.into()), added);
         Ok(Element::Component(added))

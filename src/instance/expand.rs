@@ -73,7 +73,9 @@ impl<'a> Expansion<'_, 'a> {
                 self.tree[self.node].simple = Some(Rc::new(ClassType { modifier, ..ClassType::clone(&ty) }));
             }
             Core::Derivative(class) => {
-                if let Some(Ok(ClassForm::Derivative { of, .. })) = self.tree[class].definition.text().map(|it| it.form()) {
+                if let Some(Ok(ClassForm::Derivative { of, .. })) =
+                    self.tree[class].definition.text().map(|it| it.form())
+                {
                     let of = lookup::class(self.tree, self.tree[class].enclosing, of)?;
                     if matches!(follow(self.tree, of)?.core, Core::Derivative(other) if other.0 >= class.0) {
                         return Err(cycle(self.tree, &[class]));
@@ -178,7 +180,14 @@ impl<'a> Expansion<'_, 'a> {
         self.inherit(base, clause.modifiers(), span, modifier, is_protected)
     }
 
-    fn inherit(&mut self, base: ClassId, list: Modifiers<'a>, span: Span, outer: &Modifier<'a>, is_protected: bool) -> Looked<()> {
+    fn inherit(
+        &mut self,
+        base: ClassId,
+        list: Modifiers<'a>,
+        span: Span,
+        outer: &Modifier<'a>,
+        is_protected: bool,
+    ) -> Looked<()> {
         let (scope, first) = (self.scope(), self.tree.scopes.len() as u32);
         let written = Reader { scope, breaches: &mut self.tree.breaches }.list(list, span);
         for argument in list.iter() {
@@ -189,7 +198,9 @@ impl<'a> Expansion<'_, 'a> {
         let merged = outer.merge(&written, &mut self.tree.breaches);
         self.base(base, &merged, true, is_protected)?;
         let body = self.tree[self.node].scopes.iter().copied().find(|scope| scope.0 >= first);
-        for (name, member) in written.members().iter().filter(|_| self.tree[self.node].simple.is_none()).collect::<Vec<_>>() {
+        for (name, member) in
+            written.members().iter().filter(|_| self.tree[self.node].simple.is_none()).collect::<Vec<_>>()
+        {
             if body.map(|body| lookup::in_scope(self.tree, body, name)).transpose()?.flatten().is_none() {
                 return Err(lookup::no_member(self.tree, self.node, base, name, member.span()));
             }
@@ -239,7 +250,8 @@ impl<'a> Expansion<'_, 'a> {
             return Err(Box::new(twice));
         }
         if !redeclare::are_alike(tree, earlier, element) {
-            tree.breaches.push(twice.note("what is inherited twice, or inherited and declared, must be the same both times"));
+            tree.breaches
+                .push(twice.note("what is inherited twice, or inherited and declared, must be the same both times"));
         }
         self.open.iter().for_each(|&scope| tree[scope].repeated.push(name));
         Ok(false)
@@ -255,7 +267,11 @@ impl<'a> Expansion<'_, 'a> {
                 return Err(lookup::no_member(self.tree, self.node, class, name, member.span()));
             };
             if found.is_protected && self.open.is_empty() && self.tree[self.node].component.is_some() {
-                self.tree.breach("E0224", format!("`{name}` is protected, so it cannot be modified here"), member.span());
+                self.tree.breach(
+                    "E0224",
+                    format!("`{name}` is protected, so it cannot be modified here"),
+                    member.span(),
+                );
             }
         }
         Ok(())
@@ -272,8 +288,11 @@ impl<'a> Expansion<'_, 'a> {
             self.tree.breach("E0221", why, text.name_span());
         }
         if self.tree[self.node].simple.is_some() && !self.tree[self.node].components.is_empty() {
-            self.tree.breach("E0221", "a class that extends a predefined type cannot have components", text.name_span());
+            self.tree.breach(
+                "E0221",
+                "a class that extends a predefined type cannot have components",
+                text.name_span(),
+            );
         }
     }
 }
-

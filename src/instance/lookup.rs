@@ -164,7 +164,9 @@ pub fn class(tree: &mut Tree, scope: ScopeId, name: Name) -> Looked<ClassId> {
         Ok(Element::Class(class)) => Ok(class),
         // An export may give a variable the name of its type, and names its classes without their packages.
         _ if let Some(class) = in_file(tree, &name.parts().collect::<Vec<_>>().join("."))? => Ok(class),
-        Ok(Element::Component(_)) => Err(fault("E0203", format!("`{}` is a component, not a class", name.text()), name.span())),
+        Ok(Element::Component(_)) => {
+            Err(fault("E0203", format!("`{}` is a component, not a class", name.text()), name.span()))
+        }
         Err(fault) => Err(fault),
     }
 }
@@ -213,7 +215,9 @@ pub fn member(tree: &mut Tree, of: Element, name: &str, span: Span) -> Looked<El
         Element::Class(class) => (Some(tree.class_node(class)?), class),
         Element::Component(component) => (tree.node_of(component)?, tree.type_of(component)?.class),
     };
-    let Some((node, found)) = node.map(|node| in_node(tree, node, name).map(|it| it.map(|it| (node, it)))).transpose()?.flatten() else {
+    let Some((node, found)) =
+        node.map(|node| in_node(tree, node, name).map(|it| it.map(|it| (node, it)))).transpose()?.flatten()
+    else {
         return Err(match node {
             Some(node) => no_member(tree, node, class, name, span),
             None => fault("E0201", format!("`{}` has no element `{name}`", tree[class].definition.name()), span),
@@ -234,7 +238,8 @@ fn check_lookup_in_class(tree: &mut Tree, class: ClassId, node: NodeId, found: E
     if text.is_partial() && !text.prefixes().replaceable {
         tree.breach("E0226", format!("nothing can be looked up in `{}`, which is partial", text.name()), span);
     }
-    let is_encapsulated = matches!(found, Element::Class(it) if tree[it].definition.text().is_some_and(|it| it.is_encapsulated()));
+    let is_encapsulated =
+        matches!(found, Element::Class(it) if tree[it].definition.text().is_some_and(|it| it.is_encapsulated()));
     if matches!(text.restriction(), Restriction::Package | Restriction::Operator) || is_encapsulated {
         return;
     }
@@ -258,8 +263,14 @@ fn names_in<'a>(tree: &Tree<'a>, node: NodeId) -> Vec<String> {
 }
 
 pub fn suggest<'n>(error: Diagnostic, name: &str, candidates: impl Iterator<Item = &'n str> + Clone) -> Diagnostic {
-    match candidates.clone().find(|it| *it != name && it.eq_ignore_ascii_case(name)).or_else(|| closest(name, candidates)) {
-        Some(near) if near.eq_ignore_ascii_case(name) => error.help(format!("did you mean `{near}`? Upper and lower case differ")),
+    match candidates
+        .clone()
+        .find(|it| *it != name && it.eq_ignore_ascii_case(name))
+        .or_else(|| closest(name, candidates))
+    {
+        Some(near) if near.eq_ignore_ascii_case(name) => {
+            error.help(format!("did you mean `{near}`? Upper and lower case differ"))
+        }
         Some(near) => error.help(format!("did you mean `{near}`?")),
         None => error,
     }
@@ -271,7 +282,8 @@ pub(super) fn no_member(tree: &Tree, node: NodeId, class: ClassId, name: &str, s
         Some(component) => format!("`{}`, a `{class}`,", tree[component].declaration.name()),
         None => format!("`{class}`"),
     };
-    let error = Diagnostic::error("E0201", format!("{owner} has no element `{name}`")).label(span, "").variables([name]);
+    let error =
+        Diagnostic::error("E0201", format!("{owner} has no element `{name}`")).label(span, "").variables([name]);
     Box::new(suggest(error, name, names_in(tree, node).iter().map(String::as_str)))
 }
 
@@ -280,11 +292,19 @@ pub fn unknown(tree: &Tree, scope: ScopeId, what: &str, name: &str, span: Span) 
     unknown_among(tree, scope, what, name, span, &[])
 }
 
-pub fn unknown_among(tree: &Tree, mut scope: ScopeId, what: &str, name: &str, span: Span, more: &[&str]) -> Box<Diagnostic> {
+pub fn unknown_among(
+    tree: &Tree,
+    mut scope: ScopeId,
+    what: &str,
+    name: &str,
+    span: Span,
+    more: &[&str],
+) -> Box<Diagnostic> {
     if name == "Modelica" || tree.top.is_used(name) || scope == ScopeId::TOP && span == Span::NONE {
         return Box::new(tree.top.files.missing_library(name, span));
     }
-    let error = Diagnostic::error("E0201", format!("there is no {what} named `{name}`")).label(span, "").variables([name]);
+    let error =
+        Diagnostic::error("E0201", format!("there is no {what} named `{name}`")).label(span, "").variables([name]);
     let mut names: Vec<String> = more.iter().map(|&name| name.to_owned()).collect();
     while scope != ScopeId::TOP {
         names.append(&mut names_in(tree, tree[scope].node));
@@ -294,7 +314,9 @@ pub fn unknown_among(tree: &Tree, mut scope: ScopeId, what: &str, name: &str, sp
     names.extend(Predefined::ALL.map(|it| it.name().to_owned()));
     let error = suggest(error, name, names.iter().map(String::as_str));
     Box::new(match name {
-        "pi" if error.notes.is_empty() => error.help("write `Modelica.Constants.pi`, or declare `constant Real pi = 3.141592653589793;`"),
+        "pi" if error.notes.is_empty() => {
+            error.help("write `Modelica.Constants.pi`, or declare `constant Real pi = 3.141592653589793;`")
+        }
         _ => error,
     })
 }

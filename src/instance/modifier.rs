@@ -105,7 +105,9 @@ impl Reader<'_> {
                 Argument::Class { class, .. } => {
                     (class.name(), Modifier::redeclaring(Replacement::Class(class), self.scope))
                 }
-                Argument::BreakElement(name, span) => (name, Parts { span, is_removed: true, ..Parts::default() }.into()),
+                Argument::BreakElement(name, span) => {
+                    (name, Parts { span, is_removed: true, ..Parts::default() }.into())
+                }
                 Argument::BreakConnection(..) => continue,
             };
             self.join(&mut parts.members, name, member);
@@ -129,7 +131,9 @@ impl Reader<'_> {
             return members.push((name, member));
         };
         let (known, Some(new)) = (Rc::make_mut(known), member.0.map(Rc::unwrap_or_clone)) else { return };
-        if known.binding.is_some() && new.binding.is_some() || known.redeclaration.is_some() && new.redeclaration.is_some() {
+        if known.binding.is_some() && new.binding.is_some()
+            || known.redeclaration.is_some() && new.redeclaration.is_some()
+        {
             let error = Diagnostic::error("E0202", format!("`{name}` is given twice"));
             self.breaches.push(error.label(new.span, "").label(known.span, "first given here"));
         }
@@ -191,7 +195,8 @@ impl<'a> Modifier<'a> {
         match self.0.as_deref() {
             Some(parts @ Parts { redeclaration: Some(redeclaration), .. }) => {
                 let is_bare = parts.binding.is_none() && parts.members.is_empty();
-                let outer = if is_bare { Self::default() } else { Parts { redeclaration: None, ..parts.clone() }.into() };
+                let outer =
+                    if is_bare { Self::default() } else { Parts { redeclaration: None, ..parts.clone() }.into() };
                 (outer, Some(redeclaration))
             }
             _ => (self.clone(), None),
@@ -216,7 +221,8 @@ impl<'a> Modifier<'a> {
         }
         let is_bound = merged.binding.is_some();
         for (name, member) in &inner_parts.members {
-            let member = if is_bound { member.map(0, &|binding, _| binding.is_overridden = true) } else { member.clone() };
+            let member =
+                if is_bound { member.map(0, &|binding, _| binding.is_overridden = true) } else { member.clone() };
             match merged.members.iter_mut().find(|known| known.0 == *name) {
                 Some(known) => known.1 = known.1.merge(&member, breaches),
                 None => merged.members.push((name, member)),
@@ -285,5 +291,7 @@ impl<'a> Modifier<'a> {
 }
 
 pub(super) fn final_is_modified(span: Span, declared: Span) -> Diagnostic {
-    Diagnostic::error("E0223", "this modifies something that is `final`").label(span, "").label(declared, "made final here")
+    Diagnostic::error("E0223", "this modifies something that is `final`")
+        .label(span, "")
+        .label(declared, "made final here")
 }

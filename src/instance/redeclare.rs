@@ -45,7 +45,16 @@ pub(super) fn component<'a>(
     outer: &Modifier<'a>,
 ) -> Looked<Component<'a>> {
     let (owner, prefixes) = (tree[home].node, original.prefixes());
-    let mut it = Component { declaration: original, scope: home, owner, prefixes, place: None, node: None, ty: None, changes: None };
+    let mut it = Component {
+        declaration: original,
+        scope: home,
+        owner,
+        prefixes,
+        place: None,
+        node: None,
+        ty: None,
+        changes: None,
+    };
     if outer.is_empty() && !prefixes.replaceable {
         return Ok(it);
     }

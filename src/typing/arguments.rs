@@ -23,15 +23,23 @@ pub fn input_for(typer: &mut Typer, inputs: &[GlobalId], position: usize, name: 
 }
 
 /// Gives each argument to its input, which need not be all of them.
-pub fn place(typer: &mut Typer, node: NodeId, inputs: &[GlobalId], given: Vec<Given>, span: Span) -> Evaluated<Vec<(GlobalId, Expr)>> {
+pub fn place(
+    typer: &mut Typer,
+    node: NodeId,
+    inputs: &[GlobalId],
+    given: Vec<Given>,
+    span: Span,
+) -> Evaluated<Vec<(GlobalId, Expr)>> {
     let class = typer.tree()[node].class;
-    let (callee, found, mut values) = (typer.tree()[class].definition.name(), given.len(), Vec::<(GlobalId, Expr)>::new());
+    let (callee, found, mut values) =
+        (typer.tree()[class].definition.name(), given.len(), Vec::<(GlobalId, Expr)>::new());
     for (position, (name, value)) in given.into_iter().enumerate() {
         match (input_for(typer, inputs, position, name.as_deref()), name) {
             (Some(input), _) if values.iter().all(|known| known.0 != input) => values.push((input, value)),
             (_, None) => return Err(wrong_count(callee, inputs.len(), found, span)),
             (_, Some(name)) => {
-                let error = Diagnostic::error("E0214", format!("`{callee}` has no further input named `{name}`")).label(span, "");
+                let error = Diagnostic::error("E0214", format!("`{callee}` has no further input named `{name}`"))
+                    .label(span, "");
                 let tree = &*typer.tree();
                 return Err(lookup::suggest(error, &name, inputs.iter().map(|&input| tree[input].name())).into());
             }
@@ -41,12 +49,22 @@ pub fn place(typer: &mut Typer, node: NodeId, inputs: &[GlobalId], given: Vec<Gi
 }
 
 /// [`place`], where every input must have an argument or a default.
-pub fn assign(typer: &mut Typer, node: NodeId, inputs: &[GlobalId], given: Vec<Given>, span: Span) -> Evaluated<Vec<(GlobalId, Expr)>> {
+pub fn assign(
+    typer: &mut Typer,
+    node: NodeId,
+    inputs: &[GlobalId],
+    given: Vec<Given>,
+    span: Span,
+) -> Evaluated<Vec<(GlobalId, Expr)>> {
     let values = place(typer, node, inputs, given, span)?;
     for &input in inputs {
         if values.iter().all(|known| known.0 != input) && !has_default(typer, input)? {
             let tree = typer.tree();
-            let message = format!("the input `{}` of `{}` is not given", tree[input].name(), tree[tree[node].class].definition.name());
+            let message = format!(
+                "the input `{}` of `{}` is not given",
+                tree[input].name(),
+                tree[tree[node].class].definition.name()
+            );
             return Err(fault("E0214", message, span));
         }
     }
@@ -92,7 +110,10 @@ pub fn distance(typer: &mut Typer, node: NodeId, given: &[Given], spreads: bool)
     for (position, (name, value)) in given.iter().enumerate() {
         let Some(input) = input_for(typer, &inputs, position, name.as_deref()) else { return Ok(None) };
         let ty = types::of_component(typer, input)?;
-        if !fits(&value.ty.base, &ty.base) || value.ty.rank < ty.rank || value.ty.rank > ty.rank && (!spreads || ty.rank > 0) {
+        if !fits(&value.ty.base, &ty.base)
+            || value.ty.rank < ty.rank
+            || value.ty.rank > ty.rank && (!spreads || ty.rank > 0)
+        {
             return Ok(None);
         }
         distance += usize::from(value.ty.base == Base::Integer && ty.base == Base::Real);

@@ -9,7 +9,12 @@ use crate::typed::{Base, Builtin, Expr, ExprKind, Generator, Role, Type};
 
 pub fn array(items: Vec<Expr>, span: Span) -> Evaluated<Expr> {
     if items.is_empty() {
-        return Ok(builtin(Builtin::Fill, vec![integer(0, span), integer(0, span)], Type::scalar(Base::Undefined("".into())).with_rank(1), span));
+        return Ok(builtin(
+            Builtin::Fill,
+            vec![integer(0, span), integer(0, span)],
+            Type::scalar(Base::Undefined("".into())).with_rank(1),
+            span,
+        ));
     }
     let (items, ty) = unify(items)?;
     Ok(Expr { kind: ExprKind::Array(items), ty: ty.with_rank(ty.rank.saturating_add(1)), span })
@@ -37,7 +42,13 @@ pub fn concatenate(dimension: u8, parts: Vec<Expr>, span: Span) -> Evaluated<Exp
     Ok(if parts.len() == 1 { parts.remove(0) } else { builtin(Builtin::Cat(dimension), parts, ty, span) })
 }
 
-pub fn range<'a>(typer: &mut Typer<'_, 'a>, start: Expression<'a>, step: Option<Expression<'a>>, stop: Expression<'a>, span: Span) -> Evaluated<Expr> {
+pub fn range<'a>(
+    typer: &mut Typer<'_, 'a>,
+    start: Expression<'a>,
+    step: Option<Expression<'a>>,
+    stop: Expression<'a>,
+    span: Span,
+) -> Evaluated<Expr> {
     let parts = [Some(start), Some(stop), step].into_iter().flatten().map(|it| of_rank(typer.expression(it)?, 0));
     let (mut parts, base) = unify_bases(parts.collect::<Evaluated<_>>()?)?;
     let step = step.map(|_| numeric(parts.remove(2))).transpose()?;
@@ -73,11 +84,20 @@ fn is_name(expression: Expression) -> bool {
 }
 
 /// Subscripts as Integers, and how many dimensions they take away. They apply to those of `array` from `first` on.
-pub fn subscripts<'a>(typer: &mut Typer<'_, 'a>, array: &Expr, first: usize, written: Subscripts<'a>, span: Span) -> Evaluated<(Vec<Option<Expr>>, u8)> {
+pub fn subscripts<'a>(
+    typer: &mut Typer<'_, 'a>,
+    array: &Expr,
+    first: usize,
+    written: Subscripts<'a>,
+    span: Span,
+) -> Evaluated<(Vec<Option<Expr>>, u8)> {
     let (mut all, mut dropped) = (Vec::new(), 0);
     for (dimension, subscript) in (first..).zip(written.iter()) {
         if dimension >= array.ty.rank.into() && !is_undefined(array) {
-            let message = format!("this is {}, which has too few dimensions for these subscripts", shape(array.ty.rank - first as u8));
+            let message = format!(
+                "this is {}, which has too few dimensions for these subscripts",
+                shape(array.ty.rank - first as u8)
+            );
             return Err(fault("E0204", message, span));
         }
         let Some(subscript) = subscript else {
@@ -111,7 +131,8 @@ fn position(given: Expr) -> Evaluated<Expr> {
         Base::Integer | Base::Undefined(_) => Ok(given),
         Base::Enumeration(_) => Ok(builtin(Builtin::Convert, vec![given], ty, span)),
         Base::Boolean => {
-            let terms = vec![(false, builtin(Builtin::Convert, vec![given], ty.clone(), span)), (false, integer(1, span))];
+            let terms =
+                vec![(false, builtin(Builtin::Convert, vec![given], ty.clone(), span)), (false, integer(1, span))];
             Ok(Expr { kind: ExprKind::Sum(terms), ty, span })
         }
         _ => Err(unexpected("`Integer`", &given)),
@@ -119,7 +140,13 @@ fn position(given: Expr) -> Evaluated<Expr> {
 }
 
 /// Subscripts on the dimensions of a value from `first` on.
-pub fn index<'a>(typer: &mut Typer<'_, 'a>, array: Expr, first: usize, written: Subscripts<'a>, span: Span) -> Evaluated<Expr> {
+pub fn index<'a>(
+    typer: &mut Typer<'_, 'a>,
+    array: Expr,
+    first: usize,
+    written: Subscripts<'a>,
+    span: Span,
+) -> Evaluated<Expr> {
     if written.is_empty() {
         return Ok(array);
     }
@@ -178,14 +205,25 @@ pub fn comprehend(generator: Generator, body: Expr, span: Span) -> Expr {
 }
 
 /// The last iterator gives the first dimension (10.4.1.2).
-pub fn comprehension<'a>(typer: &mut Typer<'_, 'a>, body: Expression<'a>, indices: &[ForIndex<'a>], span: Span) -> Evaluated<Expr> {
+pub fn comprehension<'a>(
+    typer: &mut Typer<'_, 'a>,
+    body: Expression<'a>,
+    indices: &[ForIndex<'a>],
+    span: Span,
+) -> Evaluated<Expr> {
     let Some((outer, inner)) = indices.split_last() else { return typer.expression(body) };
     let (generator, body) = iterate(typer, outer, &mut |typer| comprehension(typer, body, inner, span))?;
     Ok(comprehend(generator, body, span))
 }
 
 /// `sum(e for i in r)` and its like (10.3.4.1).
-pub fn reduction<'a>(typer: &mut Typer<'_, 'a>, path: Path<'a>, body: Expression<'a>, indices: &[ForIndex<'a>], span: Span) -> Evaluated<Expr> {
+pub fn reduction<'a>(
+    typer: &mut Typer<'_, 'a>,
+    path: Path<'a>,
+    body: Expression<'a>,
+    indices: &[ForIndex<'a>],
+    span: Span,
+) -> Evaluated<Expr> {
     let name = path.parts().last().map_or("", |part| part.name);
     if name == "array" {
         return comprehension(typer, body, indices, span);

@@ -69,8 +69,22 @@ const SIGNATURES: [(&str, &[&str], usize, usize); 49] = [
 
 /// Clocks, state machines and transport, which daec refuses by name.
 const NOT_TAKEN: [&str; 16] = [
-    "Clock", "hold", "previous", "subSample", "superSample", "shiftSample", "backSample", "noClock", "interval", "firstTick",
-    "transition", "initialState", "activeState", "ticksInState", "timeInState", "spatialDistribution",
+    "Clock",
+    "hold",
+    "previous",
+    "subSample",
+    "superSample",
+    "shiftSample",
+    "backSample",
+    "noClock",
+    "interval",
+    "firstTick",
+    "transition",
+    "initialState",
+    "activeState",
+    "ticksInState",
+    "timeInState",
+    "spatialDistribution",
 ];
 
 pub fn names<'n>() -> impl Iterator<Item = &'n str> {
@@ -84,9 +98,16 @@ pub fn is_known(name: &str) -> bool {
 
 /// The arguments in their order.
 pub fn ordered<'a>(name: &str, written: Arguments<'_, 'a>, span: Span) -> Evaluated<Vec<Expression<'a>>> {
-    let listed = SIGNATURES.iter().find(|it| it.0 == if name == "max" { "min" } else { name }).map(|it| (it.1, it.2, it.3));
-    let Some((formals, least, most)) = listed.or_else(|| Function::named(name).map(|it| (&[][..], it.arity(), it.arity()))) else {
-        return Err(fault(if NOT_TAKEN.contains(&name) { "E0211" } else { "E0201" }, format!("daec does not take `{name}`"), span));
+    let listed =
+        SIGNATURES.iter().find(|it| it.0 == if name == "max" { "min" } else { name }).map(|it| (it.1, it.2, it.3));
+    let Some((formals, least, most)) =
+        listed.or_else(|| Function::named(name).map(|it| (&[][..], it.arity(), it.arity())))
+    else {
+        return Err(fault(
+            if NOT_TAKEN.contains(&name) { "E0211" } else { "E0201" },
+            format!("daec does not take `{name}`"),
+            span,
+        ));
     };
     if !(least..=most).contains(&written.len()) {
         return Err(wrong_count(name, written.len().clamp(least, most), written.len(), span));
@@ -95,7 +116,9 @@ pub fn ordered<'a>(name: &str, written: Arguments<'_, 'a>, span: Span) -> Evalua
         (None, value) => Ok(value),
         (_, first) => {
             let named = written.iter().find(|it| it.0.is_some() && it.0 == formals.get(position).copied());
-            named.map(|it| it.1).ok_or_else(|| fault("E0214", format!("`{name}` takes no argument of this name here"), first.span()))
+            named
+                .map(|it| it.1)
+                .ok_or_else(|| fault("E0214", format!("`{name}` takes no argument of this name here"), first.span()))
         }
     };
     (0..written.len()).map(argument).collect()
@@ -109,7 +132,21 @@ pub fn call<'a>(typer: &mut Typer<'_, 'a>, name: &str, written: Arguments<'_, 'a
         _ => {}
     }
     let written = ordered(name, written, span)?;
-    let of_models = ["der", "pre", "edge", "change", "initial", "terminal", "sample", "delay", "cardinality", "inStream", "actualStream", "rooted", "isRoot"];
+    let of_models = [
+        "der",
+        "pre",
+        "edge",
+        "change",
+        "initial",
+        "terminal",
+        "sample",
+        "delay",
+        "cardinality",
+        "inStream",
+        "actualStream",
+        "rooted",
+        "isRoot",
+    ];
     if typer.in_function && of_models.contains(&name) {
         return Err(fault("E0213", format!("`{name}` cannot stand in a function"), span));
     }
@@ -135,7 +172,9 @@ pub fn call<'a>(typer: &mut Typer<'_, 'a>, name: &str, written: Arguments<'_, 'a
     match (name, Function::named(name)) {
         ("sum" | "product" | "min" | "max", _) if values.len() == 1 => reduce(typer, name, values.remove(0), span),
         (_, Some(function)) => elementary(function, values, span),
-        _ if of_models.contains(&name) || matches!(name, "noEvent" | "pure" | "smooth" | "homotopy" | "semiLinear" | "Integer") => {
+        _ if of_models.contains(&name)
+            || matches!(name, "noEvent" | "pure" | "smooth" | "homotopy" | "semiLinear" | "Integer") =>
+        {
             operator(typer, name, values, span)
         }
         _ => on_arrays(typer, name, values, span),
@@ -153,10 +192,15 @@ fn elementary(function: Function, values: Vec<Expr>, span: Span) -> Evaluated<Ex
         }
     };
     let base = match (function, base) {
-        (Function::Min, Base::Boolean) => return Ok(builtin(Builtin::And, values, Type::BOOLEAN.with_rank(rank), span)),
+        (Function::Min, Base::Boolean) => {
+            return Ok(builtin(Builtin::And, values, Type::BOOLEAN.with_rank(rank), span));
+        }
         (Function::Max, Base::Boolean) => return Ok(builtin(Builtin::Or, values, Type::BOOLEAN.with_rank(rank), span)),
-        (_, Base::String | Base::Record(_) | Base::Object(_) | Base::Function(_)) => return Err(unexpected("a number", &values[0])),
-        (Function::Abs | Function::Min | Function::Max | Function::Div | Function::Mod | Function::Rem, base) | (_, base @ Base::Undefined(_)) => base,
+        (_, Base::String | Base::Record(_) | Base::Object(_) | Base::Function(_)) => {
+            return Err(unexpected("a number", &values[0]));
+        }
+        (Function::Abs | Function::Min | Function::Max | Function::Div | Function::Mod | Function::Rem, base)
+        | (_, base @ Base::Undefined(_)) => base,
         (Function::Sign | Function::Integer, _) => Base::Integer,
         _ => Base::Real,
     };
@@ -178,7 +222,8 @@ pub fn reduce(typer: &mut Typer, name: &str, array: Expr, span: Span) -> Evaluat
         "min" => Builtin::MinOf,
         _ => Builtin::MaxOf,
     };
-    let is_ordered = matches!(operator, Builtin::MinOf | Builtin::MaxOf) && matches!(array.ty.base, Base::Boolean | Base::Enumeration(_));
+    let is_ordered = matches!(operator, Builtin::MinOf | Builtin::MaxOf)
+        && matches!(array.ty.base, Base::Boolean | Base::Enumeration(_));
     let (ty, array) = (array.ty.with_rank(0), if is_ordered { array } else { numeric(array)? });
     Ok(builtin(operator, vec![array], ty, span))
 }
@@ -209,10 +254,16 @@ fn operator(typer: &mut Typer, name: &str, mut values: Vec<Expr>, span: Span) ->
             }
             (Builtin::Smooth, last)
         }
-        "Integer" if matches!(last.base, Base::Enumeration(_) | Base::Undefined(_)) => (Builtin::Convert, Type::INTEGER.with_rank(last.rank)),
+        "Integer" if matches!(last.base, Base::Enumeration(_) | Base::Undefined(_)) => {
+            (Builtin::Convert, Type::INTEGER.with_rank(last.rank))
+        }
         "Integer" => return Err(unexpected("an enumeration (`integer` rounds a number)", &values[0])),
         "der" if overloading::has_operators(&values[0]) && last.base.has_real() => (Builtin::Der, last),
-        "der" if last.base == Base::Integer && matches!(values[0].kind, ExprKind::Global(_)) && super::statements::variability(typer, &values[0]) > crate::syntax::Variability::Parameter => {
+        "der"
+            if last.base == Base::Integer
+                && matches!(values[0].kind, ExprKind::Global(_))
+                && super::statements::variability(typer, &values[0]) > crate::syntax::Variability::Parameter =>
+        {
             return Err(unexpected("`Real`", &values[0]));
         }
         _ => {
@@ -253,7 +304,9 @@ fn known(typer: &mut Typer, value: Expr) -> Evaluated<u8> {
     let value = convert(value, &Type::INTEGER)?;
     let literal = match value.kind {
         ExprKind::Number(_) => value,
-        _ if typer.in_function || !typer.iterators.is_empty() => return Err(fault("E0206", "this must be a literal", value.span)),
+        _ if typer.in_function || !typer.iterators.is_empty() => {
+            return Err(fault("E0206", "this must be a literal", value.span));
+        }
         _ => typer.context.literal(&value)?,
     };
     match literal.kind {
@@ -263,7 +316,9 @@ fn known(typer: &mut Typer, value: Expr) -> Evaluated<u8> {
 }
 
 fn on_arrays(typer: &mut Typer, name: &str, mut values: Vec<Expr>, span: Span) -> Evaluated<Expr> {
-    let all = |values: Vec<Expr>, rank| values.into_iter().map(|it| of_rank(numeric(it)?, rank)).collect::<Evaluated<Vec<_>>>();
+    let all = |values: Vec<Expr>, rank| {
+        values.into_iter().map(|it| of_rank(numeric(it)?, rank)).collect::<Evaluated<Vec<_>>>()
+    };
     let (first, base) = (values[0].ty.clone(), arithmetic_base(values.iter()));
     let (operator, values, ty) = match name {
         "array" => return arrays::array(values, span),
@@ -320,7 +375,8 @@ fn to_string<'a>(typer: &mut Typer<'_, 'a>, written: Arguments<'_, 'a>, span: Sp
         return Ok(builtin(Builtin::Format, vec![numeric(value)?, convert(format.clone(), &Type::STRING)?], ty, span));
     }
     // Exporters pass the options by position, with the digits first.
-    let is_real = value.ty.base == Base::Real || value.ty.base == Base::Integer && given.iter().any(|it| it.0.as_deref() == Some("significantDigits"));
+    let is_real = value.ty.base == Base::Real
+        || value.ty.base == Base::Integer && given.iter().any(|it| it.0.as_deref() == Some("significantDigits"));
     let by_position = &["significantDigits", "minimumLength", "leftJustified"][usize::from(!is_real)..];
     let mut options = vec![("minimumLength", integer(0, span)), ("leftJustified", number(1.0, Base::Boolean, span))];
     options.extend(is_real.then(|| ("significantDigits", integer(6, span))));
@@ -338,7 +394,8 @@ fn to_string<'a>(typer: &mut Typer<'_, 'a>, written: Arguments<'_, 'a>, span: Sp
 fn instance_name(typer: &mut Typer, span: Span) -> Expr {
     let (scope, tree) = (typer.scope, &*typer.context.tree());
     let model = tree.root.map_or("", |root| tree[tree[root].class].definition.name());
-    let component = Some(scope).filter(|&scope| scope != ScopeId::TOP).and_then(|scope| tree[tree[scope].node].component);
+    let component =
+        Some(scope).filter(|&scope| scope != ScopeId::TOP).and_then(|scope| tree[tree[scope].node].component);
     let text = component.map_or(model.to_owned(), |component| format!("{model}.{}", tree.path(component)));
     Expr { kind: ExprKind::Text(text.into()), ty: Type::STRING, span }
 }

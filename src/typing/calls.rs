@@ -38,7 +38,9 @@ pub fn callee<'a>(typer: &mut Typer<'_, 'a>, path: Path<'a>, span: Span) -> Eval
     let found = lookup::simple(typer.tree(), scope, first.name)?;
     match found.map(|found| found.element) {
         Some(Element::Component(input)) if parts.len() == 1 => {
-            if let Some(Expr { kind: ExprKind::Local(local), ty: Type { base: Base::Function(_), .. }, .. }) = records::in_frame(typer, input, span)? {
+            if let Some(Expr { kind: ExprKind::Local(local), ty: Type { base: Base::Function(_), .. }, .. }) =
+                records::in_frame(typer, input, span)?
+            {
                 let class = typer.tree().type_of(input)?.class;
                 return Ok(Callee::Input(local, typer.tree().class_node(class)?));
             }
@@ -48,7 +50,8 @@ pub fn callee<'a>(typer: &mut Typer<'_, 'a>, path: Path<'a>, span: Span) -> Eval
         }
         // A quoted 'sin' does not hide the built-in sin.
         Some(element @ Element::Class(class)) if is_builtin => {
-            let is_own = typer.tree()[class].definition.text().is_some() && typer.tree().is_quoted(element) == first.is_quoted;
+            let is_own =
+                typer.tree()[class].definition.text().is_some() && typer.tree().is_quoted(element) == first.is_quoted;
             return Ok(if is_own { Callee::Class(class) } else { Callee::Builtin(first.name) });
         }
         None if is_builtin => return Ok(Callee::Builtin(first.name)),
@@ -57,24 +60,39 @@ pub fn callee<'a>(typer: &mut Typer<'_, 'a>, path: Path<'a>, span: Span) -> Eval
     let class = (|| {
         let Some(mut element) = found.map(|found| found.element) else {
             let names: Vec<&str> = builtins::names().collect();
-            return Err(lookup::unknown_among(typer.tree(), scope, "function or type", first.name, first.span, &names).into());
+            return Err(
+                lookup::unknown_among(typer.tree(), scope, "function or type", first.name, first.span, &names).into()
+            );
         };
         for (before, part) in parts.iter().zip(&parts[1..]) {
             if let Element::Component(component) = element {
                 element = Element::Component(typer.tree().any_element(component)?);
                 if element != Element::Component(component) || typer.tree()[component].condition().is_some() {
-                    typer.breach("E0224", "a function can be named only through components that are neither arrays nor conditional", before.span);
+                    typer.breach(
+                        "E0224",
+                        "a function can be named only through components that are neither arrays nor conditional",
+                        before.span,
+                    );
                 }
             }
             element = lookup::member(typer.tree(), element, part.name, part.span)?;
         }
         match element {
             Element::Class(class) => Ok(Callee::Class(class)),
-            Element::Component(_) => Err(fault("E0214", format!("`{}` is a component, and cannot be called", parts[parts.len() - 1].name), span)),
+            Element::Component(_) => Err(fault(
+                "E0214",
+                format!("`{}` is a component, and cannot be called", parts[parts.len() - 1].name),
+                span,
+            )),
         }
     })();
     match class {
-        Err(_) if typer.tree().is_flat(scope) && let Some(callee) = exports::callee(typer, &parts)? => Ok(callee),
+        Err(_)
+            if typer.tree().is_flat(scope)
+                && let Some(callee) = exports::callee(typer, &parts)? =>
+        {
+            Ok(callee)
+        }
         _ => class,
     }
 }
@@ -83,7 +101,9 @@ pub fn call<'a>(typer: &mut Typer<'_, 'a>, path: Path<'a>, written: Arguments<'_
     let callee = callee(typer, path, span)?;
     let value = apply(typer, callee, written, span)?;
     match &value.kind {
-        ExprKind::Call(call) if outputs(typer, call).is_empty() => Err(fault("E0214", "this function has no output", span)),
+        ExprKind::Call(call) if outputs(typer, call).is_empty() => {
+            Err(fault("E0214", "this function has no output", span))
+        }
         _ => Ok(value),
     }
 }
@@ -99,7 +119,12 @@ pub fn outputs(typer: &Typer, call: &Call) -> Vec<Field> {
     }
 }
 
-pub fn apply<'a>(typer: &mut Typer<'_, 'a>, callee: Callee<'a>, written: Arguments<'_, 'a>, span: Span) -> Evaluated<Expr> {
+pub fn apply<'a>(
+    typer: &mut Typer<'_, 'a>,
+    callee: Callee<'a>,
+    written: Arguments<'_, 'a>,
+    span: Span,
+) -> Evaluated<Expr> {
     let class = match callee {
         Callee::Builtin(name) => return builtins::call(typer, name, written, span),
         Callee::Undefined(name) => return exports::undefined_call(typer, name, written, span),
@@ -130,7 +155,11 @@ pub fn apply<'a>(typer: &mut Typer<'_, 'a>, callee: Callee<'a>, written: Argumen
     }
     let name = typer.tree()[class].definition.name();
     if restrictions::is_model(ty.restriction) && ty.restriction != crate::syntax::Restriction::Class {
-        return Err(fault("E0214", format!("`{name}` is a {}, and cannot be called", restrictions::word(ty.restriction)), span));
+        return Err(fault(
+            "E0214",
+            format!("`{name}` is a {}, and cannot be called", restrictions::word(ty.restriction)),
+            span,
+        ));
     }
     match (types::of_class(typer, &ty, span)?, written) {
         (base @ Base::Enumeration(_), [(None, ordinal)]) => {
@@ -145,7 +174,9 @@ pub fn apply<'a>(typer: &mut Typer<'_, 'a>, callee: Callee<'a>, written: Argumen
         (Base::Object(_), _) => {
             let node = typer.tree().class_node(class)?;
             let constructor = lookup::in_node(typer.tree(), node, "constructor");
-            let Some(Element::Class(constructor)) = constructor?.map(|member| member.element) else { unreachable!("an object has a constructor") };
+            let Some(Element::Class(constructor)) = constructor?.map(|member| member.element) else {
+                unreachable!("an object has a constructor")
+            };
             apply(typer, Callee::Class(constructor), written, span)
         }
         _ => Err(fault("E0214", format!("`{name}` cannot be called like this"), span)),
@@ -172,7 +203,14 @@ pub fn of_node(typer: &mut Typer, node: NodeId, given: Vec<Given>, span: Span) -
     complete(typer, node, Target::Function(function.clone()), &function.outputs, given, span)
 }
 
-fn complete(typer: &mut Typer, node: NodeId, target: Target, outputs: &[Field], given: Vec<Given>, span: Span) -> Evaluated<Expr> {
+fn complete(
+    typer: &mut Typer,
+    node: NodeId,
+    target: Target,
+    outputs: &[Field],
+    given: Vec<Given>,
+    span: Span,
+) -> Evaluated<Expr> {
     let inputs = functions::inputs(typer, node);
     let mut values = arguments::assign(typer, node, &inputs, given, span)?;
     let extra = arguments::convert_all(typer, &mut values)?;
@@ -189,7 +227,11 @@ fn complete(typer: &mut Typer, node: NodeId, target: Target, outputs: &[Field], 
 }
 
 /// An argument for an input that is a function (12.4.2).
-pub fn function_argument<'a>(typer: &mut Typer<'_, 'a>, it: Expression<'a>, signature: &Arc<Signature>) -> Evaluated<Expr> {
+pub fn function_argument<'a>(
+    typer: &mut Typer<'_, 'a>,
+    it: Expression<'a>,
+    signature: &Arc<Signature>,
+) -> Evaluated<Expr> {
     let value = match it.kind() {
         ExpressionKind::Closure(name, bound) => closure(typer, name, &bound, Some(signature), it.span())?,
         ExpressionKind::Reference(path) if let Callee::Class(class) = callee(typer, path, it.span())? => {
@@ -201,7 +243,13 @@ pub fn function_argument<'a>(typer: &mut Typer<'_, 'a>, it: Expression<'a>, sign
 }
 
 /// `function f(k = 2)`.
-pub fn closure<'a>(typer: &mut Typer<'_, 'a>, name: Name<'a>, bound: Arguments<'_, 'a>, wanted: Option<&Arc<Signature>>, span: Span) -> Evaluated<Expr> {
+pub fn closure<'a>(
+    typer: &mut Typer<'_, 'a>,
+    name: Name<'a>,
+    bound: Arguments<'_, 'a>,
+    wanted: Option<&Arc<Signature>>,
+    span: Span,
+) -> Evaluated<Expr> {
     let scope = typer.scope;
     if let Ok(Element::Component(input)) = lookup::path(typer.tree(), scope, &mut name.parts(), span)
         && let Some(Expr { kind: ExprKind::Local(local), .. }) = records::in_frame(typer, input, span)?
@@ -221,7 +269,13 @@ pub fn closure<'a>(typer: &mut Typer<'_, 'a>, name: Name<'a>, bound: Arguments<'
     closure_of(typer, class, given, wanted, span)
 }
 
-pub fn closure_of(typer: &mut Typer, class: ClassId, given: Vec<Given>, wanted: Option<&Arc<Signature>>, span: Span) -> Evaluated<Expr> {
+pub fn closure_of(
+    typer: &mut Typer,
+    class: ClassId,
+    given: Vec<Given>,
+    wanted: Option<&Arc<Signature>>,
+    span: Span,
+) -> Evaluated<Expr> {
     if !restrictions::is_function(typer.tree().class_type(class)?.restriction) {
         return Err(fault("E0203", "expected a function", span));
     }
@@ -231,20 +285,33 @@ pub fn closure_of(typer: &mut Typer, class: ClassId, given: Vec<Given>, wanted: 
 }
 
 /// Inputs beyond those that the signature has keep their defaults.
-fn bind(typer: &mut Typer, node: NodeId, target: Target, given: Vec<Given>, wanted: Option<&Arc<Signature>>, span: Span) -> Evaluated<Expr> {
+fn bind(
+    typer: &mut Typer,
+    node: NodeId,
+    target: Target,
+    given: Vec<Given>,
+    wanted: Option<&Arc<Signature>>,
+    span: Span,
+) -> Evaluated<Expr> {
     let inputs = functions::inputs(typer, node);
     let mut values = arguments::place(typer, node, &inputs, given, span)?;
     if arguments::convert_all(typer, &mut values)? > 0 {
         return Err(fault("E0204", "an input that is bound must have its own number of dimensions", span));
     }
-    let mut open: Vec<GlobalId> = inputs.iter().copied().filter(|&input| values.iter().all(|known| known.0 != input)).collect();
+    let mut open: Vec<GlobalId> =
+        inputs.iter().copied().filter(|&input| values.iter().all(|known| known.0 != input)).collect();
     let surplus = open.split_off(wanted.map_or(open.len(), |wanted| wanted.inputs.len().min(open.len())));
     if let Some(&input) = surplus.iter().find(|&&input| !records::has_binding(typer, input)) {
-        return Err(fault("E0214", format!("the input `{}` is neither bound nor left for the caller", typer.tree()[input].name()), span));
+        return Err(fault(
+            "E0214",
+            format!("the input `{}` is neither bound nor left for the caller", typer.tree()[input].name()),
+            span,
+        ));
     }
     let defaults = records::fill(typer, node, values.clone(), &surplus, span)?;
     values.extend(surplus.into_iter().zip(defaults));
-    let bound = inputs.iter().map(|input| values.iter().find(|known| known.0 == *input).map(|known| known.1.clone())).collect();
+    let bound =
+        inputs.iter().map(|input| values.iter().find(|known| known.0 == *input).map(|known| known.1.clone())).collect();
     let signature = match wanted.filter(|wanted| wanted.inputs.len() == open.len()) {
         Some(wanted) => wanted.clone(),
         None => {

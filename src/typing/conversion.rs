@@ -12,13 +12,17 @@ pub fn fits(from: &Base, to: &Base) -> bool {
         (Base::Integer, Base::Real) | (Base::Undefined(_), _) | (_, Base::Undefined(_)) => true,
         (Base::Record(from), Base::Record(to)) => {
             let has = |wanted: &crate::typed::Field| {
-                from.fields.iter().any(|it| it.name == wanted.name && it.ty.rank == wanted.ty.rank && fits(&it.ty.base, &wanted.ty.base))
+                from.fields.iter().any(|it| {
+                    it.name == wanted.name && it.ty.rank == wanted.ty.rank && fits(&it.ty.base, &wanted.ty.base)
+                })
             };
             // An export leaves out the fields of a record that are empty arrays.
             let is_given = |wanted: &crate::typed::Field| has(wanted) || wanted.ty.rank > 0 && from.name.is_empty();
             let may_have_more = from.name.is_empty() || from.fields.len() == to.fields.len();
             Arc::ptr_eq(from, to)
-                || may_have_more && to.fields.iter().all(is_given) && from.operators.zip(to.operators).is_none_or(|(a, b)| a == b)
+                || may_have_more
+                    && to.fields.iter().all(is_given)
+                    && from.operators.zip(to.operators).is_none_or(|(a, b)| a == b)
         }
         (Base::Object(from), Base::Object(to)) => Arc::ptr_eq(from, to) || from.name == to.name,
         (Base::Function(from), Base::Function(to)) => from.inputs.len() == to.inputs.len(),
@@ -57,7 +61,11 @@ pub fn of_rank(expression: Expr, rank: u8) -> Evaluated<Expr> {
 
 #[inline]
 pub fn numeric(expression: Expr) -> Evaluated<Expr> {
-    if expression.ty.base.is_numeric() || is_undefined(&expression) { Ok(expression) } else { Err(unexpected("a number", &expression)) }
+    if expression.ty.base.is_numeric() || is_undefined(&expression) {
+        Ok(expression)
+    } else {
+        Err(unexpected("a number", &expression))
+    }
 }
 
 /// Gives all expressions the base type that holds the values of each, and returns it.

@@ -31,7 +31,9 @@ fn joined(parts: &[Part]) -> String {
 /// The value of a name that lookup does not find. `a.b` and `'a.b'` are one name.
 pub fn value<'a>(typer: &mut Typer<'_, 'a>, parts: &[Part<'a>], span: Span) -> Evaluated<Option<Expr>> {
     let plain = parts.iter().position(|part| !part.subscripts.is_empty()).map_or(parts.len(), |at| at + 1);
-    if plain < parts.len() && let Some(element) = element_by_text(typer, parts, span)? {
+    if plain < parts.len()
+        && let Some(element) = element_by_text(typer, parts, span)?
+    {
         return Ok(Some(element));
     }
     for length in (1..=plain).rev() {
@@ -83,12 +85,16 @@ fn named(typer: &mut Typer, name: &str, span: Span) -> Evaluated<Option<Expr>> {
     }
     let scope = typer.scope;
     if let Some((of, literal)) = name.rsplit_once('.')
-        && let Some(Element::Class(class)) = lookup::simple(typer.tree(), scope, of)?.map(|it| it.element).or(lookup::anywhere_in_file(typer.tree(), of)?)
+        && let Some(Element::Class(class)) = lookup::simple(typer.tree(), scope, of)?
+            .map(|it| it.element)
+            .or(lookup::anywhere_in_file(typer.tree(), of)?)
         && typer.tree().literals(class)?.is_some()
     {
         return references::literal(typer, class, literal, span).map(Some);
     }
-    if !typer.in_function && let Some(value) = gather(typer, name, span)? {
+    if !typer.in_function
+        && let Some(value) = gather(typer, name, span)?
+    {
         return Ok(Some(value));
     }
     spelled_out(typer, name, span)
@@ -101,13 +107,18 @@ fn spelled_out(typer: &mut Typer, name: &str, span: Span) -> Evaluated<Option<Ex
         // Whole numbers before the last subscript are part of a declared name.
         let is_cut = |&at: &usize| {
             let inside = rest[at..].split_inclusive(']').next().unwrap_or_default();
-            inside.len() == rest.len() - at || !inside.bytes().all(|byte| byte.is_ascii_digit() || b"[,]".contains(&byte))
+            inside.len() == rest.len() - at
+                || !inside.bytes().all(|byte| byte.is_ascii_digit() || b"[,]".contains(&byte))
         };
         let length = match rest.as_bytes()[0] {
             b'[' => subscript_length(rest),
             _ if text.is_empty() => {
                 let brackets = || rest.match_indices('[').map(|found| found.0);
-                brackets().find(is_cut).or(brackets().next_back()).or(rest.rfind('.').filter(|&at| at > 0)).unwrap_or(rest.len())
+                brackets()
+                    .find(is_cut)
+                    .or(brackets().next_back())
+                    .or(rest.rfind('.').filter(|&at| at > 0))
+                    .unwrap_or(rest.len())
             }
             _ => rest.match_indices(['[', '.']).map(|found| found.0).find(|&at| at > 0).unwrap_or(rest.len()),
         };
@@ -126,7 +137,9 @@ fn spelled_out(typer: &mut Typer, name: &str, span: Span) -> Evaluated<Option<Ex
     let value = typer.expression(expression);
     typer.depth -= 4;
     match value {
-        Err(stop) if matches!(&*stop, crate::evaluate::Stop::Fault(fault) if fault.code == "E0201" || !name.contains('[')) => Ok(None),
+        Err(stop) if matches!(&*stop, crate::evaluate::Stop::Fault(fault) if fault.code == "E0201" || !name.contains('[')) => {
+            Ok(None)
+        }
         Ok(value) if super::is_undefined(&value) => Ok(None),
         value => value.map(Some),
     }
@@ -144,7 +157,8 @@ fn subscript_length(text: &str) -> usize {
 
 fn unescaped(text: &str) -> String {
     let mut characters = text.chars();
-    std::iter::from_fn(|| characters.next().and_then(|next| if next == '\\' { characters.next() } else { Some(next) })).collect()
+    std::iter::from_fn(|| characters.next().and_then(|next| if next == '\\' { characters.next() } else { Some(next) }))
+        .collect()
 }
 
 /// The array or record whose parts are declared as `name[..]` or `name.field`.
@@ -165,7 +179,9 @@ fn gather(typer: &mut Typer, name: &str, span: Span) -> Evaluated<Option<Expr>> 
     }
     members.sort_unstable();
     typer.context.definitions().exports.sorted = sorted;
-    let part = |component: GlobalId| Ok((&typer.tree()[component].declaration.name()[name.len()..], whole(typer, component, span)?));
+    let part = |component: GlobalId| {
+        Ok((&typer.tree()[component].declaration.name()[name.len()..], whole(typer, component, span)?))
+    };
     let parts = members.into_iter().map(part).collect::<Evaluated<Vec<_>>>()?;
     let value = assemble(typer, parts, 0, span);
     typer.context.definitions().exports.gathered.insert(name.to_owned(), value.clone());
@@ -192,7 +208,11 @@ fn assemble(typer: &mut Typer, mut parts: Vec<(&str, Expr)>, depth: usize, span:
     let (mut groups, mut positions) = (Vec::<(&str, Vec<_>)>::new(), HashMap::new());
     for (path, value) in parts {
         let inner = path.strip_prefix(if is_array { '[' } else { '.' }).filter(|_| depth < MAX_DEPTH)?;
-        let (step, rest) = if is_array { inner.split_once(']')? } else { inner.split_at(inner.find(['.', '[']).unwrap_or(inner.len())) };
+        let (step, rest) = if is_array {
+            inner.split_once(']')?
+        } else {
+            inner.split_at(inner.find(['.', '[']).unwrap_or(inner.len()))
+        };
         let position = *positions.entry(step).or_insert_with(|| {
             groups.push((step, Vec::new()));
             groups.len() - 1
@@ -202,24 +222,34 @@ fn assemble(typer: &mut Typer, mut parts: Vec<(&str, Expr)>, depth: usize, span:
     let values = groups.into_iter().map(|(step, parts)| Some((step, assemble(typer, parts, depth + 1, span)?)));
     let values: Vec<(&str, Expr)> = values.collect::<Option<_>>()?;
     if !is_array {
-        let field = |(name, value): &(&str, Expr)| Field { name: (*name).into(), ty: value.ty.clone(), sizes: vec![None; value.ty.rank.into()] };
+        let field = |(name, value): &(&str, Expr)| Field {
+            name: (*name).into(),
+            ty: value.ty.clone(),
+            sizes: vec![None; value.ty.rank.into()],
+        };
         let record = Record { name: String::new(), fields: values.iter().map(field).collect(), operators: None };
         let kind = ExprKind::Record(values.into_iter().map(|value| value.1).collect());
         return Some(Expr { kind, ty: Type::scalar(Base::Record(Arc::new(record))), span });
     }
-    let mut subscripts = |step: &str| step.split(',').map(|it| ordinal(typer, it.trim(), span)).collect::<Option<Vec<_>>>();
-    let mut elements = values.into_iter().map(|(step, value)| Some((subscripts(step)?, value))).collect::<Option<Vec<_>>>()?;
+    let mut subscripts =
+        |step: &str| step.split(',').map(|it| ordinal(typer, it.trim(), span)).collect::<Option<Vec<_>>>();
+    let mut elements =
+        values.into_iter().map(|(step, value)| Some((subscripts(step)?, value))).collect::<Option<Vec<_>>>()?;
     elements.sort_by(|a, b| a.0.cmp(&b.0));
     nest(&elements, 0, span)
 }
 
 /// The array of sorted elements, whose subscripts agree before `dimension`.
 fn nest(elements: &[(Vec<usize>, Expr)], dimension: usize, span: Span) -> Option<Expr> {
-    if let [(subscripts, only)] = elements && subscripts.len() == dimension {
+    if let [(subscripts, only)] = elements
+        && subscripts.len() == dimension
+    {
         return Some(only.clone());
     }
     let rows = elements.chunk_by(|a, b| a.0.get(dimension) == b.0.get(dimension)).zip(1..);
-    let rows = rows.map(|(row, wanted)| nest(Some(row).filter(|row| row[0].0.get(dimension) == Some(&wanted))?, dimension + 1, span));
+    let rows = rows.map(|(row, wanted)| {
+        nest(Some(row).filter(|row| row[0].0.get(dimension) == Some(&wanted))?, dimension + 1, span)
+    });
     arrays::array(rows.collect::<Option<_>>()?, span).ok()
 }
 
@@ -237,7 +267,9 @@ pub fn as_record(value: Expr, record: &Arc<Record>) -> Evaluated<Expr> {
     };
     let kind = match value.kind {
         _ if ty.rank == 0 => ExprKind::Record(record.fields.iter().map(field).collect::<Evaluated<_>>()?),
-        ExprKind::Array(items) => ExprKind::Array(items.into_iter().map(|item| convert_base(item, &base)).collect::<Evaluated<_>>()?),
+        ExprKind::Array(items) => {
+            ExprKind::Array(items.into_iter().map(|item| convert_base(item, &base)).collect::<Evaluated<_>>()?)
+        }
         _ => ExprKind::Builtin(Builtin::Convert, vec![value]),
     };
     Ok(Expr { kind, ty, span })
@@ -246,7 +278,10 @@ pub fn as_record(value: Expr, record: &Arc<Record>) -> Evaluated<Expr> {
 /// What a call of a name means that lookup does not find.
 pub fn callee<'a>(typer: &mut Typer<'_, 'a>, parts: &[Part<'a>]) -> Evaluated<Option<Callee<'a>>> {
     let (name, scope) = (joined(parts), typer.scope);
-    if let Some(Element::Class(class)) = lookup::simple(typer.tree(), scope, &name)?.map(|it| it.element).or(lookup::anywhere_in_file(typer.tree(), &name)?) {
+    if let Some(Element::Class(class)) = lookup::simple(typer.tree(), scope, &name)?
+        .map(|it| it.element)
+        .or(lookup::anywhere_in_file(typer.tree(), &name)?)
+    {
         return Ok(Some(Callee::Class(class)));
     }
     // The standard library declares these as `external "builtin"`, and exports leave them out.
@@ -264,7 +299,8 @@ pub fn callee<'a>(typer: &mut Typer<'_, 'a>, parts: &[Part<'a>]) -> Evaluated<Op
 }
 
 fn written(parts: &[Part]) -> Arc<str> {
-    let written = parts.iter().map(|part| if part.is_quoted { format!("'{}'", part.name) } else { part.name.to_owned() });
+    let written =
+        parts.iter().map(|part| if part.is_quoted { format!("'{}'", part.name) } else { part.name.to_owned() });
     written.collect::<Vec<_>>().join(".").into()
 }
 
@@ -277,7 +313,8 @@ pub fn guess<'a>(typer: &mut Typer<'_, 'a>, variable: Expression<'a>, span: Span
         _ => None,
     });
     let ExprKind::Global(Reference { root, .. }) = it.kind else { unreachable!("a component is global") };
-    let start = typer.tree().modifier_of(root).member("start").and_then(|start| start.binding().map(|it| it.expression));
+    let start =
+        typer.tree().modifier_of(root).member("start").and_then(|start| start.binding().map(|it| it.expression));
     match stated.or(start) {
         Some(value) => typer.elsewhere(scope, span, |typer| typer.expression(value)),
         None => Ok(number(0.0, it.ty.base, span)),
@@ -288,7 +325,12 @@ fn unknown(name: Arc<str>, arguments: Option<Vec<Expr>>, span: Span) -> Expr {
     Expr { kind: ExprKind::Undefined(name, arguments), ty: Type::scalar(Base::Undefined("".into())), span }
 }
 
-pub fn undefined_call<'a>(typer: &mut Typer<'_, 'a>, name: Arc<str>, written: Arguments<'_, 'a>, span: Span) -> Evaluated<Expr> {
+pub fn undefined_call<'a>(
+    typer: &mut Typer<'_, 'a>,
+    name: Arc<str>,
+    written: Arguments<'_, 'a>,
+    span: Span,
+) -> Evaluated<Expr> {
     let arguments = written.iter().map(|argument| foreign_argument(typer, argument.1)).collect::<Evaluated<_>>()?;
     Ok(unknown(name, Some(arguments), span))
 }
@@ -296,7 +338,9 @@ pub fn undefined_call<'a>(typer: &mut Typer<'_, 'a>, name: Arc<str>, written: Ar
 /// An argument for something undefined, which may be undefined itself.
 pub fn foreign_argument<'a>(typer: &mut Typer<'_, 'a>, it: Expression<'a>) -> Evaluated<Expr> {
     match (typer.expression(it), it.kind()) {
-        (Err(_), ExpressionKind::Reference(_) | ExpressionKind::Call(..)) if typer.in_function => Ok(unknown(it.text().into(), None, it.span())),
+        (Err(_), ExpressionKind::Reference(_) | ExpressionKind::Call(..)) if typer.in_function => {
+            Ok(unknown(it.text().into(), None, it.span()))
+        }
         (result, _) => result,
     }
 }
@@ -317,7 +361,10 @@ pub fn undefined_field(value: Expr, name: &str, span: Span) -> Expr {
 pub fn undefined_type(typer: &mut Typer, component: GlobalId) -> Option<Type> {
     let tree = typer.context.tree();
     let (it, scope) = (tree[component].declaration, tree[component].scope);
-    if scope == ScopeId::TOP || !tree.is_flat(scope) || !crate::classes::restrictions::is_function(tree[scope].text.restriction()) {
+    if scope == ScopeId::TOP
+        || !tree.is_flat(scope)
+        || !crate::classes::restrictions::is_function(tree[scope].text.restriction())
+    {
         return None;
     }
     let rank = (it.sizes().iter().count() + it.type_sizes().iter().count()).min(32) as u8;

@@ -44,7 +44,12 @@ pub fn each<'a>(typer: &mut Typer<'_, 'a>, items: &[Expression<'a>]) -> Evaluate
     items.iter().map(|&item| typer.expression(item)).collect()
 }
 
-fn logical<'a>(typer: &mut Typer<'_, 'a>, operator: Builtin, operands: &[Expression<'a>], span: Span) -> Evaluated<Expr> {
+fn logical<'a>(
+    typer: &mut Typer<'_, 'a>,
+    operator: Builtin,
+    operands: &[Expression<'a>],
+    span: Span,
+) -> Evaluated<Expr> {
     let mut operands = each(typer, operands)?;
     if operands.iter().any(overloading::has_operators) {
         let name = match operator {
@@ -53,7 +58,9 @@ fn logical<'a>(typer: &mut Typer<'_, 'a>, operator: Builtin, operands: &[Express
             _ => return overloading::unary(typer, "not", operands.remove(0), span),
         };
         let first = operands.remove(0);
-        return operands.into_iter().try_fold(first, |left, right| overloading::binary(typer, name, [left, right], span));
+        return operands
+            .into_iter()
+            .try_fold(first, |left, right| overloading::binary(typer, name, [left, right], span));
     }
     let rank = broadcast(operands.iter())?;
     let checked = operands.into_iter().map(|it| conversion::of_rank(convert_base(it, &Base::Boolean)?, rank));

@@ -34,13 +34,17 @@ pub fn interface(typer: &mut Typer, node: NodeId) -> Evaluated<[Vec<Field>; 2]> 
 /// The name of what a function stands for, if it is `external "builtin"`.
 pub fn built_in_as<'a>(typer: &mut Typer<'_, 'a>, node: NodeId) -> Option<&'a str> {
     let tree = typer.tree();
-    let (text, external) = tree[node].scopes.iter().find_map(|&scope| Some((tree[scope].text, tree[scope].body.external()?)))?;
+    let (text, external) =
+        tree[node].scopes.iter().find_map(|&scope| Some((tree[scope].text, tree[scope].body.external()?)))?;
     (external.language()? == "builtin").then(|| external.call().map_or(text.name(), |call| call.0))
 }
 
 pub fn equality_constraint(typer: &mut Typer, component: GlobalId) -> Evaluated<Option<Arc<Function>>> {
     let ty = typer.tree().type_of(component)?;
-    if ty.is_simple() && ty.sizes.is_empty() && typer.tree()[ty.class].definition.text().is_none_or(|text| text.is_short()) {
+    if ty.is_simple()
+        && ty.sizes.is_empty()
+        && typer.tree()[ty.class].definition.text().is_none_or(|text| text.is_short())
+    {
         return Ok(None);
     }
     let node = typer.tree().class_node(ty.class)?;
@@ -81,7 +85,11 @@ pub fn of_node(typer: &mut Typer, node: NodeId) -> Evaluated<Arc<Function>> {
     let class = typer.tree()[node].class;
     let (name, span) = (types::name_of(typer, class), typer.tree().span_of(Element::Class(class)));
     if typer.context.definitions().open_functions >= 5 * MAX_DEPTH {
-        return Err(fault("E0210", format!("functions call one another more than {} levels deep", 5 * MAX_DEPTH), span));
+        return Err(fault(
+            "E0210",
+            format!("functions call one another more than {} levels deep", 5 * MAX_DEPTH),
+            span,
+        ));
     }
     let mut inner = Typer { in_function: true, ..Typer::new(typer.context, ScopeId::TOP) };
     let interface = interface(&mut inner, node)?;
@@ -97,7 +105,9 @@ pub fn of_node(typer: &mut Typer, node: NodeId) -> Evaluated<Arc<Function>> {
         inline: flag("Inline"),
         inlines_late: flag("LateInline") == Some(true) || flag("InlineAfterIndexReduction") == Some(true),
         generates_events: flag("GenerateEvents") == Some(true),
-        smooth_order: entry("smoothOrder").and_then(|order| order.text().parse::<u64>().ok()).map(|order| order.min(255) as u8),
+        smooth_order: entry("smoothOrder")
+            .and_then(|order| order.text().parse::<u64>().ok())
+            .map(|order| order.min(255) as u8),
         ..blank(name, span, interface)
     });
     inner.context.definitions().functions.insert(node, function.clone());
@@ -125,7 +135,8 @@ pub fn of_node(typer: &mut Typer, node: NodeId) -> Evaluated<Arc<Function>> {
 fn annotated<'a>(typer: &mut Typer<'_, 'a>, node: NodeId) -> Vec<(ClassDef<'a>, ScopeId)> {
     let tree = &*typer.tree();
     let class = &tree[tree[node].class];
-    let mut texts = Vec::from_iter(class.definition.text().filter(|text| text.is_short()).map(|text| (text, class.enclosing)));
+    let mut texts =
+        Vec::from_iter(class.definition.text().filter(|text| text.is_short()).map(|text| (text, class.enclosing)));
     for &scope in &tree[node].scopes {
         texts.push((tree[scope].text, scope));
         if tree[scope].body.sections().next().is_some() || tree[scope].body.external().is_some() {
@@ -137,23 +148,36 @@ fn annotated<'a>(typer: &mut Typer<'_, 'a>, node: NodeId) -> Vec<(ClassDef<'a>, 
 
 fn failing(function: &Function, why: &str) -> Implementation {
     let span = function.span;
-    let message = Expr { kind: ExprKind::Text(format!("the function {} {why}", function.name).into()), ty: Type::STRING, span };
-    Implementation::Algorithm(vec![Statement { kind: StatementKind::Assert(number(0.0, Base::Boolean, span), message, None), span }])
+    let message =
+        Expr { kind: ExprKind::Text(format!("the function {} {why}", function.name).into()), ty: Type::STRING, span };
+    Implementation::Algorithm(vec![Statement {
+        kind: StatementKind::Assert(number(0.0, Base::Boolean, span), message, None),
+        span,
+    }])
 }
 
 fn body(typer: &mut Typer, node: NodeId, function: &Function) -> Evaluated<Body> {
     let mut values = Vec::new();
-    for (causality, role) in [(Some(Causality::Input), Role::Input), (Some(Causality::Output), Role::Output), (None, Role::Protected)] {
+    for (causality, role) in
+        [(Some(Causality::Input), Role::Input), (Some(Causality::Output), Role::Output), (None, Role::Protected)]
+    {
         for component in with_causality(typer, node, causality) {
             let (ty, span) = (types::of_component(typer, component)?, typer.tree()[component].declaration.name_span());
             if !matches!(ty.base, Base::Undefined(_) | Base::Object(_)) {
                 let class = typer.tree().type_of(component)?;
-                if !class.is_simple() && (restrictions::is_connector(class.restriction) || restrictions::is_model(class.restriction)) {
-                    typer.breach("E0221", format!("a function cannot have a {} as a component", restrictions::word(class.restriction)), span);
+                if !class.is_simple()
+                    && (restrictions::is_connector(class.restriction) || restrictions::is_model(class.restriction))
+                {
+                    typer.breach(
+                        "E0221",
+                        format!("a function cannot have a {} as a component", restrictions::word(class.restriction)),
+                        span,
+                    );
                 }
             }
             let name = typer.tree()[component].name().to_owned();
-            values.push((component, Expr { kind: ExprKind::Local(typer.add_local(&name, role, ty.clone())), ty, span }));
+            values
+                .push((component, Expr { kind: ExprKind::Local(typer.add_local(&name, role, ty.clone())), ty, span }));
         }
     }
     let components: Vec<GlobalId> = values.iter().map(|value| value.0).collect();
@@ -177,7 +201,8 @@ fn body(typer: &mut Typer, node: NodeId, function: &Function) -> Evaluated<Body>
 fn order(typer: &mut Typer, components: &[GlobalId], needs: &[Vec<LocalId>]) -> Evaluated<Vec<LocalId>> {
     let is_pending = |at: usize| at < needs.len() && typer.locals[at].role != Role::Input;
     let (mut order, mut is_begun, mut is_done) = (Vec::new(), vec![false; needs.len()], vec![false; needs.len()]);
-    let mut open: Vec<(usize, bool)> = (0..needs.len()).rev().filter(|&at| is_pending(at)).map(|at| (at, false)).collect();
+    let mut open: Vec<(usize, bool)> =
+        (0..needs.len()).rev().filter(|&at| is_pending(at)).map(|at| (at, false)).collect();
     while let Some((at, is_ready)) = open.pop() {
         if is_ready {
             is_done[at] = true;
@@ -185,7 +210,13 @@ fn order(typer: &mut Typer, components: &[GlobalId], needs: &[Vec<LocalId>]) -> 
         } else if !std::mem::replace(&mut is_begun[at], true) {
             open.push((at, true));
             // A size can name its own array, as in `A[n, size(A, 1)]`.
-            open.extend(needs[at].iter().map(|local| local.0 as usize).filter(|&other| other != at && is_pending(other)).map(|other| (other, false)));
+            open.extend(
+                needs[at]
+                    .iter()
+                    .map(|local| local.0 as usize)
+                    .filter(|&other| other != at && is_pending(other))
+                    .map(|other| (other, false)),
+            );
         } else if !is_done[at] {
             let it = &typer.context.tree()[components[at]];
             return Err(fault("E0205", format!("`{}` is defined by itself", it.name()), it.declaration.span()));
@@ -198,27 +229,40 @@ fn implementation(typer: &mut Typer, node: NodeId, function: &Function) -> Evalu
     let class = typer.tree()[node].class;
     let ty = typer.tree().class_type(class)?;
     if let Core::Derivative(class) = ty.core
-        && let Some(Ok(ClassForm::Derivative { of, by })) = typer.tree()[class].definition.text().map(|text| text.form())
+        && let Some(Ok(ClassForm::Derivative { of, by })) =
+            typer.tree()[class].definition.text().map(|text| text.form())
     {
         let scope = typer.tree()[class].enclosing;
         let whole = lookup::class(typer.tree(), scope, of)?;
-        let position = |name: &&str| function.inputs.iter().position(|input| &*input.name == *name && input.ty == Type::REAL);
+        let position =
+            |name: &&str| function.inputs.iter().position(|input| &*input.name == *name && input.ty == Type::REAL);
         let by = by.iter().map(position).collect::<Option<_>>().filter(|_| function.outputs.len() == 1);
-        let by = by.ok_or_else(|| fault("E0203", "a function of one output is differentiated by a scalar `Real` input of its own", function.span))?;
+        let by = by.ok_or_else(|| {
+            fault(
+                "E0203",
+                "a function of one output is differentiated by a scalar `Real` input of its own",
+                function.span,
+            )
+        })?;
         return Ok(Implementation::Partial(of_class(typer, whole)?, by));
     }
     let (mut found, mut sections) = (None, 0);
     for scope in typer.tree()[node].scopes.clone() {
         let body = typer.tree()[scope].body;
         if let Some(section) = body.sections().find(|section| !section.is_algorithm() || section.is_initial()) {
-            return Err(fault("E0213", "a function has an algorithm, and no equations or initial sections", section.span()));
+            return Err(fault(
+                "E0213",
+                "a function has an algorithm, and no equations or initial sections",
+                section.span(),
+            ));
         }
         sections += body.sections().count() + usize::from(body.external().is_some());
         typer.scope = scope;
         if let (None, Some(external)) = (&found, body.external()) {
             found = Some(Implementation::External(self::external(typer, external, function)?));
         } else if found.is_none() && body.sections().next().is_some() {
-            let sections = body.sections().map(|section| statements::clauses(typer, section.clauses(), Place::FUNCTION));
+            let sections =
+                body.sections().map(|section| statements::clauses(typer, section.clauses(), Place::FUNCTION));
             found = Some(Implementation::Algorithm(sections.collect::<Evaluated<Vec<_>>>()?.concat()));
         }
     }
@@ -226,7 +270,9 @@ fn implementation(typer: &mut Typer, node: NodeId, function: &Function) -> Evalu
         typer.breach("E0221", "a function has one algorithm or one `external` clause, and no more", function.span);
     }
     let is_bound = typer.locals.iter().all(|local| local.role != Role::Output || local.binding.is_some());
-    Ok(found.unwrap_or_else(|| if ty.is_partial && !is_bound { failing(function, "is partial") } else { Implementation::Algorithm(Vec::new()) }))
+    Ok(found.unwrap_or_else(|| {
+        if ty.is_partial && !is_bound { failing(function, "is partial") } else { Implementation::Algorithm(Vec::new()) }
+    }))
 }
 
 fn external<'a>(typer: &mut Typer<'_, 'a>, clause: syntax::External<'a>, function: &Function) -> Evaluated<External> {
@@ -246,13 +292,16 @@ fn external<'a>(typer: &mut Typer<'_, 'a>, clause: syntax::External<'a>, functio
     let (mut arguments, mut result) = (Vec::new(), None);
     let node = typer.tree()[scope].node;
     for component in typer.tree()[node].components.clone() {
-        let Some(value @ Expr { kind: ExprKind::Local(local), .. }) = records::in_frame(typer, component, span)? else { continue };
+        let Some(value @ Expr { kind: ExprKind::Local(local), .. }) = records::in_frame(typer, component, span)? else {
+            continue;
+        };
         match typer.locals[local.0 as usize].role {
             Role::Output if has_result => result = Some(value),
             Role::Protected if has_result => {}
             _ => {
                 arguments.push(value.clone());
-                arguments.extend((0..value.ty.rank.into()).map(|dimension| arrays::size(value.clone(), dimension, span)));
+                arguments
+                    .extend((0..value.ty.rank.into()).map(|dimension| arrays::size(value.clone(), dimension, span)));
             }
         }
     }
@@ -261,26 +310,41 @@ fn external<'a>(typer: &mut Typer<'_, 'a>, clause: syntax::External<'a>, functio
 
 /// 12.9.4. A library's own `Resources` are where its includes and binaries are, unless it says otherwise.
 fn external_annotations<'a>(typer: &mut Typer<'_, 'a>, clause: syntax::External<'a>) -> Vec<(String, Vec<String>)> {
-    let strings = |value: Expression| match value.kind() {
+    let strings = |value: Expression<'a>| match value.kind() {
         ExpressionKind::Array(items) => items.to_vec(),
         _ => vec![value],
     };
     let mut annotations = Vec::new();
     for argument in clause.annotations().iter() {
         let Argument::Modifier(entry) = argument else { continue };
-        let texts = entry.binding().into_iter().flat_map(strings).filter_map(|it| if let ExpressionKind::String(text) = it.kind() { Some(text) } else { None });
+        let texts = entry
+            .binding()
+            .into_iter()
+            .flat_map(strings)
+            .filter_map(|it| if let ExpressionKind::String(text) = it.kind() { Some(text) } else { None });
         annotations.push((entry.name().text().to_owned(), texts.collect::<Vec<String>>()));
     }
     let (scope, tree) = (typer.scope, typer.context.tree());
     let library = tree.class_name(tree[scope].class).split('.').next().unwrap_or_default().to_owned();
-    for (needs, name, folder) in [("Include", "IncludeDirectory", "Include"), ("Library", "LibraryDirectory", "Library")] {
-        let (has, uri) = (|name| annotations.iter().any(|it: &(String, _)| it.0 == name), format!("modelica://{library}/Resources/{folder}"));
-        if has(needs) && !has(name) && !tree.is_flat(scope) && tree.top.files.resolve_uri(&uri).is_some_and(|path| path.is_dir()) {
+    for (needs, name, folder) in
+        [("Include", "IncludeDirectory", "Include"), ("Library", "LibraryDirectory", "Library")]
+    {
+        let (has, uri) = (
+            |name| annotations.iter().any(|it: &(String, _)| it.0 == name),
+            format!("modelica://{library}/Resources/{folder}"),
+        );
+        if has(needs)
+            && !has(name)
+            && !tree.is_flat(scope)
+            && tree.top.files.resolve_uri(&uri).is_some_and(|path| path.is_dir())
+        {
             annotations.push((name.to_owned(), vec![uri]));
         }
     }
     for text in annotations.iter_mut().filter(|it| it.0.ends_with("Directory")).flat_map(|it| &mut it.1) {
-        if let Some(path) = Some(&*text).filter(|it| it.starts_with("modelica://")).and_then(|uri| tree.top.files.resolve_uri(uri)) {
+        if let Some(path) =
+            Some(&*text).filter(|it| it.starts_with("modelica://")).and_then(|uri| tree.top.files.resolve_uri(uri))
+        {
             *text = format!("file://{}", std::path::absolute(&path).unwrap_or(path).display());
         }
     }
@@ -289,9 +353,15 @@ fn external_annotations<'a>(typer: &mut Typer<'_, 'a>, clause: syntax::External<
 }
 
 /// 12.7.1. A derivative that cannot be found or checked is left out, since the algorithm can be differentiated instead.
-fn derivatives<'a>(typer: &mut Typer<'_, 'a>, texts: &[(ClassDef<'a>, ScopeId)], function: &Function) -> Evaluated<Vec<DerivativeRule>> {
+fn derivatives<'a>(
+    typer: &mut Typer<'_, 'a>,
+    texts: &[(ClassDef<'a>, ScopeId)],
+    function: &Function,
+) -> Evaluated<Vec<DerivativeRule>> {
     let mut rules = Vec::new();
-    for (entry, scope) in texts.iter().flat_map(|&(text, scope)| text.annotation("derivative").map(move |entry| (entry, scope))) {
+    for (entry, scope) in
+        texts.iter().flat_map(|&(text, scope)| text.annotation("derivative").map(move |entry| (entry, scope)))
+    {
         let Some(ExpressionKind::Reference(path)) = entry.binding().map(|it| it.kind()) else { continue };
         typer.scope = scope;
         let found = super::calls::callee(typer, path, entry.span()).and_then(|callee| match callee {
@@ -303,11 +373,15 @@ fn derivatives<'a>(typer: &mut Typer<'_, 'a>, texts: &[(ClassDef<'a>, ScopeId)],
             Err(stop) if matches!(*stop, Stop::Needs(_)) => return Err(stop),
             _ => continue,
         };
-        let mut rule = DerivativeRule { function: derivative, order: 1, zero_derivatives: Vec::new(), no_derivatives: Vec::new() };
+        let mut rule =
+            DerivativeRule { function: derivative, order: 1, zero_derivatives: Vec::new(), no_derivatives: Vec::new() };
         for argument in entry.modifiers().iter() {
             let Argument::Modifier(setting) = argument else { continue };
             // `noDerivative(y = g(x))` names its input before the `=`.
-            let inner = setting.modifiers().iter().find_map(|it| if let Argument::Modifier(it) = it { Some(it.name().text()) } else { None });
+            let inner = setting
+                .modifiers()
+                .iter()
+                .find_map(|it| if let Argument::Modifier(it) = it { Some(it.name().text()) } else { None });
             let value = setting.binding().map(|it| it.text()).or(inner).unwrap_or_default();
             let input = function.inputs.iter().position(|input| &*input.name == value.trim_matches('\''));
             match setting.name().text() {

@@ -27,7 +27,9 @@ use crate::diagnostic::{Diagnostic, Span};
 use crate::evaluate::{Evaluated, Stop};
 use crate::instance::{Binding, NodeId, ScopeId, Tree};
 use crate::syntax::{Clause, Expression};
-use crate::typed::{Base, Enumeration, Expr, ExprKind, Function, GlobalId, Local, LocalId, Record, Role, Statement, Type};
+use crate::typed::{
+    Base, Enumeration, Expr, ExprKind, Function, GlobalId, Local, LocalId, Record, Role, Statement, Type,
+};
 
 /// How deep the defaults of inputs and fields, and the bodies of functions, may lead into one another.
 const MAX_DEPTH: usize = 200;
@@ -145,7 +147,12 @@ impl<'t, 'a> Typer<'t, 'a> {
     }
 
     /// Checks text that is written in another scope, and so sees none of the iterators here.
-    fn elsewhere<T>(&mut self, scope: ScopeId, span: Span, work: impl FnOnce(&mut Self) -> Evaluated<T>) -> Evaluated<T> {
+    fn elsewhere<T>(
+        &mut self,
+        scope: ScopeId,
+        span: Span,
+        work: impl FnOnce(&mut Self) -> Evaluated<T>,
+    ) -> Evaluated<T> {
         if self.depth >= MAX_DEPTH {
             return Err(fault("E0210", format!("defaults and records nest more than {MAX_DEPTH} levels deep"), span));
         }

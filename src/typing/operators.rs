@@ -35,7 +35,8 @@ pub fn sum<'a>(typer: &mut Typer<'_, 'a>, chain: Chain<'a>, span: Span) -> Evalu
             terms.push((false, result));
             continue;
         }
-        let is_free = terms.is_empty() || operand.elementwise && (rank == 0 || term.ty.rank == 0) || is_undefined(&terms[0].1);
+        let is_free =
+            terms.is_empty() || operand.elementwise && (rank == 0 || term.ty.rank == 0) || is_undefined(&terms[0].1);
         let term = if is_free { term } else { of_rank(term, rank)? };
         rank = rank.max(term.ty.rank);
         terms.push((operand.inverse, term));
@@ -101,13 +102,22 @@ fn factors_as_product(mut factors: Vec<(bool, Expr)>, rank: u8, span: Span) -> E
 fn matrix_product(left: Expr, right: Expr, span: Span) -> Evaluated<Expr> {
     let left = numeric(left)?;
     if let Some(odd) = [&left, &right].into_iter().find(|it| it.ty.rank > 2) {
-        return Err(fault("E0204", format!("`*` takes vectors and matrices, but this is {}", shape(odd.ty.rank)), odd.span));
+        return Err(fault(
+            "E0204",
+            format!("`*` takes vectors and matrices, but this is {}", shape(odd.ty.rank)),
+            odd.span,
+        ));
     }
     let ty = Type { base: arithmetic_base([&left, &right].into_iter()), rank: left.ty.rank + right.ty.rank - 2 };
     Ok(builtin(Builtin::MatrixProduct, vec![left, right], ty, span))
 }
 
-pub fn power<'a>(typer: &mut Typer<'_, 'a>, elementwise: bool, [base, exponent]: [Expression<'a>; 2], span: Span) -> Evaluated<Expr> {
+pub fn power<'a>(
+    typer: &mut Typer<'_, 'a>,
+    elementwise: bool,
+    [base, exponent]: [Expression<'a>; 2],
+    span: Span,
+) -> Evaluated<Expr> {
     let (base, exponent) = (typer.expression(base)?, typer.expression(exponent)?);
     if has_operators(&base) || has_operators(&exponent) {
         return overloading::binary(typer, "^", [base, exponent], span);
@@ -123,7 +133,12 @@ pub fn power<'a>(typer: &mut Typer<'_, 'a>, elementwise: bool, [base, exponent]:
     Ok(Expr { kind: ExprKind::Elementary(Function::Power, operands), ty, span })
 }
 
-pub fn compare<'a>(typer: &mut Typer<'_, 'a>, relation: Relation, [left, right]: [Expression<'a>; 2], span: Span) -> Evaluated<Expr> {
+pub fn compare<'a>(
+    typer: &mut Typer<'_, 'a>,
+    relation: Relation,
+    [left, right]: [Expression<'a>; 2],
+    span: Span,
+) -> Evaluated<Expr> {
     let (left, right) = (typer.expression(left)?, typer.expression(right)?);
     if has_operators(&left) || has_operators(&right) {
         return overloading::binary(typer, relation.spelling(), [left, right], span);
@@ -132,7 +147,11 @@ pub fn compare<'a>(typer: &mut Typer<'_, 'a>, relation: Relation, [left, right]:
     if matches!(ty.base, Base::Record(_) | Base::Object(_) | Base::Function(_)) {
         return Err(unexpected("a number, a Boolean, a string or an enumeration", &sides[0]));
     }
-    if ty.base == Base::Real && matches!(relation, Relation::Equal | Relation::NotEqual) && !typer.in_function && typer.frames.is_empty() {
+    if ty.base == Base::Real
+        && matches!(relation, Relation::Equal | Relation::NotEqual)
+        && !typer.in_function
+        && typer.frames.is_empty()
+    {
         let message = format!("`{}` on Reals is only for functions", relation.spelling());
         let breach = Diagnostic::tolerated("W0205", message).label(span, "");
         typer.tree().breaches.push(breach.help("compare the difference with a tolerance, or use `<=` and `>=`"));

@@ -41,7 +41,13 @@ pub fn candidates(typer: &mut Typer, base: &Base, name: &str) -> Evaluated<Vec<N
 }
 
 /// The call of the one candidate that takes these arguments. With `spreads`, a function of scalars may take arrays.
-pub fn resolve(typer: &mut Typer, nodes: &[NodeId], given: &[Given], spreads: bool, span: Span) -> Evaluated<Option<Expr>> {
+pub fn resolve(
+    typer: &mut Typer,
+    nodes: &[NodeId],
+    given: &[Given],
+    spreads: bool,
+    span: Span,
+) -> Evaluated<Option<Expr>> {
     let mut matching = Vec::new();
     for &node in nodes {
         matching.extend(arguments::distance(typer, node, given, spreads)?.map(|distance| (distance, node)));
@@ -74,7 +80,11 @@ pub fn binary(typer: &mut Typer, name: &str, operands: [Expr; 2], span: Span) ->
     nodes.extend(more.into_iter().filter(|node| !nodes.contains(node)).collect::<Vec<_>>());
     for spreads in [false, true] {
         let given = operands.clone().map(|operand| (None, operand));
-        if spreads && name == "*" && operands.iter().all(|it| it.ty.rank > 0) && operands.iter().any(|it| it.ty.rank == 2) {
+        if spreads
+            && name == "*"
+            && operands.iter().all(|it| it.ty.rank > 0)
+            && operands.iter().any(|it| it.ty.rank == 2)
+        {
             return matrix_product(typer, operands, span);
         }
         if let Some(call) = resolve(typer, &nodes, &given, spreads, span)? {
@@ -102,8 +112,15 @@ fn matrix_product(typer: &mut Typer, [left, right]: [Expr; 2], span: Span) -> Ev
     let (is_by_rows, inner) = (left.ty.rank == 2, left.ty.rank.max(right.ty.rank) == 1);
     let (whole, dimension) = if is_by_rows || inner { (&left, 0) } else { (&right, 1) };
     let local = typer.add_local("i", Role::Iterator, Type::INTEGER);
-    let (range, at) = (arrays::one_to(arrays::size(whole.clone(), dimension, span)), Expr { kind: ExprKind::Local(local), ty: Type::INTEGER, span });
-    let part = |of: &Expr, subscripts| Expr { ty: of.ty.with_rank(of.ty.rank - 1), kind: ExprKind::Index(Box::new(of.clone()), subscripts), span };
+    let (range, at) = (
+        arrays::one_to(arrays::size(whole.clone(), dimension, span)),
+        Expr { kind: ExprKind::Local(local), ty: Type::INTEGER, span },
+    );
+    let part = |of: &Expr, subscripts| Expr {
+        ty: of.ty.with_rank(of.ty.rank - 1),
+        kind: ExprKind::Index(Box::new(of.clone()), subscripts),
+        span,
+    };
     let body = match () {
         _ if inner => binary(typer, "*", [part(&left, vec![Some(at.clone())]), part(&right, vec![Some(at)])], span)?,
         _ if is_by_rows => matrix_product(typer, [part(&left, vec![Some(at)]), right], span)?,
@@ -120,7 +137,11 @@ pub fn sum_of(typer: &mut Typer, vector: Expr, span: Span) -> Evaluated<Expr> {
     let (ty, zeros) = (vector.ty.with_rank(0), candidates(typer, &vector.ty.base, "0")?);
     let mut inner = Typer { in_function: true, ..Typer::new(typer.context, typer.scope) };
     let locals = [("u", Role::Input, &vector.ty), ("y", Role::Output, &ty), ("i", Role::Iterator, &Type::INTEGER)];
-    let [items, total, at] = locals.map(|(name, role, ty)| Expr { kind: ExprKind::Local(inner.add_local(name, role, ty.clone())), ty: ty.clone(), span });
+    let [items, total, at] = locals.map(|(name, role, ty)| Expr {
+        kind: ExprKind::Local(inner.add_local(name, role, ty.clone())),
+        ty: ty.clone(),
+        span,
+    });
     let item = |at| Expr { kind: ExprKind::Index(Box::new(items.clone()), vec![Some(at)]), ty: ty.clone(), span };
     let zero = resolve(&mut inner, &zeros, &[], false, span)?;
     let first = integer(if zero.is_some() { 1 } else { 2 }, span);
@@ -131,12 +152,18 @@ pub fn sum_of(typer: &mut Typer, vector: Expr, span: Span) -> Evaluated<Expr> {
     let mut locals = inner.locals;
     locals[0].sizes.push(None);
     locals[1].binding = Some(super::conversion::convert(zero.unwrap_or_else(|| item(integer(1, span))), &ty)?);
-    let implementation = Implementation::Algorithm(vec![Statement { kind: StatementKind::For(generator, vec![step]), span }]);
-    let field = |local: &Local| Field { name: local.name.clone(), ty: local.ty.clone(), sizes: vec![None; local.sizes.len()] };
+    let implementation =
+        Implementation::Algorithm(vec![Statement { kind: StatementKind::For(generator, vec![step]), span }]);
+    let field =
+        |local: &Local| Field { name: local.name.clone(), ty: local.ty.clone(), sizes: vec![None; local.sizes.len()] };
     let function = Function {
         derivatives: OnceLock::from(Vec::new()),
         ..functions::blank(format!("{}.sum", ty.base.name()), span, [vec![field(&locals[0])], vec![field(&locals[1])]])
     };
     function.body.get_or_init(|| Body { locals, order: vec![LocalId(1)], implementation });
-    Ok(Expr { kind: ExprKind::Call(Box::new(Call { target: Target::Function(Arc::new(function)), arguments: vec![vector] })), ty, span })
+    Ok(Expr {
+        kind: ExprKind::Call(Box::new(Call { target: Target::Function(Arc::new(function)), arguments: vec![vector] })),
+        ty,
+        span,
+    })
 }

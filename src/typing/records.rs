@@ -26,7 +26,11 @@ pub fn selections(typer: &mut Typer, binding: &Binding, whole: &Expr, ty: &Type)
     let rows = binding.path.iter().take_while(|it| matches!(it, Selector::Row(_))).count();
     let kept = if rows == binding.path.len() { ty.rank } else { 0 };
     let missing = rows.saturating_sub(whole.ty.rank.saturating_sub(kept).into());
-    let missing = if binding.has_each() && rows == binding.path.len() { rows.saturating_sub(whole.ty.rank.into()) } else { missing };
+    let missing = if binding.has_each() && rows == binding.path.len() {
+        rows.saturating_sub(whole.ty.rank.into())
+    } else {
+        missing
+    };
     if missing > 0 {
         typer.breach("E0204", "this modifies an array of components, so it needs one more dimension, or `each`", span);
     }
@@ -35,20 +39,29 @@ pub fn selections(typer: &mut Typer, binding: &Binding, whole: &Expr, ty: &Type)
         let probe = Expr { kind: ExprKind::Time, ty: part.clone(), span };
         match *selector {
             Selector::Row(_) if part.rank == 0 => return conversion::of_rank(probe, 1).map(|_| Vec::new()),
-            Selector::Row(None) => return Err(fault("E0211", "in a function, a modifier of an array of records needs `each`", span)),
+            Selector::Row(None) => {
+                return Err(fault("E0211", "in a function, a modifier of an array of records needs `each`", span));
+            }
             Selector::Row(Some((position, size))) => {
                 selections.push(Selection::Row(position, size));
                 part.rank -= 1;
             }
             Selector::Field(name) => {
                 let field = references::field(conversion::of_rank(probe, 0)?, name, span)?;
-                selections.extend(if let ExprKind::Field(_, position) = field.kind { Some(Selection::Field(position)) } else { None });
+                selections.extend(if let ExprKind::Field(_, position) = field.kind {
+                    Some(Selection::Field(position))
+                } else {
+                    None
+                });
                 part = field.ty;
             }
         }
     }
     if !fits(&part.base, &ty.base) {
-        return Err(conversion::unexpected(&format!("`{}`", ty.base.name()), &Expr { kind: ExprKind::Time, ty: part, span }));
+        return Err(conversion::unexpected(
+            &format!("`{}`", ty.base.name()),
+            &Expr { kind: ExprKind::Time, ty: part, span },
+        ));
     }
     Ok(selections)
 }
@@ -63,7 +76,10 @@ pub fn in_frame(typer: &mut Typer, component: GlobalId, span: Span) -> Evaluated
     let Some(at) = typer.frames.iter().rposition(|frame| frame.node == owner) else { return Ok(None) };
     if let Some((_, value)) = typer.frames[at].values.iter().find(|known| known.0 == component) {
         typer.reads.extend(if let ExprKind::Local(local) = value.kind { Some(local) } else { None });
-        return Ok(Some(Expr { span: if matches!(value.kind, ExprKind::Local(_)) { span } else { value.span }, ..value.clone() }));
+        return Ok(Some(Expr {
+            span: if matches!(value.kind, ExprKind::Local(_)) { span } else { value.span },
+            ..value.clone()
+        }));
     }
     if typer.frames[at].open.contains(&component) {
         return Err(fault("E0205", format!("`{}` is defined by itself", typer.tree()[component].name()), span));
@@ -101,12 +117,20 @@ pub fn first_value(typer: &mut Typer, component: GlobalId) -> Evaluated<Expr> {
     let (ty, span) = (types::of_component(typer, component)?, typer.tree()[component].declaration.span());
     if let Some(given) = typer.tree().modifier_of(component).binding() {
         if let Base::Function(signature) = &ty.base {
-            return typer.elsewhere(given.scope, span, |typer| super::calls::function_argument(typer, given.expression, signature));
+            return typer.elsewhere(given.scope, span, |typer| {
+                super::calls::function_argument(typer, given.expression, signature)
+            });
         }
         let whole = typer.elsewhere(given.scope, span, |typer| typer.expression(given.expression))?;
-        let selections = if given.path.is_empty() || is_undefined(&whole) { Vec::new() } else { selections(typer, given, &whole, &ty)? };
+        let selections = if given.path.is_empty() || is_undefined(&whole) {
+            Vec::new()
+        } else {
+            selections(typer, given, &whole, &ty)?
+        };
         let part = selections.into_iter().try_fold(whole, |value, selection| match (selection, &value.ty.base) {
-            (Selection::Field(position), Base::Record(record)) => references::field(value.clone(), &record.fields[position].name, span),
+            (Selection::Field(position), Base::Record(record)) => {
+                references::field(value.clone(), &record.fields[position].name, span)
+            }
             (Selection::Row(position, _), _) => {
                 let ty = value.ty.with_rank(value.ty.rank - 1);
                 Ok(Expr { kind: ExprKind::Index(Box::new(value), vec![Some(integer(position + 1, span))]), ty, span })
@@ -137,20 +161,35 @@ pub fn sizes(typer: &mut Typer, component: GlobalId) -> Evaluated<Vec<Option<Exp
     };
     let mut sizes = Vec::new();
     for (size, scope) in written {
-        sizes.push(size.map(|size| typer.elsewhere(scope, size.span(), |typer| arrays::dimension(typer, size))).transpose()?);
+        sizes.push(
+            size.map(|size| typer.elsewhere(scope, size.span(), |typer| arrays::dimension(typer, size))).transpose()?,
+        );
     }
     Ok(sizes)
 }
 
 /// The values of those components of a node, where some are given and the others have their first values.
-pub fn fill(typer: &mut Typer, node: NodeId, values: Vec<(GlobalId, Expr)>, wanted: &[GlobalId], span: Span) -> Evaluated<Vec<Expr>> {
+pub fn fill(
+    typer: &mut Typer,
+    node: NodeId,
+    values: Vec<(GlobalId, Expr)>,
+    wanted: &[GlobalId],
+    span: Span,
+) -> Evaluated<Vec<Expr>> {
     typer.frames.push(Frame { node, values, open: Vec::new() });
-    let all = wanted.iter().map(|&component| Ok(in_frame(typer, component, span)?.expect("the frame is open"))).collect();
+    let all =
+        wanted.iter().map(|&component| Ok(in_frame(typer, component, span)?.expect("the frame is open"))).collect();
     typer.frames.pop();
     all
 }
 
-fn fill_record(typer: &mut Typer, node: NodeId, values: Vec<(GlobalId, Expr)>, base: Base, span: Span) -> Evaluated<Expr> {
+fn fill_record(
+    typer: &mut Typer,
+    node: NodeId,
+    values: Vec<(GlobalId, Expr)>,
+    base: Base,
+    span: Span,
+) -> Evaluated<Expr> {
     let components = typer.tree()[node].components.clone();
     Ok(Expr { kind: ExprKind::Record(fill(typer, node, values, &components, span)?), ty: Type::scalar(base), span })
 }
@@ -178,7 +217,13 @@ pub fn construct(typer: &mut Typer, node: NodeId, base: Base, given: Vec<Given>,
 }
 
 /// Where arguments have more dimensions than their fields, there is a record for each of their rows (12.4.6).
-fn construct_each(typer: &mut Typer, node: NodeId, base: Base, mut values: Vec<(GlobalId, Expr)>, span: Span) -> Evaluated<Expr> {
+fn construct_each(
+    typer: &mut Typer,
+    node: NodeId,
+    base: Base,
+    mut values: Vec<(GlobalId, Expr)>,
+    span: Span,
+) -> Evaluated<Expr> {
     if arguments::convert_all(typer, &mut values)? == 0 {
         return fill_record(typer, node, values, base, span);
     }

@@ -40,7 +40,9 @@ pub fn component<'a>(typer: &mut Typer<'_, 'a>, it: Expression<'a>) -> Evaluated
         ExpressionKind::Reference(path) => Some(resolve(typer, path, Wanted::Component, it.span())?),
         _ => None,
     };
-    found.filter(|it| matches!(it.kind, ExprKind::Global(_))).ok_or_else(|| fault("E0203", "expected the name of a component", it.span()))
+    found
+        .filter(|it| matches!(it.kind, ExprKind::Global(_)))
+        .ok_or_else(|| fault("E0203", "expected the name of a component", it.span()))
 }
 
 fn resolve<'a>(typer: &mut Typer<'_, 'a>, path: Path<'a>, wanted: Wanted, span: Span) -> Evaluated<Expr> {
@@ -59,7 +61,12 @@ fn resolve<'a>(typer: &mut Typer<'_, 'a>, path: Path<'a>, wanted: Wanted, span: 
     }
     let found = declared(typer, scope, &parts, wanted, span);
     match found {
-        Err(_) if typer.tree().is_flat(scope) && let Some(value) = exports::value(typer, &parts, span)? => Ok(value),
+        Err(_)
+            if typer.tree().is_flat(scope)
+                && let Some(value) = exports::value(typer, &parts, span)? =>
+        {
+            Ok(value)
+        }
         _ => found,
     }
 }
@@ -75,7 +82,13 @@ fn time(typer: &mut Typer, span: Span) -> Evaluated<Expr> {
     Ok(Expr { kind: ExprKind::Time, ty: Type::REAL, span })
 }
 
-fn declared<'a>(typer: &mut Typer<'_, 'a>, scope: ScopeId, parts: &[Part<'a>], wanted: Wanted, span: Span) -> Evaluated<Expr> {
+fn declared<'a>(
+    typer: &mut Typer<'_, 'a>,
+    scope: ScopeId,
+    parts: &[Part<'a>],
+    wanted: Wanted,
+    span: Span,
+) -> Evaluated<Expr> {
     let first = &parts[0];
     let Some(found) = lookup::simple(typer.tree(), scope, first.name)? else {
         for class in lookup::imported_enumerations(typer.tree(), scope)? {
@@ -83,11 +96,15 @@ fn declared<'a>(typer: &mut Typer<'_, 'a>, scope: ScopeId, parts: &[Part<'a>], w
                 return Ok(literal);
             }
         }
-        if typer.tree().is_flat(scope) && let Some(value) = exports::value(typer, parts, span)? {
+        if typer.tree().is_flat(scope)
+            && let Some(value) = exports::value(typer, parts, span)?
+        {
             return Ok(value);
         }
         let more: Vec<&str> = typer.iterators.iter().map(|it| it.name).chain(["time", "true", "false"]).collect();
-        return Err(lookup::unknown_among(typer.tree(), scope, "variable or parameter", first.name, first.span, &more).into());
+        return Err(
+            lookup::unknown_among(typer.tree(), scope, "variable or parameter", first.name, first.span, &more).into()
+        );
     };
     let (mut element, mut rest) = (found.element, parts);
     while let Element::Class(class) = element {
@@ -97,13 +114,17 @@ fn declared<'a>(typer: &mut Typer<'_, 'a>, scope: ScopeId, parts: &[Part<'a>], w
             [first, last] if is_enumeration && first.subscripts.is_empty() && last.subscripts.is_empty() => {
                 return literal(typer, class, last.name, span);
             }
-            [first, next, ..] if first.subscripts.is_empty() => element = lookup::member(typer.tree(), element, next.name, next.span)?,
+            [first, next, ..] if first.subscripts.is_empty() => {
+                element = lookup::member(typer.tree(), element, next.name, next.span)?
+            }
             _ => return Err(fault("E0203", format!("`{}` is a class, and takes no subscripts", rest[0].name), span)),
         }
         rest = &rest[1..];
     }
     let Element::Component(component) = element else { unreachable!("the loop ends at a component") };
-    if rest.len() == parts.len() && let Some(value) = records::in_frame(typer, component, span)? {
+    if rest.len() == parts.len()
+        && let Some(value) = records::in_frame(typer, component, span)?
+    {
         return select(typer, value, 0, rest, span);
     }
     if (!found.is_local || rest.len() < parts.len()) && typer.tree().variability(component) != Variability::Constant {
@@ -125,10 +146,18 @@ pub fn of_class(typer: &mut Typer, class: ClassId, span: Span) -> Evaluated<Expr
     }
     let (base, first, last) = match ty.core {
         Core::Predefined(Predefined::Boolean) => (Base::Boolean, 0, 1),
-        Core::Enumeration(_) | Core::Predefined(_) if let Base::Enumeration(it) = types::of_class(typer, &ty, span)? => {
+        Core::Enumeration(_) | Core::Predefined(_)
+            if let Base::Enumeration(it) = types::of_class(typer, &ty, span)? =>
+        {
             (Base::Enumeration(it.clone()), 1, it.literals.len())
         }
-        _ => return Err(fault("E0203", format!("`{}` is a class, and has no value", typer.tree()[class].definition.name()), span)),
+        _ => {
+            return Err(fault(
+                "E0203",
+                format!("`{}` is a class, and has no value", typer.tree()[class].definition.name()),
+                span,
+            ));
+        }
     };
     let [first, last] = [first, last].map(|it| number(it as f64, base.clone(), span));
     Ok(Expr { kind: ExprKind::Range(Box::new((first, None, last))), ty: Type { base, rank: 1 }, span })
@@ -149,11 +178,18 @@ pub fn literal(typer: &mut Typer, class: ClassId, name: &str, span: Span) -> Eva
 }
 
 /// A component and what follows its name. In a function, that is the value of a constant.
-fn global<'a>(typer: &mut Typer<'_, 'a>, first: GlobalId, parts: &[Part<'a>], wanted: Wanted, span: Span) -> Evaluated<Expr> {
+fn global<'a>(
+    typer: &mut Typer<'_, 'a>,
+    first: GlobalId,
+    parts: &[Part<'a>],
+    wanted: Wanted,
+    span: Span,
+) -> Evaluated<Expr> {
     let (mut reference, mut current, mut rank) = (Reference { root: first, steps: Vec::new() }, first, 0);
     for (at, part) in parts.iter().enumerate() {
         let (is_last, before) = (at + 1 == parts.len(), rank);
-        let (is_simple, dimensions) = (typer.tree().type_of(current)?.is_simple(), typer.tree().dimensions(current)?.len());
+        let (is_simple, dimensions) =
+            (typer.tree().type_of(current)?.is_simple(), typer.tree().dimensions(current)?.len());
         rank += dimensions.min(32) as u8;
         let is_cut = typer.in_function && !part.subscripts.is_empty() && !has_only_numbers(part);
         if is_cut || is_last && is_simple && wanted != Wanted::Component {
@@ -173,10 +209,18 @@ fn global<'a>(typer: &mut Typer<'_, 'a>, first: GlobalId, parts: &[Part<'a>], wa
             return undeclared(typer, reference, &parts[at + 1..], span);
         }
         let Element::Component(member) = member? else {
-            return Err(fault("E0203", format!("`{}` is a class, which cannot be named through a component", next.name), span));
+            return Err(fault(
+                "E0203",
+                format!("`{}` is a class, which cannot be named through a component", next.name),
+                span,
+            ));
         };
         if wanted != Wanted::Component && typer.tree()[current].condition().is_some() && typer.frames.is_empty() {
-            typer.breach("E0227", format!("`{}` is conditional, so only `connect` and modifiers can name it", part.name), part.span);
+            typer.breach(
+                "E0227",
+                format!("`{}` is conditional, so only `connect` and modifiers can name it", part.name),
+                part.span,
+            );
         }
         if reference.steps.is_empty() && dimensions == 0 {
             reference.root = member;
@@ -192,12 +236,27 @@ fn has_only_numbers(part: &Part) -> bool {
     part.subscripts.iter().all(|it| it.is_some_and(|it| matches!(it.kind(), ExpressionKind::Integer(_))))
 }
 
-fn finish(typer: &mut Typer, reference: Reference, last: GlobalId, rank: u8, wanted: Wanted, span: Span) -> Evaluated<Expr> {
+fn finish(
+    typer: &mut Typer,
+    reference: Reference,
+    last: GlobalId,
+    rank: u8,
+    wanted: Wanted,
+    span: Span,
+) -> Evaluated<Expr> {
     let ty = typer.tree().type_of(last)?;
-    let base = if ty.is_simple() || wanted == Wanted::Value || typer.in_function { types::of_class(typer, &ty, span)? } else { Base::Real };
+    let base = if ty.is_simple() || wanted == Wanted::Value || typer.in_function {
+        types::of_class(typer, &ty, span)?
+    } else {
+        Base::Real
+    };
     if wanted == Wanted::Value && typer.tree().is_submodel(last)? && !matches!(base, Base::Object(_)) {
         let name = typer.tree()[last].name().to_owned();
-        return Err(fault("E0203", format!("`{name}` is a {}, and has no value", restrictions::word(ty.restriction)), span));
+        return Err(fault(
+            "E0203",
+            format!("`{name}` is a {}, and has no value", restrictions::word(ty.restriction)),
+            span,
+        ));
     }
     if wanted == Wanted::Value && typer.tree()[last].condition().is_some() {
         let name = typer.tree()[last].name().to_owned();
@@ -208,7 +267,12 @@ fn finish(typer: &mut Typer, reference: Reference, last: GlobalId, rank: u8, wan
 }
 
 /// A member of an expandable connector that only the connections will declare (9.1.3).
-fn undeclared<'a>(typer: &mut Typer<'_, 'a>, mut reference: Reference, parts: &[Part<'a>], span: Span) -> Evaluated<Expr> {
+fn undeclared<'a>(
+    typer: &mut Typer<'_, 'a>,
+    mut reference: Reference,
+    parts: &[Part<'a>],
+    span: Span,
+) -> Evaluated<Expr> {
     let ty = Type::scalar(Base::Undefined("".into()));
     for part in parts {
         reference.steps.push(Step::Member(part.name.into()));
@@ -222,7 +286,13 @@ fn undeclared<'a>(typer: &mut Typer<'_, 'a>, mut reference: Reference, parts: &[
 
 /// Applies the subscripts of the first part to a value, from its dimension `first` on, and then the other parts.
 #[inline]
-pub fn select<'a>(typer: &mut Typer<'_, 'a>, value: Expr, first: usize, parts: &[Part<'a>], span: Span) -> Evaluated<Expr> {
+pub fn select<'a>(
+    typer: &mut Typer<'_, 'a>,
+    value: Expr,
+    first: usize,
+    parts: &[Part<'a>],
+    span: Span,
+) -> Evaluated<Expr> {
     let mut value = arrays::index(typer, value, first, parts[0].subscripts, span)?;
     for part in &parts[1..] {
         let first = value.ty.rank.into();

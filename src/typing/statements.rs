@@ -42,7 +42,9 @@ pub fn clause<'a>(typer: &mut Typer<'_, 'a>, it: Clause<'a>, place: Place) -> Ev
     }
     let (span, inner) = (it.span(), Place { in_block: true, ..place });
     let kind = match it.kind() {
-        ClauseKind::Equal(left, right) | ClauseKind::Assign(left, right) if let ExpressionKind::Tuple(targets) = left.kind() => {
+        ClauseKind::Equal(left, right) | ClauseKind::Assign(left, right)
+            if let ExpressionKind::Tuple(targets) = left.kind() =>
+        {
             several(typer, &targets, right, place)?
         }
         ClauseKind::Equal(left, right) => {
@@ -53,12 +55,20 @@ pub fn clause<'a>(typer: &mut Typer<'_, 'a>, it: Clause<'a>, place: Place) -> Ev
         ClauseKind::Assign(left, right) => {
             let left = target(typer, left, place)?;
             let right = typer.expecting(right, &left.ty)?;
-            if is_undefined(&left) && !is_assignable(&left) { StatementKind::Undefined(left) } else { StatementKind::Assign(left, right) }
+            if is_undefined(&left) && !is_assignable(&left) {
+                StatementKind::Undefined(left)
+            } else {
+                StatementKind::Assign(left, right)
+            }
         }
         ClauseKind::Call(call) => return Ok(alone(typer, call, place)?.map(|kind| Statement { kind, span })),
         ClauseKind::Connect(a, b) => {
             if place.is_algorithm || place.is_initial || place.in_when {
-                return Err(fault("E0213", "`connect` cannot stand in an algorithm, an initial section or `when`", span));
+                return Err(fault(
+                    "E0213",
+                    "`connect` cannot stand in an algorithm, an initial section or `when`",
+                    span,
+                ));
             }
             if !place.wants_connections || is_broken(typer, [a, b]) {
                 return Ok(None);
@@ -69,18 +79,28 @@ pub fn clause<'a>(typer: &mut Typer<'_, 'a>, it: Clause<'a>, place: Place) -> Ev
             let (mut branches, mut otherwise) = (Vec::new(), Vec::new());
             for (condition, body) in written {
                 match condition {
-                    Some(condition) => branches.push((typer.expecting(condition, &Type::BOOLEAN)?, clauses(typer, body, inner)?)),
+                    Some(condition) => {
+                        branches.push((typer.expecting(condition, &Type::BOOLEAN)?, clauses(typer, body, inner)?))
+                    }
                     None => otherwise = clauses(typer, body, inner)?,
                 }
             }
-            if !place.wants_connections && it.has_connections() && otherwise.is_empty() && branches.iter().all(|it| it.1.is_empty()) {
+            if !place.wants_connections
+                && it.has_connections()
+                && otherwise.is_empty()
+                && branches.iter().all(|it| it.1.is_empty())
+            {
                 return Ok(None);
             }
             StatementKind::If(branches, otherwise)
         }
         ClauseKind::When(written) => {
             if typer.in_function || place.in_when || place.is_initial {
-                return Err(fault("E0213", "`when` cannot stand in a function, an initial section or another `when`", span));
+                return Err(fault(
+                    "E0213",
+                    "`when` cannot stand in a function, an initial section or another `when`",
+                    span,
+                ));
             }
             if place.is_algorithm && place.in_block {
                 typer.breach("E0213", "in an algorithm, `when` cannot stand inside `if`, `for` or `while`", span);
@@ -97,10 +117,13 @@ pub fn clause<'a>(typer: &mut Typer<'_, 'a>, it: Clause<'a>, place: Place) -> Ev
             let is_void = |it: &Statement| matches!(&it.kind, StatementKind::For(_, body) if body.is_empty());
             return Ok(statement.filter(|it| place.is_algorithm || !is_void(it)));
         }
-        ClauseKind::While(condition, body) => {
-            StatementKind::While(typer.expecting(condition, &Type::BOOLEAN)?, clauses(typer, body, Place { in_loop: true, ..inner })?)
+        ClauseKind::While(condition, body) => StatementKind::While(
+            typer.expecting(condition, &Type::BOOLEAN)?,
+            clauses(typer, body, Place { in_loop: true, ..inner })?,
+        ),
+        ClauseKind::Break if typer.in_function && !place.in_loop => {
+            return Err(fault("E0213", "`break` stands outside any loop", span));
         }
-        ClauseKind::Break if typer.in_function && !place.in_loop => return Err(fault("E0213", "`break` stands outside any loop", span)),
         ClauseKind::Break => {
             if !place.in_loop && typer.tree().is_hierarchical {
                 typer.breach("E0213", "`break` stands outside any loop", span);
@@ -113,11 +136,22 @@ pub fn clause<'a>(typer: &mut Typer<'_, 'a>, it: Clause<'a>, place: Place) -> Ev
     Ok(Some(Statement { kind, span }))
 }
 
-fn repeat<'a>(typer: &mut Typer<'_, 'a>, indices: &[ForIndex<'a>], body: Clauses<'a>, place: Place, span: Span) -> Evaluated<Vec<Statement>> {
+fn repeat<'a>(
+    typer: &mut Typer<'_, 'a>,
+    indices: &[ForIndex<'a>],
+    body: Clauses<'a>,
+    place: Place,
+    span: Span,
+) -> Evaluated<Vec<Statement>> {
     let Some((outer, inner)) = indices.split_first() else { return clauses(typer, body, place) };
     let (generator, body) = match outer.range {
         // The connections, which are left out, may be all that would give it a range.
-        None if !place.is_algorithm && !place.wants_connections && body.iter().all(|it| matches!(it.kind(), ClauseKind::Connect(..))) => return Ok(Vec::new()),
+        None if !place.is_algorithm
+            && !place.wants_connections
+            && body.iter().all(|it| matches!(it.kind(), ClauseKind::Connect(..))) =>
+        {
+            return Ok(Vec::new());
+        }
         _ => arrays::iterate(typer, outer, &mut |typer| repeat(typer, inner, body, place, span))?,
     };
     Ok(vec![Statement { kind: StatementKind::For(generator, body), span }])
@@ -168,7 +202,12 @@ pub fn variability(typer: &mut Typer, it: &Expr) -> Variability {
 /// The left side of an assignment (11.2.1).
 fn target<'a>(typer: &mut Typer<'_, 'a>, written: Expression<'a>, place: Place) -> Evaluated<Expr> {
     let (it, span) = (typer.expression(written)?, written.span());
-    if !is_assignable(&it) && !is_undefined(&it) || !matches!(written.kind(), ExpressionKind::Reference(_) | ExpressionKind::Index(..) | ExpressionKind::Member(..)) {
+    if !is_assignable(&it) && !is_undefined(&it)
+        || !matches!(
+            written.kind(),
+            ExpressionKind::Reference(_) | ExpressionKind::Index(..) | ExpressionKind::Member(..)
+        )
+    {
         return Err(fault("E0217", "only a variable can be assigned", span));
     }
     match root(&it).kind {
@@ -187,7 +226,12 @@ fn target<'a>(typer: &mut Typer<'_, 'a>, written: Expression<'a>, place: Place) 
 }
 
 /// `(a, , c) = f(..)` (8.3.1, 11.2.1.1).
-fn several<'a>(typer: &mut Typer<'_, 'a>, written: &[Option<Expression<'a>>], right: Expression<'a>, place: Place) -> Evaluated<StatementKind> {
+fn several<'a>(
+    typer: &mut Typer<'_, 'a>,
+    written: &[Option<Expression<'a>>],
+    right: Expression<'a>,
+    place: Place,
+) -> Evaluated<StatementKind> {
     let value = typer.expression(right)?;
     let call = match value.kind {
         ExprKind::Call(call) => *call,
@@ -201,10 +245,18 @@ fn several<'a>(typer: &mut Typer<'_, 'a>, written: &[Option<Expression<'a>>], ri
     let mut targets = Vec::new();
     for (written, output) in written.iter().zip(&outputs) {
         let it = written.map(|it| target(typer, it, place)).transpose()?;
-        if let Some(it) = it.as_ref().filter(|it| !fits(&output.ty.base, &it.ty.base) && (place.is_algorithm || !fits(&it.ty.base, &output.ty.base))) {
+        if let Some(it) = it.as_ref().filter(|it| {
+            !fits(&output.ty.base, &it.ty.base) && (place.is_algorithm || !fits(&it.ty.base, &output.ty.base))
+        }) {
             return Err(unexpected(&format!("`{}`", output.ty.base.name()), it));
         }
-        let gathered = |it: Expr| if matches!(it.kind, ExprKind::Record(_) | ExprKind::Array(_)) { convert_base(it, &output.ty.base) } else { Ok(it) };
+        let gathered = |it: Expr| {
+            if matches!(it.kind, ExprKind::Record(_) | ExprKind::Array(_)) {
+                convert_base(it, &output.ty.base)
+            } else {
+                Ok(it)
+            }
+        };
         targets.push(it.map(|it| of_rank(gathered(it)?, output.ty.rank)).transpose()?);
     }
     Ok(StatementKind::Call(targets, call))
@@ -216,7 +268,9 @@ fn alone<'a>(typer: &mut Typer<'_, 'a>, it: Expression<'a>, place: Place) -> Eva
         return Err(fault("E0213", "only a call can stand alone", it.span()));
     };
     let callee = calls::callee(typer, path, span)?;
-    if let Callee::Builtin(name @ ("assert" | "terminate" | "reinit" | "branch" | "root" | "potentialRoot" | "error")) = callee {
+    if let Callee::Builtin(name @ ("assert" | "terminate" | "reinit" | "branch" | "root" | "potentialRoot" | "error")) =
+        callee
+    {
         return operator(typer, name, &arguments, place, span);
     }
     let value = calls::apply(typer, callee, &arguments, span)?;
@@ -227,15 +281,31 @@ fn alone<'a>(typer: &mut Typer<'_, 'a>, it: Expression<'a>, place: Place) -> Eva
     })
 }
 
-fn operator<'a>(typer: &mut Typer<'_, 'a>, name: &str, arguments: Arguments<'_, 'a>, place: Place, span: Span) -> Evaluated<Option<StatementKind>> {
+fn operator<'a>(
+    typer: &mut Typer<'_, 'a>,
+    name: &str,
+    arguments: Arguments<'_, 'a>,
+    place: Place,
+    span: Span,
+) -> Evaluated<Option<StatementKind>> {
     // `Modelica.Utilities.Streams.error`, which exports do not define.
     let written = builtins::ordered(if name == "error" { "terminate" } else { name }, arguments, span)?;
     Ok(Some(match name {
-        "error" => StatementKind::Assert(number(0.0, Base::Boolean, span), typer.expecting(written[0], &Type::STRING)?, None),
+        "error" => {
+            StatementKind::Assert(number(0.0, Base::Boolean, span), typer.expecting(written[0], &Type::STRING)?, None)
+        }
         "assert" => {
-            let level = super::types::enumeration(typer, crate::instance::ClassId::of(crate::classes::Predefined::AssertionLevel))?;
-            let level = written.get(2).map(|&it| typer.expecting(it, &Type::scalar(Base::Enumeration(level)))).transpose()?;
-            StatementKind::Assert(typer.expecting(written[0], &Type::BOOLEAN)?, typer.expecting(written[1], &Type::STRING)?, level)
+            let level = super::types::enumeration(
+                typer,
+                crate::instance::ClassId::of(crate::classes::Predefined::AssertionLevel),
+            )?;
+            let level =
+                written.get(2).map(|&it| typer.expecting(it, &Type::scalar(Base::Enumeration(level)))).transpose()?;
+            StatementKind::Assert(
+                typer.expecting(written[0], &Type::BOOLEAN)?,
+                typer.expecting(written[1], &Type::STRING)?,
+                level,
+            )
         }
         "terminate" if typer.in_function => return Err(fault("E0213", "`terminate` cannot stand in a function", span)),
         "terminate" => StatementKind::Terminate(typer.expecting(written[0], &Type::STRING)?),
@@ -249,14 +319,21 @@ fn operator<'a>(typer: &mut Typer<'_, 'a>, name: &str, arguments: Arguments<'_, 
             StatementKind::Reinit(state, value)
         }
         _ if place.is_algorithm || place.is_initial || place.in_when => {
-            return Err(fault("E0213", "the connection graph cannot be built in an algorithm, an initial section or `when`", span));
+            return Err(fault(
+                "E0213",
+                "the connection graph cannot be built in an algorithm, an initial section or `when`",
+                span,
+            ));
         }
         _ if !place.wants_connections => return Ok(None),
         "branch" => StatementKind::Branch(reference(typer, written[0])?, reference(typer, written[1])?),
         "root" => StatementKind::Root(reference(typer, written[0])?, None),
         _ => {
             let priority = written.get(1).map(|&it| typer.expecting(it, &Type::INTEGER)).transpose()?;
-            StatementKind::Root(reference(typer, written[0])?, Some(priority.unwrap_or_else(|| super::integer(0, span))))
+            StatementKind::Root(
+                reference(typer, written[0])?,
+                Some(priority.unwrap_or_else(|| super::integer(0, span))),
+            )
         }
     }))
 }

@@ -30,7 +30,9 @@ pub fn of_class(typer: &mut Typer, ty: &ClassType, span: Span) -> Evaluated<Base
         Core::Predefined(Predefined::Integer) => Base::Integer,
         Core::Predefined(Predefined::Boolean) => Base::Boolean,
         Core::Predefined(Predefined::String) => Base::String,
-        Core::Predefined(Predefined::ExternalObject) => return Err(fault("E0203", "`ExternalObject` can only be extended", span)),
+        Core::Predefined(Predefined::ExternalObject) => {
+            return Err(fault("E0203", "`ExternalObject` can only be extended", span));
+        }
         Core::Predefined(predefined) => Base::Enumeration(enumeration(typer, ClassId::of(predefined))?),
         Core::Enumeration(class) => Base::Enumeration(enumeration(typer, class)?),
         Core::Structure(_) | Core::Derivative(_) => {
@@ -56,10 +58,11 @@ pub fn enumeration(typer: &mut Typer, class: ClassId) -> Evaluated<Arc<Enumerati
     let literals: Vec<String> = typer.tree().literals(class)?.into_iter().flatten().map(str::to_owned).collect();
     let name = name_of(typer, class);
     let definitions = typer.context.definitions();
-    let found = definitions.enumerations.iter().find(|known| known.literals == literals).cloned().unwrap_or_else(|| {
-        definitions.enumerations.push(Arc::new(Enumeration { name, literals }));
-        definitions.enumerations[definitions.enumerations.len() - 1].clone()
-    });
+    let found =
+        definitions.enumerations.iter().find(|known| known.literals == literals).cloned().unwrap_or_else(|| {
+            definitions.enumerations.push(Arc::new(Enumeration { name, literals }));
+            definitions.enumerations[definitions.enumerations.len() - 1].clone()
+        });
     definitions.enumeration_classes.insert(class, found.clone());
     Ok(found)
 }
@@ -138,7 +141,13 @@ pub fn field(typer: &mut Typer, component: GlobalId) -> Evaluated<Field> {
         } else if !size.text().split(|it: char| !it.is_alphanumeric() && it != '_').any(|word| is_inner(typer, word)) {
             let size = Typer::new(typer.context, scope).dimension(size);
             *known = match size.and_then(|size| typer.context.literal(&size)) {
-                Ok(size) => if let ExprKind::Number(size @ 0.0..) = size.kind { Some(size as usize) } else { None },
+                Ok(size) => {
+                    if let ExprKind::Number(size @ 0.0..) = size.kind {
+                        Some(size as usize)
+                    } else {
+                        None
+                    }
+                }
                 Err(stop) if matches!(*stop, Stop::Needs(_)) => return Err(stop),
                 Err(_) => None,
             };
