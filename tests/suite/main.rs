@@ -6,6 +6,7 @@ mod command_line;
 mod diagnostics;
 mod faults;
 mod files;
+mod functions;
 mod harness;
 mod jumps;
 mod language;
