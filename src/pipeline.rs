@@ -11,6 +11,7 @@ use crate::lower::lower;
 use crate::reduce::{Reduced, States, admit_preferred, reduce};
 use crate::regularize::{Method, Regular, Strategy, regularize};
 use crate::simplify::{Simplified, simplify};
+use crate::structure::inline_solved_calls;
 use crate::syntax::{MAX_BYTES, decode};
 
 /// The parser and the interpreter of functions recurse, as deep as the documented limits let a model nest.
@@ -74,6 +75,7 @@ pub(crate) fn analyze(
         begin("parse");
         let mut model = lower(source, &options.parameters, warnings).map_err(Failure::Plain)?;
         begin("simplify");
+        inline_solved_calls(&mut model);
         let is_simplified =
             simplifies && simplify(&mut model, warnings).map_err(Failure::Plain)? != Simplified::default();
         let failure = if is_simplified { Failure::Simplified } else { Failure::Plain };

@@ -46,6 +46,9 @@ pub struct Arena {
     pub(super) partial_callees: HashMap<(CalleeId, u32), CalleeId, FixedState>,
     pub(super) rates: Vec<Option<ExprId>>,
     pub(super) walk: Walk,
+    pub(super) inner_walk: Walk,
+    /// When the simulation starts. The derivative of a `delay` depends on it, so it is set before any is taken.
+    pub start_time: f64,
 }
 
 impl Default for Arena {
@@ -66,6 +69,8 @@ impl Default for Arena {
             partial_callees: HashMap::default(),
             rates: Vec::new(),
             walk: Walk::default(),
+            inner_walk: Walk::default(),
+            start_time: 0.0,
         };
         for op in [Op::Number(0), Op::Number(1), Op::Undefined, Op::Time] {
             arena.intern(op, &[]);

@@ -25,6 +25,8 @@ pub struct Callee {
     pub routine: Option<Arc<dyn Routine>>,
     /// The time derivative, in which `Formal(k)` is the k-th of n arguments, and `Formal(n + k)` its derivative.
     pub rate: Option<ExprId>,
+    /// The value, in `Formal(k)`, of a call that could be inlined and is kept only for the sake of `rate`.
+    pub body: Option<ExprId>,
     /// Set where this stands for another callee's partial derivative by an argument. Differentiation makes
     /// such a callee where there is no `rate`. It has no spelling until a writer declares it.
     pub partial_of: Option<(CalleeId, u32)>,
@@ -61,6 +63,7 @@ impl Arena {
             types: Vec::new(),
             routine: None,
             rate: None,
+            body: None,
             partial_of: Some((of, position)),
         });
         self.partial_callees.insert((of, position), partial);

@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use super::{Arena, ExprId, Facts, Op, Operand};
+use super::{Arena, ExprId, Facts, Op, Operand, Relation};
 use crate::linalg::{Field, Rational};
 
 impl Arena {
@@ -66,14 +66,17 @@ impl Arena {
                 let mut arguments: SmallVec<[ExprId; 4]> = operands.iter().map(|operand| operand.id).collect();
                 arguments[0] = self.rate(arguments[0]);
                 let (delayed, pace) = (self.apply(op, &arguments), self.minus(ExprId::ONE, self.rate(arguments[1])));
-                self.times(delayed, pace)
+                // Until the first value arrives, a delay holds the one from the start.
+                let start = self.float(self.start_time);
+                let arrival = self.plus(start, arguments[1]);
+                let has_arrived = self.compare(Relation::GreaterOrEqual, true, ExprId::TIME, arrival);
+                let rate = self.times(delayed, pace);
+                self.select(has_arrived, rate, ExprId::ZERO)
             }
             Op::Call(callee) if let Some(template) = self.callee(callee).rate => {
-                self.substitute(template, Facts::FORMAL, |arena, formal| match formal {
-                    Op::Formal(at) if (at as usize) < operands.len() => Some(operands[at as usize].id),
-                    Op::Formal(at) => Some(arena.rate(operands[at as usize - operands.len()].id)),
-                    _ => None,
-                })
+                let values = operands.iter().map(|operand| operand.id);
+                let arguments: Vec<ExprId> = values.clone().chain(values.map(|value| self.rate(value))).collect();
+                self.instantiate(template, &arguments)
             }
             _ => {
                 let mut terms: SmallVec<[(Rational, ExprId); 8]> = SmallVec::new();

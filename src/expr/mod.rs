@@ -6,6 +6,7 @@ mod callee;
 mod derivative;
 mod expand;
 mod function;
+mod late;
 mod node;
 mod switch;
 mod tape;

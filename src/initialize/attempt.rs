@@ -4,8 +4,8 @@ use super::blame::unmatched;
 use super::block::Block;
 use super::point::Point;
 use super::problem::Problem;
-use super::select::{self, Choice, Selection};
-use super::solve::{Pass, solve};
+use super::select::{self, Choice, Hints, Selection};
+use super::solve::{Fallback, Pass, solve};
 use super::verify::violated;
 use crate::diagnostic::Outcome;
 use crate::expr::Op;
@@ -29,12 +29,42 @@ pub(super) struct Attempt {
     pub pass: Pass,
     /// The rows that were left out and do not hold.
     pub violated: Vec<u32>,
+    pub restated: Restated,
+}
+
+/// Conditions that meet at a multiple root, and were replaced by its value.
+#[derive(Debug, Default)]
+pub(super) struct Restated {
+    pub conditions: Vec<u32>,
+    /// The completed columns that take their place.
+    pub columns: Vec<u32>,
+    /// The rows that have these as a multiple root.
+    pub rows: Vec<u32>,
 }
 
 impl Attempt {
     /// Lower is better.
-    fn flaws(&self) -> (bool, bool, bool) {
-        (self.pass.failure.is_some(), !self.violated.is_empty(), self.pass.singular.is_some())
+    fn flaws(&self) -> [bool; 4] {
+        let Pass { failure, singular, multiple, .. } = &self.pass;
+        [failure.is_some(), !self.violated.is_empty(), singular.is_some(), !multiple.is_empty()]
+    }
+
+    /// The columns of the first block that has no solution or a singular one.
+    pub fn trouble(&self) -> Option<&[u32]> {
+        let Pass { failure, singular, multiple, .. } = &self.pass;
+        let around = |column| self.selection.blocks.iter().find(|block| block.contains(column));
+        failure
+            .as_ref()
+            .map(|failure| &failure.columns)
+            .or(singular.as_ref())
+            .map(Vec::as_slice)
+            .or_else(|| around(multiple.first()?))
+    }
+
+    /// Takes another solution of the same system.
+    pub fn replace_pass(&mut self, model: &Model, problem: &Problem, pass: Pass) {
+        self.violated = violated_by(model, problem, &self.selection, &pass);
+        self.pass = pass;
     }
 
     fn completions(&self) -> Vec<(u32, Option<f64>)> {
@@ -53,15 +83,15 @@ impl Initializer<'_> {
     pub fn best(&mut self) -> Outcome<Attempt> {
         let mut best = self.attempt(None, None)?;
         let (mut latest, mut tried): (Option<Attempt>, _) = (None, Vec::new());
+        let mut pending = Vec::new();
         while tried.len() < CHOICES {
             let last = latest.as_ref().unwrap_or(&best);
-            if last.pass.failure.is_none() && last.pass.singular.is_none() {
-                break;
-            }
             tried.push(last.choice.clone());
-            let choice =
-                select::by_rank((self.model, self.structure, self.problem), &last.selection, &self.generic(last));
-            let Some(choice) = choice.filter(|choice| !tried.iter().any(|old| is_same(old, choice))) else { break };
+            if last.trouble().is_some() {
+                pending.extend(self.choices_by_rank(last).into_iter().rev());
+            }
+            pending.retain(|choice| !tried.iter().any(|old| is_same(old, choice)));
+            let Some(choice) = pending.pop().filter(|_| best.flaws() != [false; 4]) else { break };
             let next = self.attempt(Some(&choice), None)?;
             latest = if next.flaws() < best.flaws() {
                 best = next;
@@ -71,18 +101,68 @@ impl Initializer<'_> {
             };
         }
         self.problem.complete(self.model, &best.completions());
-        if best.flaws() != (false, false, false)
+        if best.flaws() != [false; 4]
             && let Some(point) = self.fit(&best)
         {
             // A fit heeds no completion, so the rank there is the one that counts.
-            let choice = select::by_rank((self.model, self.structure, self.problem), &best.selection, &point);
+            let choice =
+                select::by_rank((self.model, self.structure, self.problem), &best.selection, &point, Hints::default());
             let next = self.attempt(Some(choice.as_ref().unwrap_or(&best.choice)), Some(point))?;
             if next.flaws() < best.flaws() {
                 best = next;
             }
             self.problem.complete(self.model, &best.completions());
         }
+        if best.flaws() == [false, false, false, true] {
+            best = self.restate(&best)?.unwrap_or(best);
+            self.problem.complete(self.model, &best.completions());
+        }
         Ok(best)
+    }
+
+    /// Fixes the multiple roots of an attempt at their values, so that other tools get a regular system.
+    fn restate(&mut self, attempt: &Attempt) -> Outcome<Option<Attempt>> {
+        let Attempt { selection, pass, .. } = attempt;
+        let mut columns: Vec<u32> = self.roots(attempt).into_iter().map(|(_, column)| column).collect();
+        columns.dedup();
+        let first = [&pass.multiple[..], &attempt.choice.completed].concat();
+        let hints = Hints { first: &first, ..Hints::default() };
+        let Some(choice) = select::by_rank((self.model, self.structure, self.problem), selection, &pass.point, hints)
+        else {
+            return Ok(None);
+        };
+        let mut next = self.attempt(Some(&choice), Some(pass.point.clone()))?;
+        columns.retain(|column| next.choice.completed.contains(column));
+        let conditions = self.problem.conditions().filter(|&row| selection.has(row) && !next.selection.has(row));
+        let rows = columns.iter().map(|&column| selection.row(column)).filter(|&row| row < self.problem.originals.end);
+        next.restated = Restated { conditions: conditions.collect(), rows: rows.collect(), columns };
+        Ok((next.flaws() == [false; 4]).then_some(next))
+    }
+
+    /// Each multiple root of an attempt, after each of the user's conditions that it rests on.
+    fn roots(&self, Attempt { selection, pass, .. }: &Attempt) -> Vec<(u32, u32)> {
+        let mut roots = Vec::new();
+        for &column in &pass.multiple {
+            let sources =
+                selection.upstream(self.problem, &[selection.row(column)]).into_iter().map(|it| selection.row(it));
+            roots.extend(sources.filter(|row| self.problem.conditions().contains(row)).map(|row| (row, column)));
+        }
+        roots
+    }
+
+    /// The best choices by the rank at an attempt's point. A condition at a multiple root has no rank there, but is
+    /// kept unless the user's other conditions can take its place.
+    fn choices_by_rank(&self, attempt: &Attempt) -> Vec<Choice> {
+        let (problem, selection, point) = (&*self.problem, &attempt.selection, self.generic(attempt));
+        let roots = self.roots(attempt);
+        let by_rank = |roots| {
+            select::by_rank((self.model, self.structure, problem), selection, &point, Hints { roots, first: &[] })
+        };
+        let mut choices: Vec<Choice> = by_rank(&[]).into_iter().collect();
+        choices.extend((!roots.is_empty()).then(|| by_rank(&roots)).flatten());
+        let fewest = choices.iter().map(|choice| choice.completed.len()).min();
+        choices.retain(|choice| Some(choice.completed.len()) == fewest);
+        choices
     }
 
     fn guesses(&self) -> Point {
@@ -106,11 +186,9 @@ impl Initializer<'_> {
         let (model, problem) = (&*self.model, &*self.problem);
         let selection = Selection::new(problem, matching);
         let reguess = fitted.is_none();
-        let pass = solve(model, problem, &selection, fitted.unwrap_or(guesses), reguess);
-        let left_out = (problem.conditions().start..problem.originals.end).filter(|&row| !selection.has(row));
-        let left_out: Vec<u32> = left_out.filter(|_| pass.failure.is_none()).collect();
-        let violated = violated(model, problem, &pass.point, &left_out);
-        Ok(Attempt { choice, fixed_at, selection, pass, violated })
+        let pass = solve(model, problem, &selection, fitted.unwrap_or(guesses), Fallback::Stop { reguess });
+        let violated = violated_by(model, problem, &selection, &pass);
+        Ok(Attempt { choice, fixed_at, selection, pass, violated, restated: Restated::default() })
     }
 
     /// The point of an attempt, with what it did not solve moved at random: guesses are often degenerate.
@@ -133,7 +211,7 @@ impl Initializer<'_> {
     /// It finds the branch that a redundant condition asks for, and values for states whose `start` cannot be met.
     fn fit(&self, attempt: &Attempt) -> Option<Point> {
         let (model, problem, selection) = (&*self.model, &*self.problem, &attempt.selection);
-        let stuck = attempt.pass.failure.as_ref().map(|failure| &failure.columns).or(attempt.pass.singular.as_ref());
+        let stuck = attempt.trouble();
         let mut rows = attempt.violated.clone();
         rows.extend(stuck.into_iter().flatten().map(|&column| selection.row(column)));
         let mut columns = selection.upstream(problem, &rows);
@@ -176,6 +254,13 @@ impl Initializer<'_> {
         }
         None
     }
+}
+
+/// The rows that are left out and do not hold, if the pass has come to its end.
+fn violated_by(model: &Model, problem: &Problem, selection: &Selection, pass: &Pass) -> Vec<u32> {
+    let left_out = (problem.conditions().start..problem.originals.end).filter(|&row| !selection.has(row));
+    let left_out: Vec<u32> = left_out.filter(|_| pass.failure.is_none()).collect();
+    violated(model, problem, &pass.point, &left_out)
 }
 
 fn is_same(one: &Choice, other: &Choice) -> bool {

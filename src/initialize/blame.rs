@@ -1,6 +1,6 @@
 //! Diagnostics of the initialization: which lines are at fault, in the user's names.
 
-use super::attempt::Attempt;
+use super::attempt::{Attempt, Restated};
 use super::problem::Problem;
 use super::sensitivity::Sensitivity;
 use super::solve::{Cause, Failure};
@@ -182,6 +182,27 @@ impl Blame<'_> {
             .help("start a little to one side, such as with a small flow in place of none")
     }
 
+    /// The warning for a model that is singular or undefined at the start time, and regular just after it.
+    pub fn limit(&self, singularities: &[Singularity]) -> Diagnostic {
+        let Attempt { selection, pass, .. } = self.attempt;
+        let columns = singularities.iter().flat_map(|singularity| &singularity.columns).chain(&pass.stuck);
+        let names = self.names(columns.copied());
+        let rows = singularities.iter().flat_map(|singularity| singularity.rows.iter().copied());
+        let rows = rows.chain(pass.stuck.iter().map(|&column| selection.row(column)));
+        let message =
+            format!("the model is singular at the start time alone, so {} starts from its limit", name_list(&names));
+        let message = if names.len() == 1 {
+            message
+        } else {
+            message.replace(" starts from its limit", " start from their limits")
+        };
+        Diagnostic::warning("W0416", message)
+            .labels(self.places(rows), "singular or undefined at the start, and regular just after it")
+            .note("a solver that evaluates these equations or their Jacobian at the start time may fail")
+            .variables(names)
+            .help("start a little away from this point, or round the equation off there")
+    }
+
     /// The errors for the rows that were left out and do not hold.
     pub fn conflicts(&self) -> Vec<Diagnostic> {
         let (problem, Attempt { selection, pass, violated, .. }) = (self.problem, self.attempt);
@@ -222,6 +243,14 @@ impl Blame<'_> {
             })
             .collect();
         causes.extend(selection.upstream(problem, &switching).into_iter().map(|column| selection.row(column)));
+        // Nor does a multiple root.
+        let multiple = &self.attempt.pass.multiple;
+        if !multiple.is_empty() {
+            let sources = selection.upstream(problem, &[row]);
+            let roots = multiple.iter().filter(|column| sources.contains(column));
+            let roots: Vec<u32> = roots.map(|&column| selection.row(column)).collect();
+            causes.extend(selection.upstream(problem, &roots).into_iter().map(|column| selection.row(column)));
+        }
         let (mut others, ties): (Vec<u32>, Vec<u32>) = causes.iter().partition(|&&row| problem.is_condition(row));
         let places = self.places(others.iter().copied());
         others.push(row);
@@ -250,7 +279,10 @@ impl Blame<'_> {
     /// The warning for the freedoms that the user's conditions leave open. A `pre` is fixed without a word.
     pub fn missing(&self) -> Option<Diagnostic> {
         let (problem, Attempt { selection, pass, fixed_at, .. }) = (self.problem, self.attempt);
-        let is_told = |&at: &usize| !matches!(problem.unknowns.symbol(problem.completed[at]), Op::Pre(_));
+        let is_told = |&at: &usize| {
+            let column = problem.completed[at];
+            !matches!(problem.unknowns.symbol(column), Op::Pre(_)) && !self.attempt.restated.columns.contains(&column)
+        };
         let told = (0..problem.completed.len()).filter(is_told);
         let rows: Vec<u32> = told.clone().map(|at| problem.completions().start + at as u32).collect();
         let columns: Vec<u32> = told.clone().map(|at| problem.completed[at]).collect();
@@ -294,6 +326,7 @@ impl Blame<'_> {
     fn surplus_near(&self, rows: &[u32]) -> Vec<u32> {
         let problem = self.problem;
         let mut surplus: Vec<u32> = problem.conditions().filter(|&row| !self.attempt.selection.has(row)).collect();
+        surplus.retain(|row| !self.attempt.restated.conditions.contains(row));
         if !surplus.is_empty() {
             // A variable and its derivatives belong together, though no row need hold them both.
             let root = |&column: &u32| match problem.unknowns.symbol(column) {
@@ -308,19 +341,41 @@ impl Blame<'_> {
         surplus
     }
 
+    /// The warning for conditions that were replaced by the value of their multiple root, if there are any.
+    pub fn restated(&self) -> Option<Diagnostic> {
+        let Restated { conditions, columns, rows } = &self.attempt.restated;
+        (!columns.is_empty()).then(|| {
+            let names = self.names(columns.iter().copied());
+            let values = self.assignments(columns.iter().map(|&column| self.problem.unknowns.symbol(column)));
+            let ties = rows.iter().copied().filter(|row| !conditions.contains(row));
+            Diagnostic::warning(
+                "W0413",
+                format!("the initial conditions give {} as a multiple root", name_list(&names)),
+            )
+            .labels(self.places(conditions.iter().copied()), format!("replaced by {values}, which a solver can use"))
+            .labels(self.places(ties), "the slope of this vanishes there")
+            .note("the model itself is regular at this point")
+            .variables(names)
+            .help("state the condition so that it is a simple root, such as `x = 0` for `x^2 = 0`")
+        })
+    }
+
     /// The warning for conditions that hold, but at a point where their Jacobian is singular.
     pub fn degenerate(&self, columns: &[u32]) -> Diagnostic {
         let rows: Vec<u32> = columns.iter().map(|&column| self.attempt.selection.row(column)).collect();
         let names = self.names(columns.iter().copied());
-        let message = format!(
-            "the initialization is singular at its solution, so {} may be imprecise or not unique",
-            name_list(&names)
-        );
+        let message = match self.attempt.pass.singular {
+            Some(_) => {
+                format!("the initialization is singular at its solution, so {} may not be unique", name_list(&names))
+            }
+            None => format!("the initial conditions give {} as a multiple root", name_list(&names)),
+        };
         self.with_sources(
             Diagnostic::warning("W0413", message).variables(names),
             &rows,
             "the slope of this vanishes there",
         )
+        .note("the model itself is regular there, but a tool that solves the initial equations again may fail")
         .help("state the condition so that it is a simple root, such as `x = 0` for `x^2 = 0`")
     }
 

@@ -7,7 +7,10 @@
 mod attempt;
 mod blame;
 mod block;
+mod guards;
 mod guess;
+mod limit;
+mod multiple;
 mod point;
 mod problem;
 mod search;
@@ -26,6 +29,7 @@ use attempt::{Attempt, Initializer};
 use blame::Blame;
 use point::Point;
 use problem::{Problem, beyond};
+use verify::Singularity;
 
 use crate::diagnostic::{Diagnostic, Outcome};
 use crate::expr::Op;
@@ -36,6 +40,7 @@ use crate::structure::Structure;
 /// Finds the start values. Free parameters get theirs in the model. If a condition that is kept holds a derivative
 /// that the offsets do not provide, they are raised.
 pub fn initialize(regular: &mut Regular, warnings: &mut Vec<Diagnostic>) -> Outcome<Start> {
+    let is_local = regular.is_local();
     let Regular { model, structure, originals, .. } = regular;
     let is_replaced = |&(at, original): &(usize, &Equation)| {
         model.equations.get(at).is_none_or(|now| now.residual != original.residual)
@@ -47,8 +52,18 @@ pub fn initialize(regular: &mut Regular, warnings: &mut Vec<Diagnostic>) -> Outc
     let working = raised.as_ref().unwrap_or(structure);
 
     let mut problem = Problem::new(model, working, &structure.q, &replaced)?;
-    let attempt = Initializer { model, structure: working, problem: &mut problem }.best()?;
-    judge(&Blame { model, problem: &problem, attempt: &attempt }, working, warnings)?;
+    let mut attempt = Initializer { model, structure: working, problem: &mut problem }.best()?;
+    let mut singularities = singularities_at(model, working, &problem, &attempt);
+    let is_stuck = attempt.pass.failure.is_some() || singularities.iter().any(|it| !it.is_switching);
+    // After a local repair, the singular point may be the repair's, and another method may have none.
+    let limit =
+        (is_stuck && !is_local).then(|| limit::from_the_right(model, working, &mut problem, &attempt)).flatten();
+    let is_limit = limit.is_some();
+    if let Some(pass) = limit {
+        attempt.replace_pass(model, &problem, pass);
+        singularities = singularities_at(model, working, &problem, &attempt);
+    }
+    judge(&Blame { model, problem: &problem, attempt: &attempt }, singularities, is_limit, warnings)?;
 
     let kept = problem.conditions().chain(problem.completions()).filter(|&row| attempt.selection.has(row));
     let kept: Vec<u32> = kept.collect();
@@ -58,6 +73,8 @@ pub fn initialize(regular: &mut Regular, warnings: &mut Vec<Diagnostic>) -> Outc
             *structure = needed;
         }
     }
+    guards::assert_surplus(model, &structure.q, &problem, &attempt);
+    guards::define_limits(model, &mut problem, &attempt);
     Ok(conclude(model, structure, problem, attempt, kept))
 }
 
@@ -71,24 +88,43 @@ fn unsolved(point: &Point) -> Vec<u32> {
     (0..point.values.len() as u32).filter(|&column| point.value(column).is_nan()).collect()
 }
 
-/// Refuses the best attempt, or accepts it with the warnings that it deserves.
-fn judge(blame: &Blame, structure: &Structure, warnings: &mut Vec<Diagnostic>) -> Outcome<()> {
+fn singularities_at(model: &Model, structure: &Structure, problem: &Problem, attempt: &Attempt) -> Vec<Singularity> {
+    match attempt.pass.failure {
+        None => verify::singularities(model, structure, problem, &attempt.selection, &attempt.pass),
+        Some(_) => Vec::new(),
+    }
+}
+
+/// Refuses the best attempt, or accepts it with the warnings that it deserves. `is_limit` says that the model is
+/// regular just after the start.
+fn judge(
+    blame: &Blame,
+    singularities: Vec<Singularity>,
+    is_limit: bool,
+    warnings: &mut Vec<Diagnostic>,
+) -> Outcome<()> {
     let &Blame { model, problem, attempt } = blame;
     if let Some(failure) = &attempt.pass.failure {
         return Err(blame.failure(failure).into());
     }
-    let singularities = verify::singularities(model, structure, problem, attempt);
-    if let Some(singularity) = singularities.iter().find(|singularity| !singularity.is_switching) {
-        return Err(blame.singular(&singularity.rows, &singularity.columns).into());
-    }
-    if !attempt.violated.is_empty() {
-        return Err(blame.conflicts());
+    let (switching, singular): (Vec<_>, Vec<_>) = singularities.into_iter().partition(|it| it.is_switching);
+    // A value that the model leaves open may be what violates a condition, so then the model is at fault first.
+    let is_determined = attempt.pass.singular.is_none() || is_limit;
+    match singular.first().filter(|_| !is_limit) {
+        Some(first) if attempt.violated.is_empty() || !is_determined => {
+            return Err(blame.singular(&first.rows, &first.columns).into());
+        }
+        _ if !attempt.violated.is_empty() => return Err(blame.conflicts()),
+        _ => {}
     }
     warnings.extend(blame.missing());
-    warnings.extend(match &singularities[..] {
-        [] => attempt.pass.singular.as_ref().map(|columns| blame.degenerate(columns)),
-        switching => Some(blame.switching(switching)),
-    });
+    warnings.extend(blame.restated());
+    if is_limit {
+        warnings.push(blame.limit(&singular));
+    } else if switching.is_empty() {
+        warnings.extend(attempt.trouble().map(|columns| blame.degenerate(columns)));
+    }
+    warnings.extend((!switching.is_empty()).then(|| blame.switching(&switching)));
     let unsolved = unsolved(&attempt.pass.point);
     warnings.extend((!unsolved.is_empty()).then(|| blame.unsolved(&unsolved)));
     warnings.extend(verify::bounds(model, problem, &attempt.pass.point));

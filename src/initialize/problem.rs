@@ -89,6 +89,7 @@ impl Problem {
             });
             staged.push(std::iter::once(*equation).chain(derivatives));
         }
+        let staged = inline_late(model, staged);
         let mut others = definitions(model);
         let mut append = |equations: &[Equation]| {
             let first = (staged.items().len() + others.len()) as u32;
@@ -194,6 +195,22 @@ impl Problem {
     pub fn places(&self, model: &Model, rows: impl IntoIterator<Item = u32>) -> Vec<Span> {
         model.sources(rows.into_iter().map(|row| self.equation(row).origin))
     }
+}
+
+/// Inlines the calls that were kept for their `derivative` annotations, now that all derivatives are taken.
+fn inline_late(model: &mut Model, staged: Lists<Equation>) -> Lists<Equation> {
+    let calls = |model: &Model, equation: &Equation| model.arena.has(equation.residual, Facts::CALL);
+    let calling = staged.items().iter().filter(|equation| calls(model, equation));
+    let mut sides: Vec<ExprId> = calling.flat_map(|equation| [equation.residual, equation.left]).collect();
+    if sides.is_empty() {
+        return staged;
+    }
+    model.arena.inline_calls(&mut sides, |_, _| true);
+    let mut sides = sides.chunks(2);
+    staged.map(|equation| match calls(model, equation).then(|| sides.next()).flatten() {
+        Some(&[residual, left]) => Equation { residual, left, ..*equation },
+        _ => *equation,
+    })
 }
 
 fn blend(model: &mut Model, residuals: &[ExprId]) -> Vec<(u32, ExprId)> {

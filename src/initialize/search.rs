@@ -2,6 +2,7 @@
 
 use super::block::Block;
 use super::guess::Guesser;
+use super::multiple::isolate;
 use crate::expr::{Evaluator, Facts};
 use crate::linalg::{Damping, Equations, Newton, Random, least_squares};
 
@@ -18,6 +19,8 @@ const RESTARTS: (u32, u32) = (60, 8);
 pub(super) enum Grade {
     Failed,
     Singular,
+    /// Singular, but with no other root nearby. It has the column that is least sure.
+    Multiple(u32),
     OutOfBounds,
     Solved,
 }
@@ -67,7 +70,12 @@ impl Search {
         self.nominal.clear();
         self.nominal.extend(block.columns.iter().map(|&column| block.point.nominal[column as usize]));
         if !is_affine {
-            return self.search(block);
+            return match self.search(block) {
+                Grade::Singular => {
+                    isolate(block, &mut self.newton, &self.nominal).map_or(Grade::Singular, Grade::Multiple)
+                }
+                grade => grade,
+            };
         }
         self.x.clone_from(&self.starts);
         let grade = self.finish(block, Damping::Domain, 12);

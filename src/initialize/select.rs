@@ -23,6 +23,15 @@ pub(super) struct Choice {
     pub completed: Vec<u32>,
 }
 
+/// What a choice by rank cannot see in the Jacobian.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Hints<'a> {
+    /// Conditions, each with a column that it fixes as a multiple root.
+    pub roots: &'a [(u32, u32)],
+    /// The columns to fix before any other.
+    pub first: &'a [u32],
+}
+
 /// A square system: a row for each column, and the order of solving.
 #[derive(Debug)]
 pub(super) struct Selection {
@@ -171,6 +180,7 @@ pub(super) fn by_rank(
     (model, structure, problem): (&Model, &Structure, &Problem),
     selection: &Selection,
     point: &Point,
+    Hints { roots, first }: Hints,
 ) -> Option<Choice> {
     let (required, is_left_out) = rows_that_matter(structure, problem);
     let rows: Vec<u32> = required.iter().map(|entry| entry.1).chain(problem.conditions()).collect();
@@ -200,10 +210,14 @@ pub(super) fn by_rank(
     if !required.iter().zip(&mut gradients).all(|(&(stage, _), gradient)| insert(gradient, stage)) {
         return None;
     }
-    let kept: Vec<bool> = gradients.map(|gradient| insert(gradient, NONE)).collect();
+    let is_independent = |(row, gradient)| {
+        insert(gradient, NONE)
+            || roots.iter().any(|&(condition, column)| condition == row && insert(&[(column, Noisy::one())], NONE))
+    };
+    let kept: Vec<bool> = problem.conditions().zip(gradients).map(is_independent).collect();
     let missing = jacobian.width - problem.required().len() - kept.iter().filter(|&&kept| kept).count();
     let candidates = candidates(model, structure, problem);
-    let offered = candidates.items().iter().copied().filter(|&column| !is_left_out[column as usize]);
+    let offered = first.iter().chain(candidates.items()).copied().filter(|&column| !is_left_out[column as usize]);
     let completed = offered.filter(|&column| insert(&[(column, Noisy::one())], NONE)).take(missing).collect();
     (fill <= budget).then_some(Choice { kept, completed })
 }

@@ -13,6 +13,9 @@ use crate::linalg::{Equations, Noisy, Random, Real};
 /// How often the continuous part of a mixed block is solved at most.
 const ROUNDS: usize = 200;
 
+/// The relative error of a value that is an extrapolated limit.
+const LIMIT_ERROR: f64 = 1e-7;
+
 /// Why a block has no solution.
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Cause {
@@ -37,10 +40,26 @@ pub(super) struct Pass {
     pub point: Point,
     /// For each block that was passed, whether it was solved at once and is regular at its solution.
     pub is_regular: Vec<bool>,
-    /// The columns of the first block that is singular at its solution.
+    /// The columns of the first block that is singular at its solution, and may have others beside it.
     pub singular: Option<Vec<u32>>,
+    /// For each block that has a multiple root, its column that is least sure.
+    pub multiple: Vec<u32>,
+    /// The columns that have their values from the [`Fallback`].
+    pub stuck: Vec<u32>,
     /// The block at which the pass stopped.
     pub failure: Option<Failure>,
+}
+
+/// What becomes of a block of the model's own equations that does not determine its columns.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Fallback<'a> {
+    /// If it has no solution, the pass stops. With `reguess`, the guesses that are expressions follow the values that
+    /// are found on the way.
+    Stop { reguess: bool },
+    /// If it has no solution, its columns become NaN.
+    Undefined,
+    /// Its columns take these values. The pass stops if one has none.
+    Limits(&'a [Option<f64>]),
 }
 
 struct Solver<'a> {
@@ -50,26 +69,50 @@ struct Solver<'a> {
     evaluator: Evaluator,
 }
 
-/// Solves the selected rows from the guesses in `point`. With `reguess`, those that are expressions follow the
-/// values that are found on the way.
-pub(super) fn solve(model: &Model, problem: &Problem, selection: &Selection, point: Point, reguess: bool) -> Pass {
+/// Solves the selected rows from the guesses in `point`.
+pub(super) fn solve(model: &Model, problem: &Problem, selection: &Selection, point: Point, fallback: Fallback) -> Pass {
+    let reguess = fallback == Fallback::Stop { reguess: true };
     let (search, evaluator) = Default::default();
     let mut solver = Solver { block: Block::new(model, problem, point), selection, search, evaluator };
     if reguess {
         solver.guess_from_surplus();
     }
     let (mut is_regular, mut singular, mut failure) = (Vec::with_capacity(selection.blocks.len()), None, None);
+    let (mut multiple, mut stuck) = (Vec::new(), Vec::new());
     for columns in selection.blocks.iter() {
         if reguess {
             solver.renew_guesses(columns);
         }
         let is_mixed = columns.iter().any(|&column| problem.unknowns.is_countable(model, column))
             && (columns.len() > 1 || problem.weak[selection.row(columns[0]) as usize].contains(&columns[0]));
-        match if is_mixed { solver.settle(columns) } else { solver.solve(columns) } {
+        let result = if is_mixed { solver.settle(columns) } else { solver.solve(columns) };
+        let is_own = || !columns.iter().any(|&column| problem.is_condition(selection.row(column)));
+        let given = match (fallback, &result) {
+            (Fallback::Undefined, Err(_)) if is_own() => Some(vec![Some(f64::NAN); columns.len()]),
+            (Fallback::Limits(limits), Err(_) | Ok(Grade::Singular)) if is_own() => {
+                Some(columns.iter().map(|&column| limits[column as usize]).collect())
+            }
+            _ => None,
+        };
+        if let Some(given) = given {
+            let Some(values) = given.into_iter().collect::<Option<Vec<f64>>>() else {
+                failure = Some(Failure { columns: columns.to_vec(), cause: Cause::Undefined });
+                break;
+            };
+            for (&column, value) in columns.iter().zip(values) {
+                solver.block.point.values[column as usize] = Noisy::new(value, LIMIT_ERROR * value);
+            }
+            stuck.extend_from_slice(columns);
+            is_regular.push(false);
+            continue;
+        }
+        match result {
             Ok(grade) => {
-                is_regular.push(grade > Grade::Singular && !is_mixed);
-                if grade == Grade::Singular {
-                    singular.get_or_insert_with(|| columns.to_vec());
+                is_regular.push(grade >= Grade::OutOfBounds && !is_mixed);
+                match grade {
+                    Grade::Singular => _ = singular.get_or_insert_with(|| columns.to_vec()),
+                    Grade::Multiple(column) => multiple.push(column),
+                    _ => {}
                 }
                 columns.iter().for_each(|&column| solver.block.point.is_informed[column as usize] = true);
             }
@@ -79,7 +122,7 @@ pub(super) fn solve(model: &Model, problem: &Problem, selection: &Selection, poi
             }
         }
     }
-    Pass { point: solver.block.point, is_regular, singular, failure }
+    Pass { point: solver.block.point, is_regular, singular, multiple, stuck, failure }
 }
 
 impl Solver<'_> {

@@ -14,12 +14,16 @@ struct Solved {
 }
 
 impl Solved {
+    fn value(&mut self, name: &str) -> f64 {
+        let unknowns = self.start.system(&mut self.model).unknowns;
+        let symbol = unknowns.iter().find(|&&symbol| self.model.symbol_name(symbol) == name).expect(name);
+        self.start.value(&self.model, *symbol)
+    }
+
     #[track_caller]
     fn assert_values(&mut self, expected: &[(&str, f64)]) {
-        let unknowns = self.start.system(&mut self.model).unknowns;
         for &(name, wanted) in expected {
-            let symbol = unknowns.iter().find(|&&symbol| self.model.symbol_name(symbol) == name).expect(name);
-            let found = self.start.value(&self.model, *symbol);
+            let found = self.value(name);
             assert!((found - wanted).abs() <= 1e-12 * wanted.abs() + 1e-30, "{name} is {found}, not {wanted}");
         }
     }
@@ -213,14 +217,79 @@ fn homotopy_chooses_among_solutions() {
 fn a_jacobian_that_is_singular_at_the_start_is_refused() {
     for body in [
         "Real x(start = 0, fixed = true); equation x*der(x) = x;",
-        "Real x(start = 0, fixed = true), y; equation der(x) = y + 1; y^3 = x;",
+        "Real x(start = 0, fixed = true), y; equation der(x) = y; y^3 = x;",
+        "Real y, rate; equation y^3 = time; rate = der(y);",
+        "Real y; equation time*y = sqrt(time);",
         "Real x(start = 1, fixed = true), y(start = 3); equation der(x) = y; y^2 - 2*y + x = 0;",
-        "Real x(start = 0.1, fixed = true), z, y; equation der(x) = y; z = 3*x - 0.3; z*y = z;",
+        "Real x(start = 0.1, fixed = true), z, y; equation der(x) = z*y; z = 3*x - 0.3; z*y = z;",
         "Real x(start = 3, fixed = true), a, b; equation der(x) = a; 0.1*x*a + 0.3*b = 1; a + b = 2;",
     ] {
         assert_eq!(refused(body).code, "E0403", "{body}");
     }
     assert!(solved("Real x(start = 1e-9, fixed = true); equation x*der(x) = x;").warnings.is_empty());
+}
+
+#[test]
+fn conditions_at_a_double_root_are_replaced_by_its_value() {
+    for (length, height) in [(1.0, 0.0), (0.7, 0.0), (0.7, 0.3), (130.0, -41.7), (3e-3, 1e-3)] {
+        for (guess, speed) in [(0.1, "der(y) = -2;"), (0.0, "der(y) = -2;"), (-3.0, ""), (0.1, "der(x) = 0;")] {
+            let guess = height + guess * length;
+            let body = format!(
+                "Real x(start = {length}, fixed = true), y(start = {guess}, nominal = {length}), pull;
+                initial equation {speed}
+                equation der(der(x)) = -pull*x; der(der(y)) = -pull*(y - ({height})) - 10;
+                x^2 + (y - ({height}))^2 = {length}^2;"
+            );
+            let mut level = solved(&body);
+            level.assert_values(&[("x", length), ("y", height)]);
+            let is_complete = speed.contains("der(y)");
+            assert_eq!(level.codes(), if is_complete { &["W0413"][..] } else { &["W0410", "W0413"] }, "{body}");
+            assert!(is_complete || level.warnings[0].variables == ["der(y)"], "{body}");
+        }
+    }
+    solved("Real x(start = 1); initial equation sin(x) = 1; equation der(x) = -x;")
+        .assert_values(&[("x", std::f64::consts::FRAC_PI_2)]);
+}
+
+#[test]
+fn conditions_that_conflict_at_a_double_root_are_not_called_singular() {
+    for (declarations, conditions) in [
+        ("x(start = 1, fixed = true), y(start = 1, fixed = true)", ""),
+        ("x(start = 1, fixed = true), y(start = 1, fixed = true)", "der(x) = 1;"),
+        ("x(start = 1, fixed = true), y(start = 0.1)", "der(x) = 1;"),
+    ] {
+        assert_eq!(refused(&pendulum(declarations, conditions)).code, "E0401", "{declarations} {conditions}");
+    }
+}
+
+#[test]
+fn a_model_that_is_singular_at_the_start_alone_starts_from_its_limit() {
+    for (body, name, limit) in [
+        ("Real h(start = 1, fixed = true), q; equation der(h) = -q; q*abs(q) = h - 1 + time;", "q", 0.0),
+        ("Real x(start = 0, fixed = true), y(start = 2); equation der(x) = y + 1; y^3 = x;", "y", 0.0),
+        ("Real x, v, q; initial equation x = 1; v = 0; equation der(x) = v; der(v) = 2; q*abs(q) = x - 1;", "q", 0.0),
+        ("Real a, b; equation a*abs(a) + b*abs(b) = time; a*abs(a) = 2*b*abs(b);", "b", 0.0),
+        ("Real y; equation y = sin(3*time)/time;", "y", 3.0),
+        ("Real y; equation time*y = exp(2*time) - 1;", "y", 2.0),
+        ("Real e(start = 0, fixed = true), mean; equation der(e) = 4 + time; mean = e/time;", "mean", 4.0),
+        (
+            "Real a, r, u; initial equation a = 0; equation der(a) = 3 - a; r = sqrt(a^2 + (4*time)^2); u = der(r);",
+            "u",
+            5.0,
+        ),
+        (
+            "Real a, c; initial equation a = 0; equation der(a) = 1e9*(1 - a); c = a/sqrt(a^2 + (1e9*time)^2);",
+            "c",
+            0.5f64.sqrt(),
+        ),
+    ] {
+        let mut stuck = solved(body);
+        assert_eq!(stuck.codes(), ["W0416"], "{body}");
+        let found = stuck.value(name);
+        assert!((found - limit).abs() <= 1e-6 * limit, "{name} is {found} in {body}");
+    }
+    assert_eq!(refused("Real y; equation y = cos(time)/time;").code, "E0404");
+    assert_eq!(refused("Real y; equation y = log(time);").code, "E0404");
 }
 
 #[test]

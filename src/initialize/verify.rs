@@ -1,9 +1,10 @@
 //! Checks of a solved point: the rows that were left out, the system Jacobian, bounds and assertions.
 
-use super::attempt::Attempt;
 use super::blame::{Blame, shown};
 use super::point::Point;
 use super::problem::Problem;
+use super::select::Selection;
+use super::solve::Pass;
 use crate::diagnostic::{Diagnostic, Outcome, SHOWN, name_list};
 use crate::expr::{Evaluator, Facts, Op, Walk};
 use crate::graph::NONE;
@@ -60,15 +61,15 @@ fn is_switching(model: &Model, problem: &Problem, point: &Point, rows: &[u32]) -
     })
 }
 
-/// The blocks of the system Jacobian that are singular at the initial point, up to the first that is not switching.
+/// The blocks of the system Jacobian that are singular at the initial point.
 pub(super) fn singularities(
     model: &Model,
     structure: &Structure,
     problem: &Problem,
-    attempt: &Attempt,
+    selection: &Selection,
+    pass: &Pass,
 ) -> Vec<Singularity> {
     let mut found = Vec::new();
-    let Attempt { selection, pass, .. } = attempt;
     let mut solved_in = vec![NONE; problem.unknowns.len()];
     for ((columns, _), block) in selection.blocks.iter().zip(&pass.is_regular).zip(0..).filter(|((_, is), _)| **is) {
         columns.iter().for_each(|&column| solved_in[column as usize] = block);
@@ -105,9 +106,6 @@ pub(super) fn singularities(
                 wide.dependent_columns().map(|at| top_column(structure.matching.column_of[equations[at] as usize]));
             let is_switching = is_switching(model, problem, point, &rows);
             found.push(Singularity { rows, columns: columns.collect(), is_switching });
-            if !is_switching {
-                break;
-            }
         }
     }
     found

@@ -57,6 +57,33 @@ impl Lowerer<'_> {
         })
     }
 
+    /// Each scalar of the first outputs, in the placeholders of `Callee::body`, if the rule leaves out the derivative
+    /// of an input and the function can be inlined.
+    pub(super) fn bodies(
+        &mut self,
+        class: ClassId,
+        rule: &DerivativeRule,
+        inputs: &[Value],
+        wanted: usize,
+        span: Span,
+    ) -> Vec<ExprId> {
+        let is_complete = rule.differentiated.len() == inputs.iter().filter(|input| is_real(input)).count();
+        if is_complete || !matches!(self.library[class].kind, super::library::Kind::Function) {
+            return Vec::new();
+        }
+        let mut next = 0;
+        let mut formal = |scalar: Scalar| {
+            next += 1;
+            Ok::<_, Infallible>(Scalar { id: self.model.arena.symbol(Op::Formal(next - 1)), ..scalar })
+        };
+        let Ok(formals) = inputs.iter().map(|input| input.map(&mut formal)).collect::<Result<Vec<_>, _>>();
+        let first_check = self.checks.len();
+        let outputs = self.inside(class, |this| this.run_function(class, &formals, span));
+        let has_checks = !self.checks.split_off(first_check).is_empty();
+        let outputs = outputs.ok().filter(|_| !has_checks).unwrap_or_default();
+        scalars(outputs.iter().take(wanted)).iter().map(|scalar| scalar.id).collect()
+    }
+
     /// The time derivative of each Real scalar of the first outputs, in the placeholders of `Callee::rate`.
     pub(super) fn rates(
         &mut self,

@@ -209,6 +209,7 @@ impl<'a> Lowerer<'a> {
         self.declare_all(class, overrides);
         self.modify_all(class);
         self.attempt(|this| this.experiment(id));
+        self.model.arena.start_time = self.model.experiment.start();
         self.renew_budget();
         class.sections.iter().for_each(|section| self.section(section));
         if self.faults.is_empty() {

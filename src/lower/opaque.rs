@@ -82,6 +82,7 @@ impl<'a> Lowerer<'a> {
                 types: Vec::new(),
                 routine,
                 rate: None,
+                body: None,
                 partial_of: None,
             })
         });
@@ -200,6 +201,8 @@ impl<'a> Lowerer<'a> {
 
         let reals = callees.iter().filter(|callee| callee.2 == Type::Real);
         if let Some(rule) = rule.filter(|_| wanted > 0 && callees.iter().any(|callee| callee.1)) {
+            let bodies = self.bodies(class, &rule, inputs, wanted, span);
+            callees.iter().zip(bodies).for_each(|(it, body)| self.model.arena.callee_mut(it.0).body = Some(body));
             let rates = self.rates(&rule, inputs, blanks.iter().filter(|blank| is_real(blank)).count(), span)?;
             if rates.len() == reals.clone().count() {
                 reals.zip(rates).for_each(|(callee, rate)| self.model.arena.callee_mut(callee.0).rate = Some(rate));

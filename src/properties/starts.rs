@@ -22,7 +22,7 @@ fn check(name: &str, bytes: Vec<u8>) -> Option<(usize, usize)> {
     let orders = symbols
         .into_iter()
         .filter_map(|it| if let Op::Variable(id, order) = it { Some((id, order.into())) } else { None });
-    regular.structure = regular.structure.raised(&regular.model, orders).ok()?;
+    regular.structure = regular.structure.raised(&mut regular.model, orders).ok()?;
     let start = initialize(&mut regular, warnings).ok()?;
 
     let (model, mut evaluator) = (&regular.model, Evaluator::<Noisy<f64>>::default());

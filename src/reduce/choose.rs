@@ -6,6 +6,7 @@
 use super::complaints::{self, Complaint};
 use super::jacobian::Jacobian;
 use super::tableau::{Preference, Rank, Tableau};
+use super::ties::{Setters, Tie};
 use super::{Reason, States};
 use crate::diagnostic::{Diagnostic, Outcome};
 use crate::expr::{ExprId, Facts, Op, VarId};
@@ -25,6 +26,8 @@ pub struct Choice {
     pub constraints: Vec<Constraint>,
     /// The directions of projection: a place in `roles`, one in `constraints`, and the entry of the Jacobian.
     pub normals: Vec<(u32, u32, ExprId)>,
+    /// The variables that `reinit` sets, but that follow from others which it sets at the same time. Ascending.
+    pub followers: Vec<VarId>,
 }
 
 /// The part of a level that has more candidates than constraints, in a numbering of its own.
@@ -46,8 +49,8 @@ struct Finding {
     is_contested: bool,
     /// A variable that may be no state is left over.
     leaves_never: bool,
-    /// Its Jacobian holds the derivative of a function that has none.
-    is_opaque: bool,
+    /// Its Jacobian holds the derivative of a function that has none, or a projection would change what `reinit` sets.
+    must_be_static: bool,
 }
 
 struct Chooser<'a> {
@@ -62,6 +65,7 @@ struct Chooser<'a> {
     written: Vec<u8>,
     choice: Choice,
     fragile: Complaint,
+    tied: Complaint,
 }
 
 pub fn choose(
@@ -75,12 +79,14 @@ pub fn choose(
     for &order in &structure.q {
         roles.extend((0..order).map(|_| Some(Reason::Unconstrained)).chain([None]));
     }
-    let mut choice = Choice { roles, constraints: Vec::new(), normals: Vec::new() };
+    let mut choice = Choice { roles, constraints: Vec::new(), normals: Vec::new(), followers: Vec::new() };
     if let Some(&deepest @ 1..) = structure.p.iter().max() {
         let mut chooser = Chooser::new(model, structure, start, form, choice);
         (1..=deepest).rev().try_for_each(|level| chooser.settle(level))?;
         warnings.extend(complaints::fragile(chooser.model, &chooser.fragile, form));
+        warnings.extend(complaints::tied(chooser.model, &chooser.tied));
         choice = chooser.choice;
+        choice.followers.sort_unstable();
     }
     obey_the_user(model, structure, start, &mut choice)?;
     Ok(choice)
@@ -92,6 +98,7 @@ fn obey_the_user(model: &Model, structure: &Structure, start: &Start, choice: &m
     for ((variable, &place), id) in model.variables.iter().zip(start.values.starts()).zip(0..) {
         let role = &mut choice.roles[place as usize];
         match (*role, variable.state_select) {
+            (None, select) if select != StateSelect::Always && choice.followers.binary_search(&VarId(id)).is_ok() => {}
             (None, select) if variable.reinit || select == StateSelect::Always => denied.push(VarId(id)),
             (None | Some(Reason::Projected), _) => {}
             _ if variable.reinit => *role = Some(Reason::Reinit),
@@ -120,7 +127,8 @@ impl<'a> Chooser<'a> {
             written[column as usize] = written[column as usize].max(order as u8);
         }
         let (jacobian, meeting) = (Jacobian::new(model, structure, start), Lists::grouped(width, tight));
-        Self { model, structure, start, form, jacobian, meeting, written, choice, fragile: Complaint::default() }
+        let (fragile, tied) = Default::default();
+        Self { model, structure, start, form, jacobian, meeting, written, choice, fragile, tied }
     }
 
     /// The order of the derivative of `variable` that is a candidate at `level`.
@@ -204,10 +212,11 @@ impl<'a> Chooser<'a> {
             columns.for_each(|&column| component_of[column as usize] = component);
         }
         let rivals = open.tableau.rivals();
-        let findings = self.examine(&open, &components, &component_of, &rivals);
+        let mut findings = self.examine(&open, &components, &component_of, &rivals);
+        let ties = self.ties(&open, &component_of, &mut findings);
         let form = self.form;
         let is_projected = |finding: &Finding| match form {
-            _ if finding.is_opaque => false,
+            _ if finding.must_be_static => false,
             States::Auto => finding.is_contested || (finding.leaves_never && finding.is_fragile),
             States::Static => false,
             States::Projected => true,
@@ -221,6 +230,8 @@ impl<'a> Chooser<'a> {
 
         // In a projected component, the steps before the first varying pivot stand, and the other rows are projected.
         let mut is_cut = vec![form == States::Projected; findings.len()];
+        let pivot_of = |tie: &Tie| open.tableau.pivots()[tie.step as usize];
+        ties.iter().for_each(|tie| is_cut[component_of[pivot_of(tie).column as usize] as usize] = false);
         let (mut kept, mut projected) = (Vec::new(), Vec::new());
         for ((pivot, rival), step) in open.tableau.pivots().iter().zip(&rivals).zip(0..) {
             let component = component_of[pivot.column as usize] as usize;
@@ -236,11 +247,51 @@ impl<'a> Chooser<'a> {
                 (false, _) => {}
             }
         }
+        projected.sort_unstable();
+        let mut tied_rows = Vec::new();
+        for tie in &ties {
+            let row = pivot_of(tie).row;
+            if projected.binary_search(&row).is_ok() {
+                tied_rows.push(row);
+            } else {
+                self.choice.followers.push(tie.variables[0]);
+            }
+            self.tied.rows.push(open.rows[row as usize]);
+            self.tied.symbols.extend(tie.variables.iter().map(|&variable| Op::Variable(variable, 0)));
+        }
         if !projected.is_empty() {
-            projected.sort_unstable();
-            self.project(&mut open, &kept, &projected);
+            self.project(&mut open, &kept, &projected, &tied_rows);
         }
         Ok(())
+    }
+
+    /// The constraints that are solved for a variable under `reinit`, from others that are set wherever it is.
+    fn ties(&self, open: &Open, component_of: &[u32], findings: &mut [Finding]) -> Vec<Tie> {
+        let (mut ties, mut setters) = (Vec::new(), None);
+        let mut first_varying = vec![NONE; findings.len()];
+        let is_set = |id: &VarId| self.model.variables[id.index()].reinit && self.order(*id, open.level) == 0;
+        for (pivot, step) in open.tableau.pivots().iter().zip(0..) {
+            let (component, solved) =
+                (component_of[pivot.column as usize] as usize, open.columns[pivot.column as usize]);
+            if pivot.varies {
+                first_varying[component] = first_varying[component].min(step);
+            }
+            if !is_set(&solved) {
+                continue;
+            }
+            let setters = setters.get_or_insert_with(|| Setters::of(self.model));
+            let partners = || open.tableau.partners(step).map(|(column, step)| (open.columns[column as usize], step));
+            let others: Vec<VarId> = partners().filter(|it| it.1 > step).map(|it| it.0).collect();
+            if others.is_empty() || !others.iter().all(|other| is_set(other) && setters.accompanies(*other, solved)) {
+                continue;
+            }
+            // A projection moves all that its constraint holds, so all of that has to be set at once.
+            let mut moved = partners().filter(|it| it.1 >= first_varying[component]);
+            findings[component].must_be_static |=
+                !moved.all(|(other, _)| is_set(&other) && setters.accompanies(solved, other));
+            ties.push(Tie { step, variables: std::iter::once(solved).chain(others).collect() });
+        }
+        ties
     }
 
     fn examine(
@@ -263,7 +314,7 @@ impl<'a> Chooser<'a> {
                 if self.model.arena.has(self.model.equations[row as usize].residual, Facts::CALL) {
                     let formulas: Vec<ExprId> =
                         self.jacobian.row(self.model, row).iter().map(|(_, entry)| entry.formula).collect();
-                    finding.is_opaque |= complaints::missing_derivative(self.model, formulas).is_some();
+                    finding.must_be_static |= complaints::missing_derivative(self.model, formulas).is_some();
                 }
             }
         }
@@ -271,7 +322,8 @@ impl<'a> Chooser<'a> {
     }
 
     /// Gives each of `rows` a multiplier, and projects the candidates that they hold once `kept` steps are taken.
-    fn project(&mut self, open: &mut Open, kept: &[u32], rows: &[u32]) {
+    /// Only the `tied` rows project variables that `reinit` sets.
+    fn project(&mut self, open: &mut Open, kept: &[u32], rows: &[u32], tied: &[u32]) {
         let mut last = NONE;
         for (row, column, formula) in open.tableau.remainder(&mut self.model.arena, kept, rows) {
             if std::mem::replace(&mut last, row) != row {
@@ -279,7 +331,7 @@ impl<'a> Chooser<'a> {
                 self.choice.constraints.push((row, (self.structure.p[row as usize] - open.level) as u8));
             }
             // A variable that must be a state keeps its role, which is an error later if it is a pivot.
-            if open.tableau.rank_of(column) != Rank::Always {
+            if open.tableau.rank_of(column) != Rank::Always || tied.contains(&row) {
                 let place = self.place(open.columns[column as usize], open.level);
                 self.choice.roles[place] = Some(Reason::Projected);
                 self.choice.normals.push((place as u32, self.choice.constraints.len() as u32 - 1, formula));

@@ -41,6 +41,23 @@ pub fn fragile(model: &Model, pivots: &Complaint, form: States) -> Option<Diagno
     })
 }
 
+/// The warning for variables that `reinit` sets although constraints tie them, if there are any.
+pub fn tied(model: &Model, ties: &Complaint) -> Option<Diagnostic> {
+    let mut variables: Vec<VarId> =
+        ties.symbols.iter().filter_map(|&it| if let Op::Variable(id, _) = it { Some(id) } else { None }).collect();
+    variables.sort_unstable();
+    variables.dedup();
+    (!variables.is_empty()).then(|| {
+        let message = format!("`reinit` sets {}, which a constraint ties", name_list(names(model, &variables)));
+        Diagnostic::warning("W0506", message)
+            .labels(declarations(model, &variables), "")
+            .labels(sources(model, &ties.rows), "tied by this")
+            .note("the constraint always holds: new values that violate it are changed so that they do not")
+            .help("check that the new values satisfy the constraint, or set only as many as are free")
+            .variables(names(model, &variables))
+    })
+}
+
 /// The error for variables that must be states and are not, if there are any.
 pub fn denied(model: &Model, structure: &Structure, variables: &[VarId]) -> Option<Diagnostic> {
     let mut is_denied = vec![false; structure.q.len()];

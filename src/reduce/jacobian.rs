@@ -51,8 +51,10 @@ impl<'a> Jacobian<'a> {
     pub fn row(&mut self, model: &mut Model, row: u32) -> &[(VarId, Entry)] {
         let range = self.known[row as usize].clone().unwrap_or_else(|| {
             let (structure, first) = (self.structure, self.entries.len() as u32);
+            let entries = &structure.signature.rows()[row as usize];
+            let counts = |variable: VarId| entries.binary_search_by_key(&variable.0, |entry| entry.0).is_ok();
             let leading = |symbol| match symbol {
-                Op::Variable(variable, _) if structure.is_leading(row, symbol) => Some(variable.0),
+                Op::Variable(variable, _) if structure.is_leading(row, symbol) && counts(variable) => Some(variable.0),
                 _ => None,
             };
             for (column, formula) in model.arena.gradient(model.equations[row as usize].residual, leading) {

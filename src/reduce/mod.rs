@@ -10,6 +10,7 @@ mod complaints;
 mod jacobian;
 mod rewrite;
 mod tableau;
+mod ties;
 
 pub use admit::admit_preferred;
 

@@ -1,12 +1,13 @@
 //! From a choice of states to a first-order system.
 //!
 //! A derivative that is algebraic and follows a state is `der` of that state. Every other one becomes a variable.
-//! A projected xⱼ^(k) gets a state s with der(s) = xⱼ^(k+1), and the equation xⱼ^(k) = s + Σᵢ Jᵢⱼ·μᵢ.
+//! A projected xⱼ^(k) gets a state s, with xⱼ^(k) = s + Σᵢ Jᵢⱼ·μᵢ and der(s) = xⱼ^(k+1) − Σᵢ der(Jᵢⱼ)·μᵢ. The second
+//! sum makes the motion exact for any μ. Without it, the error that gathers in μ would drive the model.
 
 use smallvec::SmallVec;
 
 use super::choose::Choice;
-use super::{Reason, Reduced, State};
+use super::{Reason, Reduced, State, ties};
 use crate::expr::{ExprId, Facts, Op, VarId};
 use crate::graph::Lists;
 use crate::initialize::Start;
@@ -97,7 +98,7 @@ pub fn first_order(model: &mut Model, start: &Start, choice: Choice) -> Reduced 
 
     // What each derivative is called, in the order of `Start::values`.
     let (mut names, mut is_renamed) = (Vec::with_capacity(choice.roles.len()), false);
-    let mut links = Vec::new();
+    let (mut links, mut behind) = (Vec::new(), hashbrown::HashMap::new());
     for (values, id) in start.values.iter().zip((0..).map(VarId)) {
         let mut rate_below: Option<ExprId> = None;
         for (order, &value) in values.iter().enumerate() {
@@ -121,35 +122,54 @@ pub fn first_order(model: &mut Model, start: &Start, choice: Choice) -> Reduced 
             let Some(reason) = role else { continue };
             if reason == Reason::Projected {
                 variable = writer.add_for("s_", id, order, value);
-                let equation = projection(writer.model, &choice, name, variable, &normals[place], &multipliers);
-                writer.reduced.equations.push(equation);
+                let equations = projection(writer.model, &choice, stands_for, variable, &normals[place], &multipliers);
+                writer.reduced.equations.extend(equations);
+                behind.insert(stands_for, writer.model.arena.variable(variable, 0));
+            } else {
+                rate_below = Some(writer.model.arena.variable(variable, 1));
             }
             writer.reduced.states.push(State { variable, stands_for, rate: values[order + 1], reason });
-            rate_below = Some(writer.model.arena.variable(variable, 1));
         }
     }
     if is_renamed {
         writer.rename(start, &names);
     }
+    let state_of = |variable: VarId| {
+        let own = names[start.values.starts()[variable.index()] as usize];
+        let state = behind.get(&Op::Variable(variable, 0)).copied().unwrap_or(own);
+        choice.followers.binary_search(&variable).is_err().then_some(state)
+    };
+    ties::redirect(&writer.model.arena, &mut writer.reduced.events, &state_of);
     // Renaming would turn `der(x) = der_x` into `der_x = der_x`.
     writer.reduced.equations.append(&mut links);
     writer.reduced
 }
 
-/// `projected = state + Σ entry · multiplier`, over the constraints in `normal`.
+/// `projected = state + Σ entry · multiplier`, over the constraints in `normal`, and the derivative of that with the
+/// multipliers held, solved for the state's.
 fn projection(
     model: &mut Model,
     choice: &Choice,
-    projected: ExprId,
+    projected: Op,
     state: VarId,
     normal: &[(u32, ExprId)],
     multipliers: &[ExprId],
-) -> Equation {
-    let mut terms: SmallVec<[ExprId; 4]> = SmallVec::from_slice(&[model.arena.variable(state, 0)]);
-    terms.extend(normal.iter().map(|&(constraint, entry)| model.arena.times(entry, multipliers[constraint as usize])));
+) -> [Equation; 2] {
     let constraints = normal.iter().map(|&(constraint, _)| choice.constraints[constraint as usize]);
     let parts: SmallVec<[_; 4]> =
         constraints.map(|(row, differentiated)| (model.equations[row as usize].origin, differentiated)).collect();
-    let (origin, right) = (model.derive("as a projection", parts), model.arena.total(terms));
-    Equation::new(&mut model.arena, projected, right, origin)
+    let origins = [model.derive("as a projection", parts.clone()), model.derive("as the rate of a projection", parts)];
+    let arena = &mut model.arena;
+    let [offset, turning] = [0, 1].map(|order| {
+        let term = |&(constraint, entry): &(u32, ExprId)| {
+            let entry = arena.nth_derivative(entry, order);
+            arena.times(entry, multipliers[constraint as usize])
+        };
+        let terms: SmallVec<[ExprId; 4]> = normal.iter().map(term).collect();
+        arena.total(terms)
+    });
+    let (projected, [state, state_rate]) = (arena.symbol(projected), [0, 1].map(|order| arena.variable(state, order)));
+    let rate = arena.derivative(projected);
+    let (value, rate) = (arena.plus(state, offset), arena.minus(rate, turning));
+    [Equation::new(arena, projected, value, origins[0]), Equation::new(arena, state_rate, rate, origins[1])]
 }

@@ -143,6 +143,12 @@ impl Tableau {
         self.columns[column as usize].step != NONE
     }
 
+    /// The other columns that the row of `step` has held, each with the step that pivots on it, or `NONE`.
+    pub fn partners(&self, step: u32) -> impl Iterator<Item = (u32, u32)> {
+        let cells = self.across(self.pivots[step as usize].row, 0).filter(|(_, cell)| !cell.entry.is_always_zero());
+        cells.map(|(_, cell)| (cell.column, self.columns[cell.column as usize].step)).filter(move |it| it.1 != step)
+    }
+
     /// The rows that found no pivot.
     pub fn dependent_rows(&self) -> impl Iterator<Item = u32> {
         self.rows.iter().zip(0..).filter(|(line, _)| line.step == NONE).map(|(_, row)| row)

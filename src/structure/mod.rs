@@ -8,10 +8,12 @@ mod imbalance;
 mod points;
 mod screen;
 mod signature;
+mod written;
 
 pub use points::{Points, Sample};
 pub use screen::{Bench, Probe, Screen, Verdict};
 pub use signature::Signature;
+pub use written::inline_solved_calls;
 
 use crate::diagnostic::{Diagnostic, Outcome};
 use crate::expr::{Op, VarId};
@@ -43,13 +45,20 @@ impl Structure {
     }
 
     /// The structure in which q is also at least the order given for each of some variables.
-    pub fn raised(&self, model: &Model, orders: impl IntoIterator<Item = (VarId, u32)>) -> Outcome<Self> {
+    pub fn raised(&self, model: &mut Model, orders: impl IntoIterator<Item = (VarId, u32)>) -> Outcome<Self> {
         let mut floor = self.q.clone();
         orders.into_iter().for_each(|(variable, order)| floor[variable.index()] = floor[variable.index()].max(order));
         Self::solve(model, self.signature.clone(), floor)
     }
 
-    fn solve(model: &Model, signature: Signature, floor: Vec<u32>) -> Outcome<Self> {
+    fn solve(model: &mut Model, signature: Signature, floor: Vec<u32>) -> Outcome<Self> {
+        let structure = Self::assign(model, signature, floor)?;
+        let lacking = written::unprovided(model, &structure);
+        model.check_budget()?;
+        if lacking.is_empty() { Ok(structure) } else { structure.raised(model, lacking) }
+    }
+
+    fn assign(model: &Model, signature: Signature, floor: Vec<u32>) -> Outcome<Self> {
         let Assignment { matching, p, q, tight } = match Assignment::solve(signature.rows(), floor, MAX_ORDER) {
             Ok(assignment) => assignment,
             Err(Unassignable::Deficient(matching, graph)) => return Err(imbalance::explain(model, &graph, &matching)),

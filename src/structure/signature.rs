@@ -5,7 +5,8 @@ use crate::graph::Lists;
 use crate::ir::{Model, StateSelect};
 
 /// For each equation, its variables with their highest orders. A variable that occurs only in a condition,
-/// under a step function or in a delay does not count, since the equation cannot be solved for it.
+/// under a step function, in a delay or in a call that hides variables does not count, since the equation is not
+/// solved for it.
 #[derive(Clone, Debug, Default)]
 pub struct Signature {
     rows: Lists<(u32, u32)>,
@@ -21,12 +22,17 @@ impl Signature {
     pub fn updated(&self, model: &Model) -> Self {
         let residuals: Vec<ExprId> = model.equations.iter().map(|equation| equation.residual).collect();
         let (mut rows, mut walk, mut row) = (Lists::default(), Walk::default(), Vec::new());
+        let (mut hiding, mut inner) = (hashbrown::HashMap::new(), Walk::default());
         for (at, residual) in residuals.iter().enumerate() {
             if self.residuals.get(at) == Some(residual) {
                 rows.push(self.rows[at].iter().copied());
                 continue;
             }
-            row.extend(walk.strong(&model.arena, [*residual], Facts::VARIABLE).iter().filter_map(|&id| {
+            let is_strong = |id, position| match model.arena.op(id) {
+                Op::Call(_) => !*hiding.entry(id).or_insert_with(|| model.arena.hides_variables(id, &mut inner)),
+                op => op.is_strong_in(position),
+            };
+            row.extend(walk.along(&model.arena, [*residual], Facts::VARIABLE, is_strong).iter().filter_map(|&id| {
                 match model.arena.op(id) {
                     Op::Variable(variable, order) => Some((variable.0, u32::from(order))),
                     _ => None,
@@ -51,7 +57,7 @@ pub(super) fn orders_in_use(model: &mut Model) -> Vec<u32> {
     let must_be_state =
         model.variables.iter().map(|variable| variable.reinit || variable.state_select == StateSelect::Always);
     let mut orders: Vec<u32> = must_be_state.map(u32::from).collect();
-    let hiding = Facts::BRANCH.and(Facts::EVENT).and(Facts::HOMOTOPY);
+    let hiding = Facts::BRANCH.and(Facts::EVENT).and(Facts::HOMOTOPY).and(Facts::CALL);
     let mut roots: Vec<ExprId> =
         model.equations.iter().map(|equation| equation.residual).filter(|&id| model.arena.has(id, hiding)).collect();
     roots.extend(model.assertions.iter().map(|assertion| assertion.condition));

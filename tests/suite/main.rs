@@ -3,6 +3,7 @@
 mod aliases;
 mod code;
 mod command_line;
+mod derivatives;
 mod diagnostics;
 mod faults;
 mod files;

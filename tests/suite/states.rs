@@ -91,3 +91,50 @@ fn a_preferred_variable_takes_the_place_of_one_that_may_be_no_state() {
         equation der(flux) = -current; flux = tanh(field); field = 3*current; end M;";
     assert_eq!(states(&compile(text, "").report), ["current"]);
 }
+
+#[test]
+fn a_projected_state_follows_the_turning_of_its_normal() {
+    let written = compile(&hanging("", ""), "").model;
+    assert!(written.contains("der(s_x) = der_x - 2*mu_1*der_x;"), "{written}");
+}
+
+/// A pendulum with these `when` clauses.
+fn bouncing(clauses: &str) -> String {
+    format!(
+        "model W Real x(start = 0.6, fixed = true), y(start = -0.8), vx(start = 0, fixed = true), vy, pull;
+        equation der(x) = vx; der(y) = vy; der(vx) = -pull*x; der(vy) = -pull*y - 9.81; x^2 + y^2 = 1; {clauses} end W;"
+    )
+}
+
+#[test]
+fn tied_variables_that_are_set_together_keep_their_constraint() {
+    let wall = bouncing("when x < -0.3 then reinit(vx, -pre(vx)); reinit(vy, -pre(vy)); end when;");
+    let projected = compile(&wall, "");
+    assert_eq!(codes(&projected.report), ["W0506"]);
+    assert!(["reinit(s_vx, -pre(vx))", "reinit(s_vy, -pre(vy))"].iter().all(|it| projected.model.contains(it)));
+    let fixed = compile(&wall, "--states static");
+    assert_eq!((states(&fixed.report), fixed.model.matches("reinit(").count()), (vec!["x", "vx"], 1));
+
+    let gear = "model M Real a(start = 1, fixed = true), b, f; equation der(a) = f - 1; der(b) = -f; a = 2*b;
+        when b < 0 then reinit(a, 2); reinit(b, 1); end when; end M;";
+    for text in [gear.to_owned(), gear.replace("2*b", "b").replace("a, 2", "a, 1")] {
+        let written = compile(&text, "");
+        assert_eq!((states(&written.report).len(), written.model.matches("reinit(").count()), (1, 1));
+        assert!(written.model.contains(&format!("reinit({}, ", states(&written.report)[0])));
+    }
+}
+
+#[test]
+fn tied_variables_that_are_set_apart_are_refused() {
+    let apart = bouncing("when x < -0.3 then reinit(vx, 0); end when; when y > 0 then reinit(vy, 0); end when;");
+    Folder::with_model(apart).daec("model.dae").exits(1).says("E0502");
+}
+
+#[test]
+fn a_condition_that_is_left_out_is_asserted_against_changed_parameters() {
+    let text = "model G parameter Real ratio = 2; Real a(start = 4, fixed = true), b(start = 2, fixed = true), f;
+        equation der(a) = f - a; der(b) = -f; a = ratio*b; end G;";
+    let folder = Folder::with_model(compile(text, "").model);
+    folder.daec("model.dae").exits(0);
+    folder.daec("model.dae -p ratio=3").exits(1).says("the initial conditions contradict each other");
+}
