@@ -7,7 +7,7 @@ use hashbrown::{HashMap, HashTable};
 
 use super::tape::operate;
 use super::{Callee, CalleeId, ExprId, Facts, Op, Operand, VarId, Walk};
-use crate::linalg::{Field, Rational};
+use crate::linalg::{Field, Rational, Shifts};
 
 /// A weight below this in size is its own coefficient; from here on, weights count through a table.
 pub(super) const TABLED: i32 = 1 << 30;
@@ -39,6 +39,8 @@ pub struct Arena {
     /// The text and the value of each literal and each rounded number.
     constants: Vec<(Box<str>, f64)>,
     constant_numbers: HashMap<(Box<str>, u64), u32, FixedState>,
+    /// The errors of the rounded numbers that daec has computed.
+    pub(super) shifts: HashMap<u32, Shifts, FixedState>,
     /// The values of compound expressions without symbols.
     closed: HashMap<ExprId, f64, FixedState>,
     budget: usize,
@@ -63,6 +65,7 @@ impl Default for Arena {
             coefficient_weights: HashMap::default(),
             constants: Vec::new(),
             constant_numbers: HashMap::default(),
+            shifts: HashMap::default(),
             closed: HashMap::default(),
             budget: usize::MAX,
             callees: Vec::new(),
@@ -190,6 +193,16 @@ impl Arena {
     /// The value that an `Op::Rounded` or an `Op::Literal` holds.
     pub fn constant_value(&self, number: u32) -> f64 {
         self.constants[number as usize].1
+    }
+
+    /// How the number in an `Op::Rounded` moves with the literals, if daec has computed it from them.
+    pub fn shifts(&self, number: u32) -> Option<&Shifts> {
+        self.shifts.get(&number)
+    }
+
+    /// Whether any number has [`Self::shifts`].
+    pub fn has_computed(&self) -> bool {
+        !self.shifts.is_empty()
     }
 
     /// How Modelica spells what an `Op::Literal` holds.

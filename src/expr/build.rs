@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 
 use super::arena::TABLED;
 use super::{Arena, CalleeId, ExprId, Facts, Function, Op, Operand, Relation};
-use crate::linalg::{Field, Rational};
+use crate::linalg::{Field, Perturbed, Rational};
 
 /// A coefficient longer than this is rounded, so that towers of powers and loops cannot fill the memory.
 const LONGEST: usize = 2400;
@@ -52,6 +52,29 @@ impl Arena {
         let number = self.constant_number("", value.abs());
         let size = self.intern(Op::Rounded(number), &[]);
         if value < 0.0 { self.negate(size) } else { size }
+    }
+
+    /// A number that daec has computed in floating point. Unless it is a whole number without error, it keeps its error.
+    pub fn computed(&mut self, number: &Perturbed) -> ExprId {
+        let value = number.value;
+        if !value.is_normal() || (value.fract() == 0.0 && number.shifts == Perturbed::zero().shifts) {
+            return self.float(value);
+        }
+        let constant = self.constant_number("computed", value.abs());
+        self.shifts.entry(constant).or_insert(number.shifts.map(|shift| shift * value.signum()));
+        let size = self.intern(Op::Rounded(constant), &[]);
+        if value < 0.0 { self.negate(size) } else { size }
+    }
+
+    /// The factors of an expression that are zero where it is, but for those that never are.
+    pub fn vanishing_factors(&mut self, id: ExprId) -> Vec<ExprId> {
+        let (_, monomial) = self.split_product([(id, 1)]);
+        let mut factors = match self.op(monomial) {
+            Op::Product => self.operands(monomial).iter().filter(|it| it.weight > 0).map(|it| it.id).collect(),
+            _ => vec![monomial],
+        };
+        factors.retain(|&factor| self.has(factor, Facts::OPEN) && self.op(factor) != Op::Function(Function::Exp));
+        factors
     }
 
     /// A coefficient as a weight, unless it is too large for any number.

@@ -67,7 +67,10 @@ pub(super) fn operate<T: Real>(arena: &Arena, op: Op, count: usize, operand: imp
     let undefined = T::from_f64(f64::NAN);
     match op {
         Op::Number(weight) => coefficient(arena, weight),
-        Op::Rounded(number) => T::from_rounded(arena.constant_value(number)),
+        Op::Rounded(number) => match arena.shifts(number) {
+            Some(shifts) => T::from_computed(arena.constant_value(number), shifts),
+            None => T::from_rounded(arena.constant_value(number)),
+        },
         Op::Literal(number) => T::from_f64(arena.constant_value(number)),
         Op::Sum => (0..count).map(&operand).fold(T::zero(), |sum, (term, weight)| match weight {
             1 => sum.plus(&term),

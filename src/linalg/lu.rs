@@ -86,6 +86,11 @@ impl<T: Field> Lu<T> {
         &self.column_size
     }
 
+    /// The pivot of each independent row.
+    pub(super) fn pivots(&self) -> &[T] {
+        self.elimination.pivots()
+    }
+
     /// The rows that depend on the others. Their number is the defect of the rank.
     pub fn dependent_rows(&self) -> &[u32] {
         &self.dependent

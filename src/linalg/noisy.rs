@@ -4,7 +4,7 @@
 //! equations, and would make long regular chains look singular. It does not depend on how rows and columns are
 //! scaled. Each rounding is overstated by five orders of magnitude, which leaves room for an unlucky estimate.
 
-use super::{Field, Random, Rational, Real, Wide};
+use super::{Field, Perturbed, Random, Rational, Real, Shifts, Wide};
 
 /// A precision that [`Noisy`] can track.
 pub trait Precision: Real {
@@ -21,10 +21,7 @@ impl Precision for Wide {
 }
 
 /// The relative uncertainty of a literal with 15 or more digits.
-const LITERAL: f64 = 4e-14;
-
-/// A long literal of this size is what an exporter prints for cos(π/2) or sin(π): nothing but rounding.
-const RESIDUE: std::ops::Range<f64> = 1e-17..2e-15;
+pub(super) const LITERAL: f64 = 4e-14;
 
 /// The share of its terms' errors that a sum keeps even where they happen to cancel.
 const KEPT: f64 = 0.05;
@@ -140,8 +137,11 @@ impl<T: Precision> Real for Noisy<T> {
     }
 
     fn from_rounded(value: f64) -> Self {
-        let relative = if RESIDUE.contains(&value.abs()) { 8.0 } else { LITERAL };
-        Self::new(T::from_rounded(value), value * relative * Random::new(value.to_bits()).signed())
+        Self::new(T::from_rounded(value), value * LITERAL * Random::new(value.to_bits()).signed())
+    }
+
+    fn from_computed(value: f64, shifts: &Shifts) -> Self {
+        Self::new(T::from_f64(value), Perturbed::from_computed(value, shifts).shifts[0])
     }
 
     fn certain(self) -> Self {

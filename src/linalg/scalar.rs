@@ -1,6 +1,6 @@
 //! What elimination and evaluation ask of a number.
 
-use super::{Rational, Wide};
+use super::{Rational, Shifts, Wide};
 
 /// A number that can be eliminated with.
 pub trait Field: Clone {
@@ -42,6 +42,11 @@ pub trait Real: Field + Copy + Send + Sync {
 
     /// A literal that is uncertain in its last places.
     fn from_rounded(value: f64) -> Self {
+        Self::from_f64(value)
+    }
+
+    /// A number that daec has computed from uncertain ones, and that moves with them by `shifts`.
+    fn from_computed(value: f64, _shifts: &Shifts) -> Self {
         Self::from_f64(value)
     }
 

@@ -46,16 +46,18 @@ impl Solver {
 }
 
 impl<T: Precision> Lu<Noisy<T>> {
-    /// Whether a square matrix is regular beyond the errors of its entries. It may leave no factors.
+    /// Whether a square matrix is regular beyond the errors of its entries, each pivot by the factor `clearance`. It may
+    /// leave no factors.
     ///
     /// Fronts carry no error estimates. There the test is whether the errors of the entries, to first order,
     /// change the solution for a random right side by less than its own size.
-    pub fn is_regular(&mut self, matrix: &Matrix<Noisy<T>>) -> bool {
+    pub fn is_regular(&mut self, matrix: &Matrix<Noisy<T>>, clearance: f64) -> bool {
         let frontal = fronts(self, matrix).filter(|_| T::ROUNDING > f64::EPSILON);
         let Some(mut frontal) =
             frontal.and_then(|mut frontal| factor_fronts(&mut frontal, self, matrix).then_some(frontal))
         else {
-            return self.refactor(matrix);
+            let is_clear = |pivot: &Noisy<T>| pivot.to_f64().abs() >= clearance * pivot.noise();
+            return self.refactor(matrix) && self.pivots().iter().all(is_clear);
         };
         let mut random = Random::new(0);
         let mut x: Vec<f64> = matrix
@@ -110,7 +112,8 @@ mod tests {
 
     #[test]
     fn a_floating_grid_is_singular_and_a_leaking_one_is_not() {
-        let is_regular = |leak| Lu::default().is_regular(&grid(40, leak).map(|&value| Noisy::<f64>::from_f64(value)));
+        let is_regular =
+            |leak| Lu::default().is_regular(&grid(40, leak).map(|&value| Noisy::<f64>::from_f64(value)), 0.0);
         assert!(!is_regular(0.0) && is_regular(1e-4));
     }
 }

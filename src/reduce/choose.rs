@@ -7,7 +7,7 @@ use super::complaints::{self, Complaint};
 use super::jacobian::Jacobian;
 use super::tableau::{Preference, Rank, Tableau};
 use super::ties::{Setters, Tie};
-use super::{Reason, States};
+use super::{Reason, States, pivots};
 use crate::diagnostic::{Diagnostic, Outcome};
 use crate::expr::{ExprId, Facts, Op, VarId};
 use crate::graph::{Lists, NONE, connected_components};
@@ -248,6 +248,7 @@ impl<'a> Chooser<'a> {
             }
         }
         projected.sort_unstable();
+        self.assert_pivots(&open, &projected);
         let mut tied_rows = Vec::new();
         for tie in &ties {
             let row = pivot_of(tie).row;
@@ -292,6 +293,19 @@ impl<'a> Chooser<'a> {
             ties.push(Tie { step, variables: std::iter::once(solved).chain(others).collect() });
         }
         ties
+    }
+
+    /// Has the output assert what the steps that stand, which are all but the `projected` rows, assume of parameters.
+    fn assert_pivots(&mut self, open: &Open, projected: &[u32]) {
+        let mut steps = Vec::new();
+        for pivot in open.tableau.pivots().iter().filter(|it| !it.varies && projected.binary_search(&it.row).is_err()) {
+            let row = open.rows[pivot.row as usize];
+            let entries = self.jacobian.row(self.model, row).iter().map(|(id, entry)| (*id, entry.formula)).collect();
+            steps.push(pivots::Step { row, variable: open.columns[pivot.column as usize], entries });
+        }
+        if steps.iter().flat_map(|step| &step.entries).any(|entry| self.model.arena.has(entry.1, Facts::PARAMETER)) {
+            pivots::assert_pivots(self.model, &steps);
+        }
     }
 
     fn examine(

@@ -8,6 +8,7 @@ mod admit;
 mod choose;
 mod complaints;
 mod jacobian;
+mod pivots;
 mod rewrite;
 mod tableau;
 mod ties;

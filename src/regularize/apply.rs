@@ -2,11 +2,12 @@
 
 use hashbrown::{HashMap, HashSet};
 
+use super::fold::Folder;
 use super::pair::Basis;
 use super::repair::{Repair, members};
 use super::site::Site;
 use super::validity::assert_conditions;
-use super::{ColumnTerm, RowTerm, Step};
+use super::{ColumnTerm, Proof, RowTerm, Step, assumptions, dense};
 use crate::diagnostic::{Diagnostic, Outcome};
 use crate::expr::{Evaluator, ExprId, Facts, Op, VarId};
 use crate::ir::{Equation, Model, Variability};
@@ -38,7 +39,10 @@ impl Round {
 
     /// Takes on the repair of the block that `site` is at.
     pub fn add(&mut self, site: &mut Site, repair: Repair) {
-        let Repair { method, pair, proof, held, edit } = repair;
+        let Repair { method, pair, proof, mut held, edit } = repair;
+        if proof != Proof::Exact && !site.entries.rows.items().is_empty() {
+            assumptions::secure(site, &pair, &mut held);
+        }
         let frozen: Vec<_> = held
             .into_iter()
             .filter(|held| site.model.parameters[held.index()].variability == Variability::Tunable)
@@ -88,6 +92,7 @@ impl Round {
         let first_added = model.equations.len();
         model.equations.append(&mut self.added);
         change_variables(model, &self.changed);
+        self.fold(model, structure);
         let points = Points::new(model);
         let mut evaluator = Evaluator::default();
         evaluator.tape.stand_ins = true;
@@ -107,6 +112,27 @@ impl Round {
             step.after = rows.map(|row| model.equations[row]).collect();
         }
         Ok((self.steps, points))
+    }
+
+    /// Multiplies out the equations that floating-point weights went into.
+    fn fold(&self, model: &mut Model, structure: &Structure) {
+        let is_floating = |it: &(&Step, _)| it.0.method == dense::NAME && it.0.proof == Proof::Rounding;
+        let mut folder = None;
+        for (step, (block, _)) in self.steps.iter().zip(&self.places).filter(is_floating) {
+            let folder = folder.get_or_insert_with(|| Folder::new(model));
+            for (&row, before) in structure.blocks[*block].iter().zip(&step.before) {
+                let has_cancelled = |symbol| {
+                    structure.position_in(*block, symbol).is_some()
+                        && structure.is_leading(row, symbol)
+                        && matches!(symbol, Op::Variable(variable, _) if self.cancelled.contains(&variable))
+                };
+                let equation = &mut model.equations[row as usize];
+                if equation.residual != before.residual {
+                    let residual = folder.fold(&mut model.arena, equation.residual, has_cancelled);
+                    *equation = Equation { residual, left: residual, ..*equation };
+                }
+            }
+        }
     }
 }
 

@@ -4,9 +4,9 @@ use super::Proof;
 use super::pair::{Basis, Pair};
 use super::sampling::{Point, choose_branches_by_lot};
 use super::site::{Held, Site};
-use crate::expr::ExprId;
+use crate::expr::{Evaluator, ExprId};
 use crate::graph::Lists;
-use crate::linalg::{Field, Matrix, add_terms};
+use crate::linalg::{Field, Matrix, Perturbed, add_terms};
 use crate::structure::Sample;
 
 /// The number of the first point, far from those that the searches use.
@@ -15,11 +15,7 @@ const FRESH: u64 = 1 << 40;
 /// How sure it is that `pair` is a triangular vanishing pair of the block, for all values of the parameters
 /// that are not `held`. `None` if it is not one.
 pub fn check(site: &mut Site, pair: &Pair, held: &Held) -> Option<Proof> {
-    let (size, p, q) = (site.size(), &site.offsets.p, &site.offsets.q);
-    let is_shaped = pair.rows.len() + pair.columns.len() > size
-        && is_triangular(size, &pair.rows, |pivot, member| p[pivot] <= p[member])
-        && is_triangular(size, &pair.columns, |pivot, member| q[pivot] >= q[member]);
-    if !is_shaped {
+    if !is_shaped(site, pair) {
         return None;
     }
     if cancels_exactly(site, pair, held) {
@@ -32,6 +28,14 @@ pub fn check(site: &mut Site, pair: &Pair, held: &Held) -> Option<Proof> {
     let is_sharp = cancels_at_points(site, pair, held);
     site.trust_literals(false);
     Some(if is_sharp { Proof::RandomPoints } else { Proof::Rounding })
+}
+
+/// Whether the pair is large enough, and triangular along the offsets.
+pub fn is_shaped(site: &Site, pair: &Pair) -> bool {
+    let (size, p, q) = (site.size(), &site.offsets.p, &site.offsets.q);
+    pair.rows.len() + pair.columns.len() > size
+        && is_triangular(size, &pair.rows, |pivot, member| p[pivot] <= p[member])
+        && is_triangular(size, &pair.columns, |pivot, member| q[pivot] >= q[member])
 }
 
 /// Whether each vector is 1 at its pivot, holds no other's pivot, and has only members that the pivot may stand for.
@@ -81,23 +85,44 @@ fn cancels_exactly(site: &mut Site, pair: &Pair, held: &Held) -> bool {
 }
 
 fn cancels_at_points(site: &mut Site, pair: &Pair, held: &Held) -> bool {
-    let mut coefficients: Vec<ExprId> = pair.coefficients().copied().collect();
-    choose_branches_by_lot(&mut site.model.arena, &mut coefficients);
-    let evaluate = |site: &mut Site, point: &Point| {
-        let mut values = coefficients.iter().map(|&coefficient| site.value(coefficient, point));
-        pair.try_map(|_| values.next().filter(|value| value.to_f64().is_finite()))
-    };
     let (groups, mut confirmed) = (if site.has_modes() { 8 } else { 1 }, 0);
     for sample in (FRESH..FRESH + groups).flat_map(Sample::widest_first).chain(Sample::far()) {
         let point = site.point(held, sample, sample);
-        let Some(matrix) = site.block_at(&point) else { continue };
-        let Some(values) = evaluate(site, &point) else { continue };
-        let columns = Matrix::from_rows(site.size(), values.columns.into_iter().map(|column| column.1)).transposed();
-        // The first product keeps what is lost in its error, since the second may need that error.
-        if !values.rows.iter().all(|row| columns.combine(&add_terms(matrix.scaled_rows(&row.1))).is_empty()) {
-            return false;
+        match holds_at(site, pair, &point) {
+            Some(true) => confirmed += 1,
+            Some(false) => return false,
+            None => {}
         }
-        confirmed += 1;
     }
     confirmed >= 2
+}
+
+/// Whether the pair vanishes at a point, unless it or the block is not defined there.
+pub fn holds_at(site: &mut Site, pair: &Pair, point: &Point) -> Option<bool> {
+    let mut coefficients: Vec<ExprId> = pair.coefficients().copied().collect();
+    choose_branches_by_lot(&mut site.model.arena, &mut coefficients);
+    let matrix = site.block_at(point)?;
+    let mut values = coefficients.iter().map(|&coefficient| site.value(coefficient, point));
+    let values = pair.try_map(|_| values.next().filter(|value| value.to_f64().is_finite()))?;
+    let columns = Matrix::from_rows(site.size(), values.columns.into_iter().map(|column| column.1)).transposed();
+    // The first product keeps what is lost in its error, since the second may need that error.
+    Some(values.rows.iter().all(|row| columns.combine(&add_terms(matrix.scaled_rows(&row.1))).is_empty()))
+}
+
+/// Whether a pair of floating-point numbers vanishes on this value of the block, within the errors of both.
+pub fn cancels_to_rounding(site: &Site, pair: &Pair, matrix: &Matrix<Perturbed>) -> bool {
+    let mut evaluator = Evaluator::<Perturbed>::default();
+    let values = pair.try_map(|&weight| Some(evaluator.value(&site.model.arena, weight, |_| Perturbed::zero())));
+    let Some(Pair { rows, columns }) = values else { return false };
+    rows.iter().all(|(_, weights)| {
+        let mut combined = vec![Perturbed::zero(); matrix.width];
+        for (row, weight) in weights {
+            matrix.rows[*row as usize].iter().for_each(|(at, entry)| combined[*at as usize].add_product(weight, entry));
+        }
+        columns.iter().all(|(_, weights)| {
+            let mut cell = Perturbed::zero();
+            weights.iter().for_each(|(at, weight)| cell.add_product(weight, &combined[*at as usize]));
+            cell.is_zero()
+        })
+    })
 }

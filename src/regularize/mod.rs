@@ -1,10 +1,14 @@
 //! Combinatorial relaxation: repairs the singular blocks of the system Jacobian until there are none.
 
 mod apply;
+mod assumptions;
 mod check;
+mod dense;
 mod exact;
+mod fold;
 mod ladder;
 mod local;
+mod margin;
 mod pair;
 mod parameters;
 mod remarks;
@@ -20,6 +24,7 @@ pub use ladder::Strategy;
 pub use step::{ColumnTerm, Method, Proof, RowTerm, Step};
 
 use self::apply::Round;
+use self::margin::Residues;
 use self::site::Site;
 use crate::diagnostic::{Diagnostic, Outcome, SHOWN};
 use crate::ir::{Equation, Model};
@@ -51,9 +56,15 @@ pub fn regularize(mut model: Model, strategy: impl Into<Strategy>, warnings: &mu
     let (mut points, mut screen, mut steps, mut originals) =
         (Points::new(&model), Screen::default(), Vec::new(), Vec::new());
     for number in 1.. {
-        let doubtful = screen.doubtful_blocks(&model, &structure, &points);
-        let (round, remarks) =
-            find_repairs(&mut Site::new(&mut model, &structure, &points), &mut screen, &doubtful, strategy)?;
+        let (round, remarks) = loop {
+            let (doubtful, mut residues) = (screen.doubtful_blocks(&model, &structure, &points), Residues::default());
+            let mut site = Site::new(&mut model, &structure, &points);
+            let found = find_repairs(&mut site, &mut screen, &doubtful, strategy, &mut residues)?;
+            let Some(warning) = residues.remove(&mut model) else { break found };
+            warnings.push(warning);
+            let signature = structure.signature.updated(&model);
+            structure = Structure::of(&mut model, signature)?;
+        };
         if round.is_empty() {
             warnings.extend(remarks);
             break;
@@ -87,10 +98,17 @@ fn find_repairs(
     screen: &mut Screen,
     doubtful: &[usize],
     strategy: Strategy,
+    residues: &mut Residues,
 ) -> Outcome<(Round, Vec<Diagnostic>)> {
     let method = strategy.method;
     let (mut round, mut warnings, mut stubborn) = (Round::default(), Vec::new(), Vec::new());
+    let mut margins = Vec::new();
     for &block in doubtful {
+        site.turn_to(block);
+        if let Some(repair) = (method == Method::Auto).then(|| dense::attempt(site)).flatten() {
+            round.add(site, repair);
+            continue;
+        }
         site.focus(block);
         if let Some(repair) = ladder::at_a_glance(site, method) {
             round.add(site, repair);
@@ -98,6 +116,10 @@ fn find_repairs(
         }
         let mode = match screen.decide(site.model, site.structure, site.points, block) {
             Verdict::Regular => continue,
+            Verdict::BarelyRegular(margin) => {
+                margins.push((block, margin));
+                continue;
+            }
             Verdict::SingularInOneMode(sample, rows) => Some((sample, rows)),
             Verdict::Singular => {
                 site.is_regular_in_another_mode().then(|| (Sample(0), site.structure.blocks[block].to_vec()))
@@ -127,6 +149,13 @@ fn find_repairs(
                         .unwrap_or_else(|| remarks::refusal(site, method, reason).into()));
                 }
             }
+        }
+    }
+    // Residues wait for a round without repairs, whose edits they would overwrite.
+    for (block, margin) in margins.iter().filter(|_| round.is_empty()) {
+        site.focus(*block);
+        if !residues.search(site, margin) && warnings.len() < SHOWN {
+            warnings.push(margin::barely_regular(site, margin));
         }
     }
     Ok((round, warnings))

@@ -5,7 +5,8 @@ use super::sampling::{Point, choose_branches_by_lot};
 use super::shrunk;
 use super::site::{Held, Site};
 use super::traced::Tracer;
-use crate::expr::{ExprId, Facts, Op, ParamId};
+use crate::expr::{ExprId, Facts, Function, Op, ParamId};
+use crate::ir::Model;
 use crate::linalg::{Field, Matrix, Random, Rational};
 use crate::structure::Sample;
 
@@ -19,8 +20,9 @@ pub fn needed(site: &mut Site) -> Held {
     let chooses = |op| {
         matches!(op, Op::Compare { .. } | Op::If) || matches!(op, Op::Function(function) if function.has_branches())
     };
-    let branches = site.model.arena.find(entries, Facts::BRANCH, chooses);
+    let mut branches = site.model.arena.find(entries, Facts::BRANCH, chooses);
     let arena = &site.model.arena;
+    branches.retain(|&id| !follows_signs(site.model, id));
     let choices = branches.iter().map(|&id| if arena.op(id) == Op::If { arena.operands(id)[0].id } else { id });
     let choosing = site.parameters_in(choices.filter(|&id| !arena.has(id, Facts::VARYING)).collect::<Vec<_>>());
     if site.defect(&choosing) > 0 {
@@ -40,6 +42,23 @@ pub fn needed(site: &mut Site) -> Held {
         }
     }
     held
+}
+
+/// Whether it is the `abs` or the `sign` of a product of parameters that are bound to numbers other than zero. Draws
+/// keep their signs, which the output then asserts.
+fn follows_signs(model: &Model, id: ExprId) -> bool {
+    let arena = &model.arena;
+    let is_signed = |factor: ExprId| match arena.op(factor) {
+        Op::Parameter(parameter) => {
+            model.parameters[parameter.index()].binding.and_then(|it| arena.value(it)).is_some_and(f64::is_normal)
+        }
+        _ => !arena.has(factor, Facts::OPEN),
+    };
+    let is_monomial = |term: ExprId| {
+        is_signed(term) || (arena.op(term) == Op::Product && arena.operands(term).iter().all(|it| is_signed(it.id)))
+    };
+    matches!(arena.op(id), Op::Function(Function::Abs | Function::Sign))
+        && matches!(arena.terms(arena.operands(id)[0].id).collect::<Vec<_>>()[..], [only] if is_monomial(only.id))
 }
 
 /// A pair whose coefficients are expressions in the parameters: the search for a shrunk subspace, traced.
@@ -66,7 +85,7 @@ pub fn find(site: &mut Site, held: &Held) -> Option<Pair> {
 }
 
 /// The entries with short fractions in place of all that changes in time.
-fn fix_all_but_parameters(site: &mut Site, entries: &Matrix<ExprId>, sample: Sample) -> Matrix<ExprId> {
+pub fn fix_all_but_parameters(site: &mut Site, entries: &Matrix<ExprId>, sample: Sample) -> Matrix<ExprId> {
     let mut roots = entries.values();
     let changing = Facts::VARYING.and(Facts::FORMAL);
     let symbols = site.model.arena.symbols(roots.iter().copied(), changing);

@@ -1,7 +1,7 @@
 //! What regularization has to tell the user.
 
 use super::site::Site;
-use super::{Method, Step};
+use super::{Method, Proof, Step};
 use crate::diagnostic::{Diagnostic, count, list, name_list};
 use crate::expr::{Evaluator, ExprId, Facts, Op};
 use crate::ir::Model;
@@ -92,13 +92,23 @@ pub fn reservations(model: &Model, steps: &[Step]) -> Vec<Diagnostic> {
             ));
         warnings.push(warning);
     }
+    let rounded: Vec<&Step> = steps.iter().filter(|step| step.proof == Proof::Rounding).collect();
+    if !rounded.is_empty() {
+        let warning =
+            Diagnostic::warning("W0323", "the repair of the singular system Jacobian holds to within rounding")
+                .labels(origins(&rounded), "the highest derivatives cancel here, to about 13 digits")
+                .note(
+                    "what is left of them is taken for the rounding of long literals or of the weights, and is dropped",
+                );
+        warnings.push(warning);
+    }
     let mut frozen: Vec<_> = steps.iter().flat_map(|step| &step.frozen).collect();
     frozen.sort_unstable();
     frozen.dedup();
     if !frozen.is_empty() {
         let declarations = frozen.iter().map(|parameter| &model.parameters[parameter.index()].declaration);
         let names = name_list(declarations.clone().map(|declaration| model.names.get(declaration.name)));
-        let warning = Diagnostic::warning("W0307", format!("the model is singular only with the given {names}"))
+        let warning = Diagnostic::warning("W0307", format!("the repair holds only with the given {names}"))
             .labels(declarations.map(|declaration| declaration.span), "`final` in the output")
             .help("to use another value, compile again with `-p`");
         warnings.push(warning);

@@ -89,10 +89,15 @@ impl Site<'_> {
 
     /// The point `sample`, with the parameters that are not `held` drawn by `draw`.
     pub fn point(&mut self, held: &Held, draw: Sample, sample: Sample) -> Point {
+        self.point_with(held, sample, |site, parameter| draw.parameter(site.model, parameter))
+    }
+
+    /// The point `sample`, with these values for the parameters that are not `held`.
+    pub fn point_with(&mut self, held: &Held, sample: Sample, draw: impl Fn(&Site, ParamId) -> f64) -> Point {
         let mut point = Point { sample, parameters: HashMap::new() };
         for parameter in self.parameters().clone() {
             let bound = self.binding(parameter, held).map(|binding| self.value(binding, &point));
-            let drawn = || Precise::from_f64(draw.parameter(self.model, parameter));
+            let drawn = || Precise::from_f64(draw(self, parameter));
             point.parameters.insert(parameter, bound.filter(|value| value.to_f64().is_finite()).unwrap_or_else(drawn));
         }
         point

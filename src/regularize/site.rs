@@ -33,8 +33,8 @@ impl<'a> Site<'a> {
         Self { model, structure, points, block: 0, offsets, entries, expander, sampler }
     }
 
-    /// Turns to another block.
-    pub fn focus(&mut self, block: usize) {
+    /// Turns to another block, and leaves its entries empty: those of a dense one are costly to write down.
+    pub fn turn_to(&mut self, block: usize) {
         let structure = self.structure;
         self.block = block;
         self.offsets.p.clear();
@@ -42,6 +42,11 @@ impl<'a> Site<'a> {
         self.offsets.q.clear();
         self.offsets.q.extend(structure.columns(block).map(|column| structure.q[column.index()]));
         self.entries.reset(self.size());
+    }
+
+    /// Turns to another block, and finds its entries.
+    pub fn focus(&mut self, block: usize) {
+        self.turn_to(block);
         for position in 0..self.size() as u32 {
             let gradient = self.gradient(self.equation(position).residual, self.offsets.p[position as usize]);
             self.entries.rows.push(gradient);

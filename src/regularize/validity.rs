@@ -15,29 +15,22 @@ fn is_nonzero(arena: &mut Arena, factor: ExprId) -> ExprId {
 
 /// Adds an assertion for each factor of `conditions` that can become zero, and gives those factors.
 pub fn assert_conditions(site: &mut Site, conditions: Vec<ExprId>, position: u32) -> Vec<ExprId> {
-    let (origin, model) = (site.equation(position).origin, &mut *site.model);
-    let mut factors = Vec::new();
-    for condition in conditions {
-        let (_, monomial) = model.arena.split_product([(condition, 1)]);
-        match model.arena.op(monomial) {
-            Op::Product => factors.extend(
-                model.arena.operands(monomial).iter().filter(|factor| factor.weight > 0).map(|factor| factor.id),
-            ),
-            _ => factors.push(monomial),
-        }
-    }
-    factors.retain(|&factor| {
-        model.arena.has(factor, Facts::OPEN) && model.arena.op(factor) != Op::Function(Function::Exp)
-    });
+    let mut factors: Vec<_> = conditions.into_iter().flat_map(|id| site.model.arena.vanishing_factors(id)).collect();
     factors.sort_unstable();
     factors.dedup();
     for &factor in &factors {
-        let condition = is_nonzero(&mut model.arena, factor);
-        let message = model.texts.add("\"The repair of a singular system Jacobian is not valid here\"");
-        let origin = model.derive("where its repair is valid", [(origin, 0)]);
-        model.assertions.push(Assertion { condition, message, is_warning: false, is_initial: false, origin });
+        let condition = is_nonzero(&mut site.model.arena, factor);
+        assert_that(site, condition, position, "\"The repair of a singular system Jacobian is not valid here\"");
     }
     factors
+}
+
+/// Adds an assertion that goes back to the equation at `position`. The message is Modelica text.
+pub fn assert_that(site: &mut Site, condition: ExprId, position: u32, message: &str) {
+    let origin = site.equation(position).origin;
+    let (message, origin) =
+        (site.model.texts.add(message), site.model.derive("where its repair is valid", [(origin, 0)]));
+    site.model.assertions.push(Assertion { condition, message, is_warning: false, is_initial: false, origin });
 }
 
 impl Regular {

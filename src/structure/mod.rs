@@ -11,7 +11,7 @@ mod signature;
 mod written;
 
 pub use points::{Points, Sample};
-pub use screen::{Bench, Probe, Screen, Verdict};
+pub use screen::{Bench, Margin, Probe, Screen, Verdict};
 pub use signature::Signature;
 pub use written::inline_solved_calls;
 

@@ -12,10 +12,16 @@ use rayon::prelude::*;
 use super::{Points, Sample, Structure};
 use crate::expr::{ExprId, Facts, Op, Registers, Tape, Walk};
 use crate::ir::Model;
-use crate::linalg::{Field, Lu, Matrix, Noisy, Precision, Real, Wide};
+use crate::linalg::{Condition, Field, Lu, Matrix, Noisy, Precision, Real, Wide};
 
 /// From so many blocks on, threads share the work, this many blocks at a time.
 const BATCH: usize = 1 << 15;
+
+/// A block is barely regular if its condition number is above this under the best scaling.
+const ILL_CONDITIONED: f64 = 1e10;
+
+/// The screen passes a pivot that is so many times its error in `f64`. That leaves barely regular blocks in doubt.
+const CLEARANCE: f64 = 20.0;
 
 /// One block of J, compiled for evaluation.
 #[derive(Debug, Default)]
@@ -73,11 +79,22 @@ impl Probe {
     }
 }
 
+/// How a block comes close to being singular.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Margin {
+    pub sample: Sample,
+    pub condition: Condition,
+    /// The positions of the rows that nearly depend on each other.
+    pub positions: Vec<u32>,
+}
+
 /// What high precision says of a block.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Verdict {
     /// Regular, or defined at none of the points; the check at the initial point then has the last word.
     Regular,
+    /// Regular, but ill-conditioned at every point.
+    BarelyRegular(Margin),
     /// Regular at some points, but at this one these rows of the model depend on each other.
     SingularInOneMode(Sample, Vec<u32>),
     Singular,
@@ -89,11 +106,13 @@ pub struct Bench<T> {
     registers: Registers<Noisy<T>>,
     matrix: Matrix<Noisy<T>>,
     lu: Lu<Noisy<T>>,
+    /// How many times its error a pivot has to be, apart from not being zero.
+    clearance: f64,
 }
 
 impl<T: Precision> Bench<T> {
     pub fn new() -> Self {
-        Self { registers: Registers::default(), matrix: Matrix::default(), lu: Lu::default() }
+        Self { registers: Registers::default(), matrix: Matrix::default(), lu: Lu::default(), clearance: 0.0 }
     }
 
     /// Whether the block is regular at a point, unless it is not defined there.
@@ -107,8 +126,21 @@ impl<T: Precision> Bench<T> {
         let is_defined = probe.evaluate(model, structure, (&mut self.registers, &mut self.matrix), symbol);
         is_defined.then(|| match self.matrix.rows.items() {
             [(_, only)] if self.matrix.width == 1 => !only.is_zero(),
-            _ => self.lu.is_regular(&self.matrix),
+            _ => self.lu.is_regular(&self.matrix, self.clearance),
         })
+    }
+
+    /// The margin of the block that was last found regular, if that is narrow.
+    fn margin(&self, sample: Sample) -> Option<Margin> {
+        let matrix = (self.matrix.width > 1).then(|| self.matrix.map(|entry| entry.value))?;
+        // A chain of n diffusion equations has a condition number of about n², and does no harm.
+        let limit = ILL_CONDITIONED.max(100.0 * (matrix.width as f64).powi(2));
+        let condition = Condition::of(&matrix).filter(|condition| condition.number > limit)?;
+        let weights = Condition::of(&matrix.transposed())?.scales;
+        let shares: Vec<f64> = condition.row_sizes(&matrix).iter().zip(weights).map(|(size, it)| size * it).collect();
+        let enough = 1e-6 * shares.iter().copied().fold(0.0, f64::max);
+        let positions = (0..).zip(shares).filter(|share| share.1 > enough).map(|share| share.0).collect();
+        Some(Margin { sample, condition, positions })
     }
 
     /// The positions of some rows that depend on each other, in the block that was last found singular.
@@ -154,7 +186,7 @@ impl Screen {
         self.cleared.resize(model.equations.len(), 0);
         let first_row = |block: usize| structure.blocks[block][0] as usize;
         let batch = |probe: &mut Probe, start: usize| -> Vec<(usize, u64, bool)> {
-            let mut bench = Bench::<f64>::new();
+            let mut bench = Bench::<f64> { clearance: CLEARANCE, ..Bench::new() };
             let blocks = (start..structure.blocks.len().min(start + BATCH))
                 .map(|block| (block, fingerprint(model, structure, block)));
             let screened =
@@ -192,15 +224,19 @@ impl Screen {
         self.probe.aim(model, structure, block);
         let (mut bench, mut is_regular, mut singular) = (Bench::<Wide>::new(), false, None);
         let has_modes = has_modes(model, structure, block);
+        let (mut is_clear, mut margin) = (false, None);
         for sample in Sample::each_spread() {
             match bench.is_regular(model, structure, &self.probe, |symbol| points.wide_value(model, sample, symbol)) {
-                Some(true) => is_regular = true,
+                Some(true) if !is_clear => {
+                    margin = bench.margin(sample);
+                    (is_regular, is_clear) = (true, margin.is_none());
+                }
                 Some(false) if singular.is_none() => {
                     singular = Some((sample, bench.dependent_rows().map(|at| structure.blocks[block][at]).collect()));
                 }
                 _ => {}
             }
-            if is_regular && (!has_modes || singular.is_some()) {
+            if is_clear && (!has_modes || singular.is_some()) {
                 break;
             }
         }
@@ -213,6 +249,7 @@ impl Screen {
         match singular {
             Some(_) if !is_regular => Verdict::Singular,
             Some((sample, rows)) if has_modes => Verdict::SingularInOneMode(sample, rows),
+            _ if let Some(margin) = margin => Verdict::BarelyRegular(margin),
             _ => {
                 self.cleared[structure.blocks[block][0] as usize] = fingerprint(model, structure, block);
                 Verdict::Regular

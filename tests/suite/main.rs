@@ -17,5 +17,7 @@ mod mutations;
 mod outputs;
 mod page;
 #[cfg(feature = "simulate")]
+mod scales;
+#[cfg(feature = "simulate")]
 mod simulate;
 mod states;

@@ -1,0 +1,239 @@
+//! Dense blocks, by numerical linear algebra.
+//!
+//! Exact elimination of a dense block swells, whether its entries are fractions, parameters or rounded literals. Here
+//! the block is only evaluated, and a kernel comes from floating elimination. Round after round, that is a staircase
+//! reduction of a linear model. The parameters that the weights depend on become final.
+
+use foldhash::fast::FixedState;
+use hashbrown::HashMap;
+
+use super::Proof;
+use super::check::{cancels_to_rounding, check, is_shaped};
+use super::pair::{Basis, Pair, Side, units};
+use super::parameters::DRAW;
+use super::repair::{Edit, Repair};
+use super::sampling::choose_branches_by_lot;
+use super::site::{Held, Site};
+use crate::expr::{Evaluator, ExprId, Facts, Op, ParamId, Registers, Walk};
+use crate::ir::Variability;
+use crate::linalg::{Field, Lu, Matrix, Perturbed, Real, dense_left_kernel};
+use crate::structure::{Probe, Sample};
+
+/// The name of the step in the report.
+pub const NAME: &str = "dense";
+
+/// The exact methods cope with a dense block up to this size, if it has no more than so many parameters ...
+const SMALL: usize = 24;
+const FEW_PARAMETERS: usize = 12;
+/// ... and up to this size with any number.
+const TINY: usize = 5;
+
+/// A larger block does not fit a dense table.
+const LARGEST: usize = 2000;
+
+/// The number of the first point of the check.
+const FRESH: u64 = 1 << 41;
+
+/// A block, ready for evaluation.
+struct Block {
+    probe: Probe,
+    registers: Registers<Perturbed>,
+    /// All parameters of its equations.
+    parameters: Held,
+    /// Those that its entries hold.
+    in_entries: Held,
+    is_constant: bool,
+    has_modes: bool,
+    is_rounded: bool,
+    /// Whether a parameter stands in a function, so that one draw does not speak for all values.
+    has_functions: bool,
+}
+
+/// The repair of the block that `site` has turned to, if it is dense and singular, and too much for the exact methods.
+/// It does not need the entries as expressions.
+pub fn attempt(site: &mut Site) -> Option<Repair> {
+    let size = site.size();
+    if size > LARGEST || !(is_dense(site) || site.model.arena.has_computed()) {
+        return None;
+    }
+    let factors = factors_of_entries(site);
+    let in_entries = site.parameters_in(factors.iter().copied());
+    let parameters = &site.model.parameters;
+    let tunable: Vec<ParamId> =
+        in_entries.iter().copied().filter(|id| parameters[id.index()].variability == Variability::Tunable).collect();
+    let bindings = in_entries.iter().filter_map(|id| parameters[id.index()].binding);
+    let (roots, arena): (Vec<ExprId>, _) = (factors.iter().copied().chain(bindings).collect(), &mut site.model.arena);
+    let literals = arena.find(roots.iter().copied(), Facts::ROUNDED, |op| matches!(op, Op::Rounded(_)));
+    let is_sequel = literals.iter().any(|&id| matches!(arena.op(id), Op::Rounded(at) if arena.shifts(at).is_some()));
+    let is_constant = !factors.iter().any(|&id| arena.has(id, Facts::VARYING));
+    let has_modes = factors.iter().any(|&id| arena.has(id, Facts::BRANCH));
+    let is_function = |op| !matches!(op, Op::Sum | Op::Product | Op::Parameter(_));
+    let has_functions = !arena.find(roots, Facts::PARAMETER, is_function).is_empty();
+    let is_rounded = !literals.is_empty();
+    let is_large = is_sequel || size > SMALL || (size > TINY && tunable.len() > FEW_PARAMETERS);
+    if !(is_sequel || (is_dense(site) && (is_large || (is_rounded && is_constant)))) {
+        return None;
+    }
+    let (mut residuals, mut probe) = (site.residuals(), Probe::default());
+    let parameters = site.parameters_in(residuals.iter().copied());
+    choose_branches_by_lot(&mut site.model.arena, &mut residuals);
+    probe.aim_at(site.model, site.structure, site.block, residuals);
+    let registers = Registers::default();
+    Block { probe, registers, parameters, in_entries, is_constant, has_modes, is_rounded, has_functions }
+        .repair(site, &tunable, is_large)
+}
+
+fn is_dense(site: &Site) -> bool {
+    let (structure, size) = (site.structure, site.size());
+    let in_row = |&row: &u32| {
+        let entries = structure.signature.rows()[row as usize].iter();
+        let symbols = entries.map(|&(column, order)| Op::Variable(crate::expr::VarId(column), order as u8));
+        symbols.filter(|&it| structure.is_leading(row, it) && structure.position_in(site.block, it).is_some()).count()
+    };
+    size >= 3 && {
+        let entries: usize = structure.blocks[site.block].iter().map(in_row).sum();
+        2 * entries >= size * size || (entries >= 6 * size && 16 * entries >= size * size)
+    }
+}
+
+/// Expressions of which the entries are sums of products. Finding them takes one walk for each offset.
+fn factors_of_entries(site: &Site) -> Vec<ExprId> {
+    let (structure, arena) = (site.structure, &site.model.arena);
+    let mut rows = structure.blocks[site.block].to_vec();
+    rows.sort_by_key(|&row| structure.p[row as usize]);
+    let (mut factors, mut walk) = (Vec::new(), Walk::default());
+    for rows in rows.chunk_by(|a, b| structure.p[*a as usize] == structure.p[*b as usize]) {
+        walk.all(arena, rows.iter().map(|&row| site.model.equations[row as usize].residual), Facts::VARIABLE);
+        let mut is_active: Vec<bool> = Vec::new();
+        for &id in walk.order() {
+            let (op, operands) = (arena.op(id), arena.operands(id));
+            let active = |id: ExprId| walk.position(id).is_some_and(|at| is_active[at]);
+            let count = operands.iter().filter(|operand| active(operand.id)).count();
+            let any = count > 0;
+            match op {
+                Op::Product if count == 1 && operands.iter().all(|it| it.weight == 1 || !active(it.id)) => {
+                    factors.extend(operands.iter().map(|operand| operand.id).filter(|&id| !active(id)));
+                }
+                _ if any && op != Op::Sum => factors.push(id),
+                _ => {}
+            }
+            is_active
+                .push(any || (structure.is_leading(rows[0], op) && structure.position_in(site.block, op).is_some()));
+        }
+    }
+    factors
+}
+
+impl Block {
+    fn repair(&mut self, site: &mut Site, tunable: &[ParamId], is_large: bool) -> Option<Repair> {
+        let mut held = self.in_entries.clone();
+        let matrix = Sample::widest_first(1).find_map(|sample| self.at(site, &held, sample))?;
+        let first = preferred_side(site);
+        let pair = kernel_pair(site, &matrix, first)?;
+        if let Some(fractions) = pair.try_map(|weight| Some(site.model.arena.number(weight.recognize()?))) {
+            if !is_large {
+                return None;
+            }
+            site.focus(site.block);
+            if let Some(proof) = check(site, &fractions, &Held::new()) {
+                let edit = Edit::of_pair(site, &fractions);
+                return Some(Repair { method: NAME, proof, held: Held::new(), edit, pair: fractions });
+            }
+        }
+        let weights = pair.try_map(|weight| Some(site.model.arena.computed(weight)))?;
+        // A constant block is the same at every point.
+        let holds = if self.is_constant {
+            cancels_to_rounding(site, &weights, &matrix)
+        } else {
+            self.holds(site, &weights, &held)
+        };
+        if !(is_shaped(site, &weights) && holds) {
+            return None;
+        }
+        if !self.has_functions && !tunable.is_empty() && tunable.len() <= FEW_PARAMETERS {
+            for parameter in tunable {
+                held.remove(parameter);
+                if !self.holds(site, &weights, &held) {
+                    held.insert(*parameter);
+                }
+            }
+        }
+        let would_freeze = tunable.iter().any(|parameter| held.contains(parameter));
+        // The exact methods keep the parameters of a small block symbolic, if it is singular for all their values.
+        if !is_large && would_freeze && site.defect(&Held::new()) > 0 {
+            return None;
+        }
+        let defect = pair.rows.len() + pair.columns.len() - site.size();
+        if !self.is_rounded && self.exact_defect(site) < defect {
+            return None;
+        }
+        // Without entries, the round does not look for further assumptions: these parameters have been seen to.
+        site.turn_to(site.block);
+        let edit = Edit::of_pair(site, &weights);
+        Some(Repair { method: NAME, pair: weights, proof: Proof::Rounding, held, edit })
+    }
+
+    /// The block at a point inside its domain. The parameters of its entries that are not `held` are drawn.
+    fn at(&mut self, site: &Site, held: &Held, sample: Sample) -> Option<Matrix<Perturbed>> {
+        let (model, mut evaluator, mut matrix) = (&*site.model, Evaluator::default(), Matrix::default());
+        let mut values: HashMap<ParamId, Perturbed, FixedState> = HashMap::default();
+        let read = |values: &HashMap<_, Perturbed, _>, symbol| match symbol {
+            Op::Parameter(parameter) => values[&parameter],
+            _ => Perturbed::from_f64(site.points.varying(model, sample, symbol)),
+        };
+        for &parameter in &self.parameters {
+            let binding = site.binding(parameter, held);
+            let bound = binding.map(|binding| evaluator.value(&model.arena, binding, |symbol| read(&values, symbol)));
+            let drawn = || Perturbed::from_f64(DRAW.parameter(model, parameter));
+            values.insert(parameter, bound.filter(|value| value.value.is_finite()).unwrap_or_else(drawn));
+        }
+        let memory = (&mut self.registers, &mut matrix);
+        self.probe.evaluate(model, site.structure, memory, |symbol| read(&values, symbol)).then_some(matrix)
+    }
+
+    /// Whether the pair vanishes at fresh points, for any values of the parameters that are not `held`.
+    fn holds(&mut self, site: &Site, pair: &Pair, held: &Held) -> bool {
+        let groups = if self.has_modes { 8 } else { 1 };
+        let samples = (FRESH..FRESH + groups).flat_map(Sample::widest_first).chain(Sample::far());
+        let mut confirmed = 0;
+        for sample in samples {
+            match self.at(site, held, sample).map(|matrix| cancels_to_rounding(site, pair, &matrix)) {
+                Some(true) if self.is_constant => return true,
+                Some(true) => confirmed += 1,
+                Some(false) => return false,
+                None => {}
+            }
+        }
+        confirmed >= 2
+    }
+
+    /// How far the rank falls short in high precision. Short literals are exact, so they get no benefit of the doubt.
+    fn exact_defect(&self, site: &Site) -> usize {
+        let (mut registers, mut matrix, mut lu) = (Registers::default(), Matrix::default(), Lu::default());
+        let is_defined = Sample::widest_first(1).any(|sample| {
+            let value = |symbol| site.points.wide_value(site.model, sample, symbol);
+            self.probe.evaluate(site.model, site.structure, (&mut registers, &mut matrix), value)
+        });
+        if is_defined && !lu.factor(&matrix) { lu.dependent_rows().len() } else { 0 }
+    }
+}
+
+/// Combining equations keeps the user's variables, but it differentiates their other terms, which must not jump.
+fn preferred_side(site: &mut Site) -> Side {
+    let (residuals, arena) = (site.residuals(), &mut site.model.arena);
+    let can_jump = residuals.iter().any(|&id| arena.has(id, Facts::BRANCH.and(Facts::DISCRETE)))
+        || !arena.find(residuals, Facts::TIME, |op| matches!(op, Op::Input(..))).is_empty();
+    if can_jump { Side::Columns } else { Side::Rows }
+}
+
+/// The pair with the kernel of `matrix` on one side, and all unit vectors on the other.
+fn kernel_pair(site: &Site, matrix: &Matrix<Perturbed>, side: Side) -> Option<Pair<Perturbed>> {
+    let kernel: Basis<Perturbed> = match side {
+        Side::Rows => dense_left_kernel(matrix, |at| site.offsets.p[at as usize].into()),
+        Side::Columns => dense_left_kernel(&matrix.transposed(), |at| -i64::from(site.offsets.q[at as usize])),
+    };
+    (!kernel.is_empty()).then(|| {
+        let (rows, columns) = side.orient(kernel, units(site.size(), Perturbed::one()));
+        Pair { rows, columns }
+    })
+}
