@@ -67,7 +67,7 @@ impl Attempt {
         self.pass = pass;
     }
 
-    fn completions(&self) -> Vec<(u32, Option<f64>)> {
+    pub fn completions(&self) -> Vec<(u32, Option<f64>)> {
         self.choice.completed.iter().copied().zip(self.fixed_at.iter().copied()).collect()
     }
 }

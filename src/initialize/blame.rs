@@ -176,7 +176,7 @@ impl Blame<'_> {
             format!("the model starts at a switching point, where it does not determine {}", name_list(&names));
         let rows = singularities.iter().flat_map(|singularity| singularity.rows.iter().copied());
         Diagnostic::warning("W0415", message)
-            .labels(self.places(rows), "singular until the relation in here leaves its switching point")
+            .labels(self.places(rows), "singular until the relation or `abs` in here leaves its switching point")
             .note("what is not determined keeps its guess, and a solver that needs a regular start may fail")
             .variables(names)
             .help("start a little to one side, such as with a small flow in place of none")

@@ -173,12 +173,22 @@ impl<'a> Block<'a> {
     pub fn accept(&mut self, x: &[f64], newton: &mut Newton) -> bool {
         self.store(x);
         self.evaluate_noisy(|_, value| value);
-        let errors = self.tape.outputs(&self.noisy).zip(&self.rows);
+        let errors = |key: u32| {
+            let residuals = self.tape.outputs(&self.noisy).zip(&self.rows);
+            residuals.map(move |(residual, &row)| (residual.noise() + 1e5 * residual.value.abs()) * scatter(row ^ key))
+        };
         self.vector.clear();
-        self.vector
-            .extend(errors.map(|(residual, &row)| (residual.noise() + 1e5 * residual.value.abs()) * scatter(row)));
+        self.vector.extend(errors(0));
         if !newton.divide(&mut self.vector) {
             return self.dependent_rows().is_empty();
+        }
+        // The errors of several rows may cancel by chance, which a second estimate shows.
+        if self.rows.len() > 1 {
+            let mut second: Vec<f64> = errors(1 << 31).collect();
+            newton.divide(&mut second);
+            let cancelled =
+                self.vector.iter_mut().zip(second).filter(|(first, second)| first.abs() < 0.1 * second.abs());
+            cancelled.for_each(|(first, second)| *first = 0.1 * second);
         }
         for (&column, error) in self.columns.iter().zip(&self.vector) {
             let value = self.point.value(column);

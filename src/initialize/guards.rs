@@ -54,7 +54,8 @@ pub(super) fn assert_surplus(model: &mut Model, q: &[u32], problem: &Problem, at
     }
 }
 
-/// Rewrites the equations that are 0/0 at the start, so that they give their limit while a divisor is zero.
+/// Rewrites the equations that are 0/0 at the start, so that they give their limit while a divisor, or the operand
+/// of a logarithm or a power, is zero.
 pub(super) fn define_limits(model: &mut Model, problem: &mut Problem, attempt: &Attempt) {
     let (point, unknowns, mut evaluator) = (&attempt.pass.point, &problem.unknowns, Evaluator::default());
     let (mut walk, mut guarded) = (Walk::default(), hashbrown::HashMap::new());
@@ -65,9 +66,15 @@ pub(super) fn define_limits(model: &mut Model, problem: &mut Problem, attempt: &
         if value(model, equation.residual).is_some() {
             continue;
         }
-        let nodes = walk.all(&model.arena, [equation.residual], Facts::CONTINUOUS).iter();
-        let factors = nodes.filter(|&&id| model.arena.op(id) == Op::Product).flat_map(|&id| model.arena.operands(id));
-        let mut divisors: Vec<ExprId> = factors.filter(|factor| factor.weight < 0).map(|factor| factor.id).collect();
+        let mut divisors = Vec::new();
+        for &id in walk.all(&model.arena, [equation.residual], Facts::CONTINUOUS) {
+            let operands = model.arena.operands(id);
+            match model.arena.op(id) {
+                Op::Product => divisors.extend(operands.iter().filter(|it| it.weight < 0).map(|it| it.id)),
+                Op::Function(Function::Log | Function::Log10 | Function::Power) => divisors.push(operands[0].id),
+                _ => {}
+            }
+        }
         divisors.retain(|&divisor| value(model, divisor) == Some(0.0));
         divisors.sort_unstable();
         divisors.dedup();

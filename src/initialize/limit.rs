@@ -1,22 +1,23 @@
 //! Start values for a model that is singular or undefined at the start time alone, such as `q*abs(q) = dp` from rest.
 //!
-//! The system is solved a short time later, with the initial conditions moved along the solution. If the model is
-//! regular there, and what was stuck converges as that time shrinks, the limit is its start value.
+//! The system is solved a short time later, with one step of integration in place of the initial conditions. If the
+//! model is regular there, and what was stuck converges as the step shrinks, the limit is its start value.
 
 use super::attempt::Attempt;
 use super::point::Point;
 use super::problem::Problem;
-use super::select::Selection;
+use super::select::{Choice, Selection, by_structure};
 use super::solve::{Cause, Fallback, Pass, solve};
 use super::verify::singularities;
-use crate::expr::{Evaluator, Op};
+use crate::expr::{ExprId, Op};
+use crate::graph::Matching;
 use crate::ir::Model;
 use crate::linalg::{Noisy, Real};
 use crate::structure::Structure;
 
 /// The first step, as a share of the time in which the model changes much. The longer one is for a model that leaves
 /// its start so slowly that rounding hides the shorter.
-const STEPS: [f64; 2] = [1e-4, 1e-2];
+const STEPS: [f64; 2] = [2e-4, 2e-2];
 
 /// How often a step is repeated with the rates at its end. Each round carries the motion one integrator further.
 const ROUNDS: usize = 3;
@@ -31,9 +32,11 @@ struct Stepper<'a> {
     model: &'a mut Model,
     structure: &'a Structure,
     problem: &'a mut Problem,
-    selection: &'a Selection,
-    guesses: Point,
-    /// What can be solved at the start time. The rest is NaN.
+    /// The columns that are integrated or held, and a matching of the system that fixes them.
+    states: Vec<u32>,
+    matching: Matching,
+    guesses: &'a Point,
+    /// What the model determines at the start time. The rest is NaN.
     start: Point,
 }
 
@@ -42,110 +45,112 @@ pub(super) fn from_the_right(
     model: &mut Model,
     structure: &Structure,
     problem: &mut Problem,
-    Attempt { selection, pass, .. }: &Attempt,
+    attempt: &Attempt,
 ) -> Option<Pass> {
-    if let Some(failure) = &pass.failure
+    let (selection, guesses) = (&attempt.selection, &attempt.pass.point);
+    if let Some(failure) = &attempt.pass.failure
         && (failure.cause == Cause::Restless || failure.cause == Cause::NoRoot && failure.columns.len() > LARGEST)
     {
         return None;
     }
-    let guesses = pass.point.clone();
-    let first = solve(model, problem, selection, guesses.clone(), Fallback::Undefined);
+    let first = solve(model, problem, selection, guesses.clone(), Fallback::Undefined { if_singular: true });
     if first.failure.is_some() {
         return None;
     }
-    let mut stepper = Stepper { model, structure, problem, selection, guesses, start: first.point };
-    let scale = stepper.time_scale();
+    let fixed = (0..problem.unknowns.len() as u32).filter(|&column| problem.is_condition(selection.row(column)));
+    let is_top = |&column: &u32| matches!(problem.unknowns.symbol(column), Op::Variable(id, _) if problem.unknowns.highest(id.index()) == column);
+    let wish =
+        Choice { kept: vec![false; problem.conditions().len()], completed: fixed.filter(|it| !is_top(it)).collect() };
+    let (Choice { completed: states, .. }, matching) = by_structure((model, structure, problem), Some(&wish)).ok()?;
     STEPS.into_iter().find_map(|share| {
-        let mut after = |part: f64| stepper.after(part * share * scale);
-        let [far, middle, near] = [after(1.0)?, after(0.5)?, after(0.25)?];
-        let limits: Vec<Option<f64>> =
-            (0..near.values.len() as u32).map(|column| limit([&far, &middle, &near], column)).collect();
-        let Stepper { model, problem, guesses, .. } = &stepper;
-        let pass = solve(model, problem, selection, guesses.clone(), Fallback::Limits(&limits));
+        let (states, matching, start) = (states.clone(), matching.clone(), first.point.clone());
+        let limits = Stepper { model, structure, problem, states, matching, guesses, start }.limits(share);
+        problem.complete(model, &attempt.completions());
+        let pass = solve(model, problem, selection, guesses.clone(), Fallback::Limits(&limits?));
         pass.failure.is_none().then_some(pass)
     })
 }
 
-/// Aitken's extrapolation of a column's values, unless they diverge.
-fn limit(points: [&Point; 3], column: u32) -> Option<f64> {
-    let [far, middle, near] = points.map(|point| point.value(column));
-    let (before, last) = (middle - far, near - middle);
-    let is_level = last.abs() <= 1e-9 * near.abs() + 1e-3 * points[2].values[column as usize].noise();
-    let ratio = last / before;
+/// Aitken's extrapolation of values at halved steps, unless they diverge.
+fn extrapolated(values: &[Noisy<f64>]) -> Option<f64> {
+    let (before, last) = (values[1].value - values[0].value, values[2].value - values[1].value);
+    let (near, ratio) = (values[2].value, last / before);
     if ratio.abs() <= CONTRACTION {
-        let rest = last * ratio / (1.0 - ratio);
-        // What is left of a limit of 0 is the error of the extrapolation.
-        Some(if (near + rest).abs() < 0.02 * rest.abs() { 0.0 } else { near + rest })
+        Some(near + last * ratio / (1.0 - ratio))
     } else {
-        is_level.then_some(near)
+        (last.abs() <= 1e-9 * near.abs() + 1e-3 * values[2].noise()).then_some(near)
     }
 }
 
+/// The limit of values at halved steps. It is 0 if it is no greater than its own error.
+fn limit(values: [Noisy<f64>; 4]) -> Option<f64> {
+    let (rough, fine) = (extrapolated(&values[..3])?, extrapolated(&values[1..])?);
+    Some(if fine.abs() < 3.0 * (fine - rough).abs() { 0.0 } else { fine })
+}
+
 impl Stepper<'_> {
-    /// The columns that have a derivative, which is then the next column.
-    fn integrated(&self) -> impl Iterator<Item = u32> + use<'_> {
-        let unknowns = &self.problem.unknowns;
-        (0..self.structure.q.len())
-            .flat_map(move |variable| unknowns.orders(variable).start..unknowns.highest(variable))
+    /// The limit of each column that has one, if the model is regular after the start.
+    fn limits(&mut self, share: f64) -> Option<Vec<Option<f64>>> {
+        let step = share * self.time_scale();
+        let mut after = |part: f64| self.after(part * step);
+        let points = [after(1.0)?, after(0.5)?, after(0.25)?, after(0.125)?];
+        Some((0..self.start.values.len()).map(|at| limit(points.each_ref().map(|point| point.values[at]))).collect())
     }
 
-    /// The length of the experiment, or the time in which a variable changes by its own size if that is shorter.
+    /// The column of the derivative of a column, if there is one.
+    fn rate(&self, column: u32) -> Option<u32> {
+        let Op::Variable(variable, order) = self.problem.unknowns.symbol(column) else { return None };
+        self.problem.unknowns.column(Op::Variable(variable, order + 1))
+    }
+
+    /// The length of the experiment, or the time in which a state changes by its own size if that is shorter.
     fn time_scale(&self) -> f64 {
         let length = self.model.experiment.stop() - self.model.experiment.start();
-        let times = self.integrated().map(|column| self.start.size(column) / self.start.value(column + 1).abs());
-        times.fold(if length > 0.0 { length } else { 1.0 }, f64::min)
+        let time = |&state: &u32| Some(self.start.size(state) / self.start.value(self.rate(state)?).abs());
+        self.states.iter().filter_map(time).fold(if length > 0.0 { length } else { 1.0 }, f64::min)
     }
 
-    /// The solution at a `step` after the start, by the trapezoidal rule, if the model is regular there.
+    /// The solution at a `step` after the start, if the model is regular there.
     fn after(&mut self, step: f64) -> Option<Point> {
-        let (experiment, residuals) = (self.model.experiment, self.problem.residuals.clone());
+        let experiment = self.model.experiment;
         self.model.experiment.start_time = Some(experiment.start() + step);
         let (mut end, mut is_regular) = (self.start.clone(), false);
         for _ in 0..ROUNDS {
-            let predicted = self.predicted(&end, step);
-            self.move_conditions(&predicted);
+            let states = self.states.clone().into_iter();
+            let values: Vec<_> = states.map(|state| (state, Some(self.advanced(state, &end, step)))).collect();
+            self.problem.complete_with(self.model, &values);
+            let lacking = end.values.iter_mut().zip(&self.guesses.values).filter(|(value, _)| value.value.is_nan());
+            lacking.for_each(|(value, guess)| *value = Noisy::from_f64(guess.value));
+            end.is_informed.fill(true);
             let (model, problem) = (&*self.model, &*self.problem);
-            let pass = solve(model, problem, self.selection, predicted, Fallback::Undefined);
-            is_regular = pass.failure.is_none()
-                && pass.stuck.is_empty()
-                && singularities(model, self.structure, problem, self.selection, &pass)
-                    .iter()
-                    .all(|it| it.is_switching);
+            let selection = Selection::new(problem, self.matching.clone());
+            let pass = solve(model, problem, &selection, end, Fallback::Undefined { if_singular: false });
+            is_regular = pass.failure.is_none() && pass.stuck.is_empty() && {
+                let found = singularities(model, self.structure, problem, &selection, &pass);
+                if found.is_empty() { pass.singular.is_none() } else { found.iter().all(|it| it.is_switching) }
+            };
             end = pass.point;
-            self.problem.residuals.clone_from(&residuals);
         }
         self.model.experiment = experiment;
         is_regular.then_some(end)
     }
 
-    /// `end` with the integrated columns advanced from the start, and with guesses where it has no values.
-    fn predicted(&self, end: &Point, step: f64) -> Point {
-        let mut point = end.clone();
-        for column in self.integrated().filter(|&column| self.start.value(column).is_finite()) {
-            let rate = match [&self.start, end].map(|point| point.value(column + 1)) {
-                [first, last] if first.is_finite() && last.is_finite() => f64::midpoint(first, last),
-                [only, _] | [_, only] if only.is_finite() => only,
-                _ => 0.0,
-            };
-            point.values[column as usize] = Noisy::from_f64(self.start.value(column) + step * rate);
-        }
-        let lacking = point.values.iter_mut().zip(&self.guesses.values).filter(|(value, _)| value.value.is_nan());
-        lacking.for_each(|(value, guess)| *value = *guess);
-        point
-    }
-
-    /// Shifts the conditions that are in use, so that they hold at `point`.
-    fn move_conditions(&mut self, point: &Point) {
-        let mut evaluator = Evaluator::default();
-        for row in self.problem.conditions().chain(self.problem.completions()).filter(|&row| self.selection.has(row)) {
-            let (problem, residual) = (&*self.problem, self.problem.residuals[row as usize]);
-            let is_moving = problem.columns(row).any(|it| matches!(problem.unknowns.symbol(it), Op::Variable(..)));
-            if is_moving
-                && let Some(misfit) = point.number(self.model, &problem.unknowns, &mut evaluator, Some(residual))
-            {
-                let misfit = self.model.arena.float(misfit);
-                self.problem.residuals[row as usize] = self.model.arena.minus(residual, misfit);
+    /// A state after a step: by the trapezoidal rule with the rate at `end`, or by the implicit Euler method if it has
+    /// no rate at the start.
+    fn advanced(&mut self, state: u32, end: &Point, step: f64) -> ExprId {
+        let (value, rate) = (self.start.value(state), self.rate(state));
+        let value = if value.is_nan() { self.guesses.value(state) } else { value };
+        let arena = &mut self.model.arena;
+        match rate.map(|rate| (rate, self.start.value(rate), end.value(rate))) {
+            None => arena.float(value),
+            Some((rate, first, _)) if first.is_nan() => {
+                let (value, step, rate) =
+                    (arena.float(value), arena.float(step), arena.symbol(self.problem.unknowns.symbol(rate)));
+                let change = arena.times(step, rate);
+                arena.plus(value, change)
+            }
+            Some((_, first, last)) => {
+                arena.float(value + step * if last.is_nan() { first } else { first.midpoint(last) })
             }
         }
     }

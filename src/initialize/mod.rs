@@ -107,7 +107,10 @@ fn judge(
     if let Some(failure) = &attempt.pass.failure {
         return Err(blame.failure(failure).into());
     }
-    let (switching, singular): (Vec<_>, Vec<_>) = singularities.into_iter().partition(|it| it.is_switching);
+    // A flow may rest at its kink for a while, where its equation has one root although the slope vanishes.
+    let may_rest = !is_limit && attempt.pass.singular.is_none();
+    let (switching, singular): (Vec<_>, Vec<_>) =
+        singularities.into_iter().partition(|it| it.is_switching || it.is_at_kink && may_rest);
     // A value that the model leaves open may be what violates a condition, so then the model is at fault first.
     let is_determined = attempt.pass.singular.is_none() || is_limit;
     match singular.first().filter(|_| !is_limit) {

@@ -4,7 +4,7 @@
 //! has a simple root there.
 
 use super::block::Block;
-use super::point::scatter;
+use super::point::{ROUNDING, scatter};
 use crate::linalg::{Damping, Equations, Matrix, Newton, Noisy, Solver};
 
 /// Newton's method must come back from this relative distance, to within a tenth of it.
@@ -19,18 +19,24 @@ pub(super) fn isolate(block: &mut Block, newton: &mut Newton, nominal: &[f64]) -
     let root: Vec<f64> = block.values().collect();
     let sizes: Vec<f64> = root.iter().zip(nominal).map(|(x, nominal)| x.abs().max(*nominal)).collect();
     let aside: Vec<f64> = sizes.iter().zip(0..).map(|(size, at)| size * scatter(at).abs()).collect();
-    let side = [1.0, -1.0].into_iter().find(|side| {
-        let mut x = moved(&root, &aside, side * AWAY);
-        newton.solve(block, (&mut x, nominal), Damping::Monotone, 300)
-            && (0..x.len()).all(|at| (x[at] - root[at]).abs() < 0.1 * AWAY * aside[at])
-    })?;
-
     // Near a singular point, the solution for almost any right side lies along the kernel.
-    let mut kernel = inverse_image(block, &moved(&root, &aside, side * 1e-5), None)?;
+    let mut kernel =
+        [1e-5, -1e-5].into_iter().find_map(|step| inverse_image(block, &moved(&root, &aside, step), None))?;
     let share = |at: usize| (kernel[at] / sizes[at]).abs();
     let leading = (0..root.len()).max_by(|&a, &b| share(a).total_cmp(&share(b)))?;
     let length = share(leading);
     kernel.iter_mut().for_each(|entry| *entry /= length);
+
+    let mut comes_back = |direction: &[f64]| {
+        [AWAY, -AWAY].into_iter().any(|step| {
+            let mut x = moved(&root, direction, step);
+            newton.solve(block, (&mut x, nominal), Damping::Monotone, 300)
+                && (0..x.len()).all(|at| (x[at] - root[at]).abs() < 0.1 * AWAY * aside[at])
+        })
+    };
+    if !comes_back(&kernel) || !comes_back(&aside) {
+        return None;
+    }
 
     let (mut x, mut is_located) = (root.clone(), false);
     for step in [1e-5, 1e-7] {
@@ -54,7 +60,10 @@ pub(super) fn isolate(block: &mut Block, newton: &mut Newton, nominal: &[f64]) -
     }
     let error = if is_located { ERRORS.0 } else { ERRORS.1 };
     for (at, &column) in block.columns.iter().enumerate() {
-        block.point.values[column as usize] = Noisy::new(x[at], error * kernel[at]);
+        // Across the kernel, the error that Newton's method has estimated stands, unless that has run away too.
+        let across = block.point.values[column as usize].noise().min(ROUNDING * sizes[at]);
+        block.point.values[column as usize] =
+            Noisy::new(x[at], (error * kernel[at].abs()).max(across).copysign(kernel[at]));
     }
     Some(block.columns[leading])
 }

@@ -133,6 +133,13 @@ impl Problem {
 
     /// Replaces the completions: each fixes a column, at a value or else at its `start`.
     pub fn complete(&mut self, model: &mut Model, completions: &[(u32, Option<f64>)]) {
+        let values = completions.iter().map(|&(column, value)| (column, value.map(|value| model.arena.float(value))));
+        let values: Vec<_> = values.collect();
+        self.complete_with(model, &values);
+    }
+
+    /// [`Self::complete`] with expressions for values.
+    pub fn complete_with(&mut self, model: &mut Model, completions: &[(u32, Option<ExprId>)]) {
         let given = self.originals.end as usize;
         self.others.truncate(given - self.staged.items().len());
         self.residuals.truncate(given);
@@ -140,7 +147,6 @@ impl Problem {
         self.weak.truncate(given);
         self.completed = completions.iter().map(|completion| completion.0).collect();
         for &(column, value) in completions {
-            let value = value.map(|value| model.arena.float(value));
             let equation = fixing(model, self.unknowns.symbol(column), value);
             self.residuals.push(equation.residual);
             self.others.push(equation);

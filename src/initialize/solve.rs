@@ -56,8 +56,8 @@ pub(super) enum Fallback<'a> {
     /// If it has no solution, the pass stops. With `reguess`, the guesses that are expressions follow the values that
     /// are found on the way.
     Stop { reguess: bool },
-    /// If it has no solution, its columns become NaN.
-    Undefined,
+    /// If it has no solution, its columns become NaN; with `if_singular`, also if it leaves them open.
+    Undefined { if_singular: bool },
     /// Its columns take these values. The pass stops if one has none.
     Limits(&'a [Option<f64>]),
 }
@@ -88,7 +88,11 @@ pub(super) fn solve(model: &Model, problem: &Problem, selection: &Selection, poi
         let result = if is_mixed { solver.settle(columns) } else { solver.solve(columns) };
         let is_own = || !columns.iter().any(|&column| problem.is_condition(selection.row(column)));
         let given = match (fallback, &result) {
-            (Fallback::Undefined, Err(_)) if is_own() => Some(vec![Some(f64::NAN); columns.len()]),
+            (Fallback::Undefined { .. }, Err(_)) | (Fallback::Undefined { if_singular: true }, Ok(Grade::Singular))
+                if is_own() =>
+            {
+                Some(vec![Some(f64::NAN); columns.len()])
+            }
             (Fallback::Limits(limits), Err(_) | Ok(Grade::Singular)) if is_own() => {
                 Some(columns.iter().map(|&column| limits[column as usize]).collect())
             }

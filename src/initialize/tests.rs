@@ -270,6 +270,15 @@ fn a_model_that_is_singular_at_the_start_alone_starts_from_its_limit() {
         ("Real x, v, q; initial equation x = 1; v = 0; equation der(x) = v; der(v) = 2; q*abs(q) = x - 1;", "q", 0.0),
         ("Real a, b; equation a*abs(a) + b*abs(b) = time; a*abs(a) = 2*b*abs(b);", "b", 0.0),
         ("Real y; equation y = sin(3*time)/time;", "y", 3.0),
+        ("Real y; equation y = time*log(time);", "y", 0.0),
+        ("Real h(start = 0, fixed = true), v; equation v = h^3; der(v) = 1 - h;", "h", 0.0),
+        ("Real y, z; initial equation y = 1; z = 0; equation der(y) = z; der(z) = y - 2*z/time;", "der(z)", 1.0 / 3.0),
+        ("Real m, t; initial equation m = 0; t = 9; equation der(m) = 2; m*der(t) = 2*(9 - t) + 5*m;", "der(t)", 2.5),
+        (
+            "Real a, b, f; initial equation a = 0; b = 0; equation f = a/sqrt(a^2 + b^2); der(a) = 6 - 5*f; der(b) = 4;",
+            "f",
+            0.6,
+        ),
         ("Real y; equation time*y = exp(2*time) - 1;", "y", 2.0),
         ("Real e(start = 0, fixed = true), mean; equation der(e) = 4 + time; mean = e/time;", "mean", 4.0),
         (
@@ -290,6 +299,13 @@ fn a_model_that_is_singular_at_the_start_alone_starts_from_its_limit() {
     }
     assert_eq!(refused("Real y; equation y = cos(time)/time;").code, "E0404");
     assert_eq!(refused("Real y; equation y = log(time);").code, "E0404");
+}
+
+#[test]
+fn a_flow_may_rest_at_its_kink() {
+    let resting =
+        solved("Real h(start = 1, fixed = true), q; equation der(h) = -q; q*abs(q) = h - 1 + max(0, time - 0.5);");
+    assert_eq!(resting.codes(), ["W0415"]);
 }
 
 #[test]

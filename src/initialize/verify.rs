@@ -6,7 +6,7 @@ use super::problem::Problem;
 use super::select::Selection;
 use super::solve::Pass;
 use crate::diagnostic::{Diagnostic, Outcome, SHOWN, name_list};
-use crate::expr::{Evaluator, Facts, Op, Walk};
+use crate::expr::{Evaluator, Facts, Function, Op, Walk};
 use crate::graph::NONE;
 use crate::ir::Model;
 use crate::linalg::{Field, Noisy};
@@ -47,6 +47,18 @@ pub(super) struct Singularity {
     /// Whether a relation in those rows is just at its switching point, so that the model may be regular on both
     /// sides. That is how a flow which is zero leaves open what it carries.
     pub is_switching: bool,
+    /// Whether an `abs` in those rows is just at its kink, as in `q*abs(q)` at rest.
+    pub is_at_kink: bool,
+}
+
+fn is_at_kink(model: &Model, problem: &Problem, point: &Point, rows: &[u32]) -> bool {
+    let (arena, mut evaluator) = (&model.arena, Evaluator::<Noisy<f64>>::default());
+    let roots = rows.iter().map(|&row| problem.residuals[row as usize]);
+    Walk::default().all(arena, roots, Facts::BRANCH).iter().any(|&id| {
+        matches!(arena.op(id), Op::Function(Function::Abs | Function::Sign))
+            && arena.has(id, Facts::VARIABLE)
+            && evaluator.value(arena, id, |symbol| point.read(model, &problem.unknowns, symbol)).is_zero()
+    })
 }
 
 fn is_switching(model: &Model, problem: &Problem, point: &Point, rows: &[u32]) -> bool {
@@ -105,7 +117,8 @@ pub(super) fn singularities(
             let columns =
                 wide.dependent_columns().map(|at| top_column(structure.matching.column_of[equations[at] as usize]));
             let is_switching = is_switching(model, problem, point, &rows);
-            found.push(Singularity { rows, columns: columns.collect(), is_switching });
+            let is_at_kink = is_at_kink(model, problem, point, &rows);
+            found.push(Singularity { rows, columns: columns.collect(), is_switching, is_at_kink });
         }
     }
     found
