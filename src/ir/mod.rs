@@ -6,6 +6,7 @@ mod events;
 mod model;
 mod names;
 mod print;
+mod rates;
 
 pub use declaration::{Declaration, Discrete, Parameter, StateSelect, Variability, Variable};
 pub use equation::{Assertion, Derivation, Equation, Origin};

@@ -4,6 +4,7 @@
 //! n times must be continuous with its first n − 1 derivatives; the last derivative may jump.
 
 mod probe;
+mod reinit;
 mod signals;
 
 use foldhash::fast::FixedState;
@@ -31,6 +32,7 @@ struct Suspect {
 /// An error for jumps that are certain to be differentiated within the experiment, and a warning for those that may be.
 pub fn check_jumps(regular: &mut Regular, warnings: &mut Vec<Diagnostic>) -> Outcome<()> {
     let Regular { model, structure, steps, .. } = regular;
+    warnings.extend(reinit::lost_impulses(model, structure));
     let mut suspects = earlier_suspects(model, steps);
     let mut rows = model.equations.iter().zip(&structure.p);
     if suspects.is_empty() && !rows.any(|(equation, &p)| p > 0 && model.arena.has(equation.residual, SWITCHING)) {
@@ -124,6 +126,11 @@ fn switching_signals(model: &mut Model, signals: &Signals, roots: &[ExprId]) -> 
     behind
 }
 
+/// Whether the user knows the variable, which is not so for one that stands for the argument of a `der`.
+fn is_declared(model: &Model, variable: VarId) -> bool {
+    model.variables[variable.index()].declaration.span != Span::NONE
+}
+
 fn lines(model: &Model, culprits: &[(VarId, u32)]) -> Vec<Span> {
     model.sources(culprits.iter().map(|&(_, row)| model.equations[row as usize].origin))
 }
@@ -158,9 +165,11 @@ fn certain(
     if variables.is_empty() {
         variables.extend(variables_in(model, [suspect.root]).into_iter().map(VarId));
     }
+    let is_named = !culprits.is_empty() && variables.iter().all(|&variable| is_declared(model, variable));
+    variables.retain(|&variable| is_declared(model, variable));
     let names = variables.iter().map(|&variable| model.variable_name(variable));
     let subject = match () {
-        _ if !culprits.is_empty() => name_list(names.clone()),
+        _ if is_named => name_list(names.clone()),
         _ if variables.is_empty() => "an expression".to_owned(),
         _ => format!("an expression in {}", name_list(names.clone())),
     };
@@ -189,6 +198,7 @@ fn possible(model: &mut Model, signals: &Signals, suspects: &[Suspect]) -> Diagn
     let own: Vec<&Suspect> = suspects.iter().filter(|suspect| model.arena.has(suspect.root, SWITCHING)).collect();
     let mut variables = variables_in(model, own.iter().map(|suspect| suspect.root));
     variables.extend(culprits.iter().map(|culprit| culprit.0.0));
+    variables.retain(|&variable| is_declared(model, VarId(variable)));
     variables.sort_unstable();
     variables.dedup();
     let origins = culprits.iter().map(|&(_, row)| model.equations[row as usize].origin);
@@ -196,6 +206,7 @@ fn possible(model: &mut Model, signals: &Signals, suspects: &[Suspect]) -> Diagn
     let place = if variables.is_empty() { String::new() } else { format!(" in {}", name_list(names.clone())) };
     Diagnostic::warning("W0353", format!("an expression{place} may jump, and must be differentiated"))
         .labels(model.sources(origins.chain(own.iter().map(|suspect| suspect.origin))), "this can switch")
+        .note("that can depend on the solution, on the values of parameters, or on how long the model is run")
         .note("if it does jump, the result lacks the impulse that the jump causes")
         .help("where it is continuous with its first n derivatives, say so with `smooth(n, ..)`")
         .variables(names)

@@ -1,7 +1,11 @@
 //! Whether an expression jumps: each of its switches is found by bisection, and both sides are compared.
 
-use crate::expr::{ExprId, Facts, Op, Registers, Tape, Walk};
-use crate::ir::Model;
+use std::collections::BTreeSet;
+
+use hashbrown::HashMap;
+
+use crate::expr::{Evaluator, ExprId, Facts, Op, ParamId, Registers, Tape, Walk};
+use crate::ir::{Model, Variability};
 use crate::linalg::{Field, Noisy, Random, Real};
 use crate::structure::{Points, Sample};
 
@@ -15,6 +19,9 @@ const SWITCHES: usize = 512;
 /// How far from a switch its sides are looked at, as a share of the range.
 const OFFSET: f64 = 1e-10;
 
+/// The share of the experiment in which a jump is an error.
+const LAST: f64 = 1.0 - 8.0 * OFFSET;
+
 /// A jump is so many times greater than the change beside it, and than rounding.
 const CONTRAST: f64 = 100.0;
 
@@ -25,7 +32,7 @@ const SAMPLES: [Sample; 2] = [Sample(0), Sample(1)];
 pub enum Jump {
     /// At this time, whatever the unknowns are.
     Certain(f64),
-    /// For some values of the unknowns.
+    /// For some values of the unknowns or of the parameters, or after the experiment.
     Possible,
 }
 
@@ -34,6 +41,8 @@ pub enum Jump {
 struct Curve {
     tape: Tape,
     registers: Registers<Noisy<f64>>,
+    /// Values that parameters have in place of the given ones.
+    retuned: HashMap<Op, Noisy<f64>>,
 }
 
 pub struct Probe {
@@ -46,18 +55,36 @@ pub struct Probe {
 impl Curve {
     /// The value at `sample`, with the symbol `axis` moved to `at`.
     fn value(&mut self, model: &Model, points: &Points, (sample, axis): (Sample, Op), at: f64) -> Noisy<f64> {
-        let symbol = |symbol| if symbol == axis { Noisy::from_f64(at) } else { points.value(model, sample, symbol) };
+        let symbol = |symbol| match self.retuned.get(&symbol) {
+            _ if symbol == axis => Noisy::from_f64(at),
+            Some(&value) => value,
+            None => points.value(model, sample, symbol),
+        };
         self.tape.evaluate(&model.arena, &mut self.registers, symbol);
         self.tape.output(&self.registers, 0)
     }
 }
 
-/// Times from the start of the experiment to just before its end. They are uneven, so that they do not fall in step
-/// with a periodic signal.
+/// Times from the start of the experiment to far beyond its end, which can be changed in the output. They are
+/// uneven, so that they do not fall in step with a periodic signal.
 fn grid(model: &Model) -> Vec<f64> {
     let (start, stop, mut random) = (model.experiment.start(), model.experiment.stop(), Random::new(0));
     let between = (1..PIECES).map(|piece| (piece as f64 - 0.9 * random.unit()) / PIECES as f64);
-    [0.0].into_iter().chain(between).chain([1.0 - 8.0 * OFFSET]).map(|share| start + share * (stop - start)).collect()
+    let beyond = (1..100).map(|step| 1.17f64.powi(step));
+    [0.0].into_iter().chain(between).chain([LAST]).chain(beyond).map(|share| start + share * (stop - start)).collect()
+}
+
+/// The parameters in `roots` and in their bindings.
+fn parameters_in(model: &mut Model, roots: impl IntoIterator<Item = ExprId>) -> BTreeSet<ParamId> {
+    let (mut found, mut open) = (BTreeSet::new(), model.arena.symbols(roots, Facts::PARAMETER));
+    while let Some(symbol) = open.pop() {
+        if let Op::Parameter(parameter) = symbol
+            && found.insert(parameter)
+        {
+            open.extend(model.arena.symbols(model.parameters[parameter.index()].binding, Facts::PARAMETER));
+        }
+    }
+    found
 }
 
 impl Probe {
@@ -87,6 +114,8 @@ impl Probe {
         }
         self.root.tape.compile(&model.arena, &mut self.walk, &[root], |_| None);
         let (mut first, mut grid) = (None::<f64>, grid(model));
+        let last = model.experiment.start() + LAST * (model.experiment.stop() - model.experiment.start());
+        let mut retuned = self.retuned(model, root, &switches);
         for switch in switches {
             self.switch.tape.compile(&model.arena, &mut self.walk, &[switch], |_| None);
             let is_moving =
@@ -101,12 +130,44 @@ impl Probe {
                 let place = grid.partition_point(|&known| known < time);
                 grid.splice(place..place, [time.next_down().max(grid[0]), time]);
                 match self.jump_at(model, time) {
-                    Some(Jump::Certain(time)) => first = Some(first.map_or(time, |first| first.min(time))),
-                    found => is_possible |= found.is_some(),
+                    Some(Jump::Certain(time)) if time <= last => {
+                        first = Some(first.map_or(time, |first| first.min(time)))
+                    }
+                    Some(_) => is_possible = true,
+                    None if retuned.is_empty() || is_possible => {}
+                    None => {
+                        std::mem::swap(&mut self.root.retuned, &mut retuned);
+                        is_possible = self.jump_at(model, time).is_some();
+                        std::mem::swap(&mut self.root.retuned, &mut retuned);
+                    }
                 }
             }
         }
         first.map(Jump::Certain).or(is_possible.then_some(Jump::Possible))
+    }
+
+    /// Other values for the parameters of `root`, such as the height of a step that is 0 as given. Those of the
+    /// `switches` stay, so that it switches at the same times.
+    fn retuned(&self, model: &mut Model, root: ExprId, switches: &[ExprId]) -> HashMap<Op, Noisy<f64>> {
+        let (all, timing) = (parameters_in(model, [root]), parameters_in(model, switches.iter().copied()));
+        let (mut values, mut evaluator) = (HashMap::new(), Evaluator::default());
+        for &id in all.difference(&timing) {
+            let parameter = &model.parameters[id.index()];
+            let given =
+                |symbol| values.get(&symbol).copied().unwrap_or_else(|| self.points.value(model, SAMPLES[0], symbol));
+            let value = match parameter.binding {
+                Some(binding) if model.arena.has(binding, Facts::PARAMETER) => {
+                    evaluator.value(&model.arena, binding, given)
+                }
+                _ if parameter.variability == Variability::Tunable && parameter.declaration.is_real() => {
+                    let size = if parameter.value == 0.0 { 1.0 } else { parameter.value };
+                    Noisy::from_f64(size * (0.9 - 0.2 * Random::keyed(0, id.0.into()).unit()))
+                }
+                _ => continue,
+            };
+            values.extend(value.to_f64().is_finite().then_some((Op::Parameter(id), value)));
+        }
+        values
     }
 
     /// Whether `root` is sure to jump at `time`.

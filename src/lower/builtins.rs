@@ -8,7 +8,7 @@ use super::library::ClassId;
 use super::value::{Scalar, Type, Value};
 use super::{Check, Lowered, Lowerer, Scope, arrays, fault};
 use crate::diagnostic::{Diagnostic, Span, count};
-use crate::expr::{ExprId, Facts, Function, Op, Relation, Routine};
+use crate::expr::{ExprId, Function, Op, Relation, Routine};
 use crate::ir::MAX_ORDER;
 use crate::syntax::{Rule, Tree, hierarchical};
 
@@ -251,10 +251,7 @@ impl Lowerer<'_> {
             {
                 return Err(self.unexpected("`Real`", &scalar.into(), argument.span()));
             }
-            if self.model.arena.has(scalar.id, Facts::BRANCH.and(Facts::DISCRETE)) {
-                self.model.differentiated.push((scalar.id, span));
-            }
-            Ok(Scalar::real(self.model.arena.derivative(scalar.id)))
+            Ok(Scalar::real(self.model.differentiate(scalar.id, span)))
         })
     }
 

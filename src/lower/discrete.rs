@@ -59,6 +59,8 @@ impl Lowerer<'_> {
         if places.iter().all(Option::is_none) {
             return Ok(());
         }
+        self.model.differentiate_discretes(|variable| places[variable.index()]);
+        places.resize(self.model.variables.len(), None);
         let (mut symbols, mut result) = (Vec::with_capacity(places.len()), Ok(()));
         for (variable, place) in std::mem::take(&mut self.model.variables).into_iter().zip(places) {
             if let (Some(place), true) = (place, variable.reinit) {
@@ -84,12 +86,10 @@ impl Lowerer<'_> {
             }
             _ => None,
         };
-        let mut differentiated = std::mem::take(&mut self.model.differentiated);
-        for (argument, _) in &mut differentiated {
-            self.model.arena.rewrite(std::slice::from_mut(argument), Facts::VARIABLE, renumber);
-        }
         self.model.rewrite(Facts::VARIABLE, renumber);
-        self.model.differentiated = differentiated;
+        for guess in self.model.variables.iter_mut().filter_map(|variable| variable.guess.as_mut()) {
+            self.model.arena.rewrite(std::slice::from_mut(guess), Facts::VARIABLE, renumber);
+        }
         result
     }
 

@@ -62,10 +62,10 @@ fn the_robotic_arm_goes_from_two_degrees_of_freedom_to_none() {
 }
 
 #[test]
-fn the_circuits_are_repaired_by_combining_equations() {
+fn the_amplifier_changes_variables_and_the_modulator_combines_equations() {
     let amplifier = by_one_cm(include_str!("../../models/transistor_amplifier.dae"));
     assert_eq!(amplifier.steps.iter().map(|step| step.delta).collect::<Vec<_>>(), [(8, 5); 3]);
     let modulator = by_one_cm(include_str!("../../models/ring_modulator.dae"));
     assert_eq!(modulator.steps.iter().map(|step| step.delta).collect::<Vec<_>>(), [(11, 10)]);
-    assert_eq!((amplifier.model.variables.len(), modulator.model.variables.len()), (8, 15));
+    assert_eq!((amplifier.model.variables.len(), modulator.model.variables.len()), (11, 15));
 }

@@ -9,7 +9,7 @@ use super::site::Site;
 use super::validity::assert_conditions;
 use super::{ColumnTerm, Proof, RowTerm, Step, assumptions, dense};
 use crate::diagnostic::{Diagnostic, Outcome};
-use crate::expr::{Evaluator, ExprId, Facts, Op, VarId};
+use crate::expr::{Arena, Evaluator, ExprId, Facts, Op, VarId};
 use crate::ir::{Equation, Model, Variability};
 use crate::linalg::{Field, Noisy, Wide};
 use crate::structure::{Points, Sample, Structure};
@@ -65,6 +65,7 @@ impl Round {
         });
         self.replaced.extend(edit.replaced.into_iter().map(|(at, equation)| (site.row(at), equation)));
         self.independent.extend(edit.independent_rows.into_iter().map(|at| (site.row(at), site.block as u32)));
+        self.independent.extend(edit.independent_outside.into_iter().map(|row| (row, site.block as u32)));
         self.cancelled.extend(edit.independent_of.into_iter().map(|at| site.variable(at)));
         self.changed.extend(edit.changed);
         self.places.push((site.block, self.added.len()..self.added.len() + edit.added.len()));
@@ -80,7 +81,9 @@ impl Round {
             before: (0..site.size() as u32).map(|at| site.equation(at)).collect(),
             after: Vec::new(),
             frozen,
-            is_local: conditions.iter().any(|&condition| site.model.arena.has(condition, Facts::VARYING)),
+            is_on_constraints: edit.is_on_constraints,
+            is_local: edit.is_on_constraints
+                || conditions.iter().any(|&condition| site.model.arena.has(condition, Facts::VARYING)),
             conditions,
         });
     }
@@ -146,7 +149,7 @@ fn terms<T>(basis: &Basis<ExprId>, term: impl Fn(u32, u32, ExprId) -> T) -> Vec<
 }
 
 /// Substitutes for each changed variable, then defines it. It keeps its name, its attributes and its conditions.
-fn change_variables(model: &mut Model, changed: &[(VarId, ExprId)]) {
+pub fn change_variables(model: &mut Model, changed: &[(VarId, ExprId)]) {
     if changed.is_empty() {
         return;
     }
@@ -168,21 +171,38 @@ fn change_variables(model: &mut Model, changed: &[(VarId, ExprId)]) {
     }
 }
 
+/// The residual and the left side of `equation` with each of the regular values in place of the `leftovers`.
+pub fn without(arena: &mut Arena, points: &Points, equation: &Equation, leftovers: &[ExprId]) -> Vec<[ExprId; 2]> {
+    let sides = (0..REGULAR_VALUES.len()).map(|choice| with_regular_values(arena, points, equation, leftovers, choice));
+    sides.filter(|sides| sides[0] != ExprId::UNDEFINED).collect()
+}
+
+fn with_regular_values(
+    arena: &mut Arena,
+    points: &Points,
+    equation: &Equation,
+    leftovers: &[ExprId],
+    choice: usize,
+) -> [ExprId; 2] {
+    let positions: HashMap<ExprId, usize> = leftovers.iter().copied().zip(0..).collect();
+    let mut sides = [equation.residual, equation.left];
+    arena.rewrite_along(&mut sides, Facts::VARIABLE, Op::is_strong_in, |arena, id| {
+        Some(arena.float(REGULAR_VALUES[choice](points.centre(arena.op(id)), *positions.get(&id)?)))
+    });
+    sides
+}
+
 /// Takes out of an equation the derivatives that cancel in value but not in form, or the signature matrix would
 /// keep them. They stay in conditions, of which the certificate says nothing.
-fn remove(
+pub fn remove(
     model: &mut Model,
     (points, evaluator): (&Points, &mut Evaluator<Noisy<Wide>>),
     row: usize,
     leftovers: &[ExprId],
 ) -> Outcome<()> {
     let equation = model.equations[row];
-    let positions: HashMap<ExprId, usize> = leftovers.iter().copied().zip(0..).collect();
-    for regular_value in REGULAR_VALUES {
-        let mut sides = [equation.residual, equation.left];
-        model.arena.rewrite_along(&mut sides, Facts::VARIABLE, Op::is_strong_in, |arena, id| {
-            Some(arena.float(regular_value(points.centre(arena.op(id)), *positions.get(&id)?)))
-        });
+    for choice in 0..REGULAR_VALUES.len() {
+        let sides = with_regular_values(&mut model.arena, points, &equation, leftovers, choice);
         let keeps_value = Sample::each_spread().all(|sample| {
             let [before, after] = [equation.residual, sides[0]]
                 .map(|id| evaluator.value(&model.arena, id, |symbol| points.wide_value(model, sample, symbol)));

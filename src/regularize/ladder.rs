@@ -3,17 +3,24 @@
 use super::Method;
 use super::check::check;
 use super::exact::{LinearSymbolic, iot, lti, one_cm};
-use super::local::{Attempt, augmentation, es, lc, substitution};
+use super::local::{Attempt, augmentation, es, lc, substitution, turning};
 use super::pair::Pair;
 use super::repair::{Edit, Repair};
 use super::site::{Held, Site};
-use super::{parameters, shrunk};
-use crate::expr::{ExprId, Facts};
+use super::{parameters, shrunk, sides};
+use crate::expr::{Evaluator, ExprId, Facts, Op};
 use crate::linalg::{Field, Rational};
+use crate::structure::Sample;
 
 /// The operations that independent matching may take where another rung follows, and where none does.
 const BRIEF: usize = 20_000_000;
 const THOROUGH: usize = 2_000_000_000;
+
+const STEEP: f64 = 1e12;
+const TOO_STEEP: &str = "it would differentiate equations whose coefficients span more than 12 orders of magnitude, \
+    which no solver can follow; `lc` combines them instead";
+
+const DOOMED: &str = "it would divide by a function of time that passes through zero during the experiment";
 
 type LocalMethod = fn(&mut Site, &Held) -> Attempt;
 
@@ -53,6 +60,12 @@ pub fn at_a_glance(site: &mut Site, method: Method) -> Option<Repair> {
         return None;
     }
     let matrix = LinearSymbolic::expand(&mut site.model.arena, &mut site.expander, &site.entries);
+    if let Some((pair, outside)) = sides::lower_order(site, &matrix)
+        && let Some(mut repair) = accept_exact(site, Method::OneCm, &pair, &Held::new())
+    {
+        repair.edit.independent_outside = outside;
+        return Some(repair);
+    }
     let pair = one_cm::constant_kernel(&matrix, &site.offsets)?;
     accept_exact(site, Method::OneCm, &pair, &Held::new())
 }
@@ -115,14 +128,82 @@ pub fn local(site: &mut Site, strategy: Strategy) -> Option<Result<Repair, &'sta
     let (mut outcome, mut needed) = (None, None);
     for (method, attempt) in admitted.filter(|entry| strategy.method == Method::Auto || strategy.method == entry.0) {
         let held = needed.get_or_insert_with(|| parameters::needed(site));
+        if matches!(strategy.method, Method::Es | Method::Augmentation)
+            && is_steep(site)
+            && lc::attempt(site, held).is_ok()
+        {
+            return Some(Err(TOO_STEEP));
+        }
         match attempt(site, held) {
             Ok((pair, proof, edit)) => {
-                return Some(Ok(Repair { method: method.name(), pair, proof, held: held.clone(), edit }));
+                let repair = Repair { method: method.name(), pair, proof, held: held.clone(), edit };
+                let repair = match method {
+                    Method::Lc => made_to_last(site, repair, strategy.method),
+                    _ => repair,
+                };
+                let is_doomed = strategy.method != Method::Auto
+                    && repair.edit.conditions.iter().any(|&condition| changes_sign(site, condition));
+                return Some(if is_doomed { Err(DOOMED) } else { Ok(repair) });
             }
             Err(reason) => outcome = Some(Err(reason)),
         }
     }
     outcome
+}
+
+/// An LC repair that divides by nothing that varies, as far as there is one.
+fn made_to_last(site: &mut Site, mut repair: Repair, method: Method) -> Repair {
+    let steady_conditions = |site: &mut Site, conditions: &[ExprId]| -> Option<Vec<ExprId>> {
+        conditions.iter().map(|&condition| turning::steady(site, &repair.held, condition)).collect()
+    };
+    if !repair.edit.conditions.iter().any(|&condition| site.model.arena.has(condition, Facts::VARYING)) {
+        return repair;
+    }
+    let mut lasting = repair.pair.clone();
+    lasting.rows.retain(|(_, weights)| {
+        let denominators = site.new_denominators(weights.iter().map(|weight| weight.1));
+        steady_conditions(site, &denominators).is_some()
+    });
+    if !lasting.rows.is_empty() {
+        let edit = Edit::of_pair(site, &lasting);
+        let conditions = steady_conditions(site, &edit.conditions).unwrap_or_else(|| edit.conditions.clone());
+        return Repair { pair: lasting, edit: Edit { conditions, ..edit }, ..repair };
+    }
+    if let Some(edit) = (method == Method::Auto).then(|| turning::name_shared_sums(site)).flatten() {
+        return Repair { method: Method::Es.name(), edit, ..repair };
+    }
+    repair.edit = turning::border(site, &repair.held, &mut repair.pair);
+    repair
+}
+
+/// Whether `condition` holds no unknown, and has both signs during the experiment.
+fn changes_sign(site: &mut Site, condition: ExprId) -> bool {
+    const TIMES: u32 = 101;
+    let (model, mut evaluator) = (&*site.model, Evaluator::<f64>::default());
+    let (start, stop) = (model.experiment.start(), model.experiment.stop());
+    let values: Vec<f64> = (0..=TIMES)
+        .map(|step| {
+            evaluator.value(&model.arena, condition, |symbol| match symbol {
+                Op::Time => start + (stop - start) * f64::from(step) / f64::from(TIMES),
+                Op::Parameter(parameter) => model.parameters[parameter.index()].value,
+                _ => f64::NAN,
+            })
+        })
+        .collect();
+    !model.arena.has(condition, Facts::BRANCH) && values.iter().any(|&it| it > 0.0) && values.iter().any(|&it| it < 0.0)
+}
+
+/// Whether the coefficient of an algebraic variable in the block grows by more digits than a solver has, within
+/// a few times the variables' size. The derivative of such an equation cannot be integrated.
+fn is_steep(site: &mut Site) -> bool {
+    let given = site.parameters().clone();
+    let [near, far @ ..] = [0, 1, 2, 4].map(|number| {
+        let point = site.point(&given, Sample(number), Sample(number));
+        site.block_at(&point).map(|matrix| matrix.rows.items().to_vec()).unwrap_or_default()
+    });
+    far.iter().flat_map(|far| near.iter().zip(far)).any(|((column, near), (_, far))| {
+        site.offsets.q[*column as usize] == 0 && !near.is_zero() && far.over(near).to_f64().abs() > STEEP
+    })
 }
 
 /// The block with bindings in place of the parameters that follow them.

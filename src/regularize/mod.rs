@@ -2,19 +2,24 @@
 
 mod apply;
 mod assumptions;
+mod charges;
 mod check;
+mod constraints;
 mod dense;
 mod exact;
 mod fold;
+mod hidden;
 mod ladder;
 mod local;
 mod margin;
+mod modes;
 mod pair;
 mod parameters;
 mod remarks;
 mod repair;
 mod sampling;
 mod shrunk;
+mod sides;
 mod site;
 mod step;
 mod traced;
@@ -48,27 +53,50 @@ impl Regular {
     }
 }
 
-/// Repairs all singular blocks, round after round. δ falls in each, so there are at most δ rounds.
+/// How often a model that is regular at random points is rewritten, by definitions or by charges.
+const REWRITES: usize = 16;
+
+/// Repairs all singular blocks, round after round, and δ falls in each. Once none is singular at random points, it
+/// looks on the constraints, and then at what is differentiated. What that rewrites goes through the rounds again.
 pub fn regularize(mut model: Model, strategy: impl Into<Strategy>, warnings: &mut Vec<Diagnostic>) -> Outcome<Regular> {
     let strategy = strategy.into();
     let signature = Signature::of(&model);
     let mut structure = Structure::of(&mut model, signature)?;
     let (mut points, mut screen, mut steps, mut originals) =
         (Points::new(&model), Screen::default(), Vec::new(), Vec::new());
-    for number in 1.. {
-        let (round, remarks) = loop {
-            let (doubtful, mut residues) = (screen.doubtful_blocks(&model, &structure, &points), Residues::default());
-            let mut site = Site::new(&mut model, &structure, &points);
-            let found = find_repairs(&mut site, &mut screen, &doubtful, strategy, &mut residues)?;
-            let Some(warning) = residues.remove(&mut model) else { break found };
+    let (mut number, mut rewrites) = (0, 0);
+    loop {
+        let (doubtful, mut residues) = (screen.doubtful_blocks(&model, &structure, &points), Residues::default());
+        let mut site = Site::new(&mut model, &structure, &points);
+        let (mut round, mut remarks) = find_repairs(&mut site, &mut screen, &doubtful, strategy, &mut residues)?;
+        if let Some(warning) = residues.remove(site.model) {
             warnings.push(warning);
             let signature = structure.signature.updated(&model);
             structure = Structure::of(&mut model, signature)?;
-        };
+            continue;
+        }
+        if round.is_empty() {
+            let findings = hidden::search(&mut site, strategy.method, rewrites < REWRITES);
+            round = findings.round;
+            remarks.extend(findings.warnings);
+            let rewritten = if findings.has_rewritten {
+                let signature = structure.signature.updated(&model);
+                Some(Structure::of(&mut model, signature)?)
+            } else if round.is_empty() && rewrites < REWRITES {
+                charges::spare_jumps(&mut model, &structure)?
+            } else {
+                None
+            };
+            if let Some(next) = rewritten {
+                (structure, points, rewrites) = (next, Points::new(&model), rewrites + 1);
+                continue;
+            }
+        }
         if round.is_empty() {
             warnings.extend(remarks);
             break;
         }
+        number += 1;
         if number == 1 {
             originals = model.equations.clone();
         }
@@ -102,7 +130,7 @@ fn find_repairs(
 ) -> Outcome<(Round, Vec<Diagnostic>)> {
     let method = strategy.method;
     let (mut round, mut warnings, mut stubborn) = (Round::default(), Vec::new(), Vec::new());
-    let mut margins = Vec::new();
+    let (mut margins, mut switching) = (Vec::new(), Vec::new());
     for &block in doubtful {
         site.turn_to(block);
         if let Some(repair) = (method == Method::Auto).then(|| dense::attempt(site)).flatten() {
@@ -127,7 +155,8 @@ fn find_repairs(
         };
         match mode {
             Some((sample, rows)) if warnings.len() < SHOWN => {
-                warnings.push(remarks::singular_mode(site, sample, &rows))
+                switching.push(block);
+                warnings.push(remarks::singular_mode(site, (sample, None), &rows))
             }
             Some(_) => {}
             None => match ladder::global(site, method) {
@@ -157,6 +186,9 @@ fn find_repairs(
         if !residues.search(site, margin) && warnings.len() < SHOWN {
             warnings.push(margin::barely_regular(site, margin));
         }
+    }
+    if round.is_empty() {
+        warnings.extend(modes::singular_modes(site, &switching));
     }
     Ok((round, warnings))
 }

@@ -5,7 +5,7 @@ use super::{Method, Proof, Step};
 use crate::diagnostic::{Diagnostic, count, list, name_list};
 use crate::expr::{Evaluator, ExprId, Facts, Op};
 use crate::ir::Model;
-use crate::linalg::{Field, Noisy};
+use crate::linalg::{Field, Noisy, Real};
 use crate::structure::Sample;
 
 /// The block that `site` is at stays singular.
@@ -47,8 +47,18 @@ pub fn no_progress(model: &Model, steps: &[Step]) -> Diagnostic {
     .help("try another `--method`")
 }
 
-/// These rows depend on each other in the mode that `sample` is in, but not in all modes.
-pub fn singular_mode(site: &mut Site, sample: Sample, rows: &[u32]) -> Diagnostic {
+/// The block that `site` is at is singular on its constraints, and stays so.
+pub fn hidden(site: &mut Site) -> Diagnostic {
+    let positions = site.dependent_positions();
+    let spans = site.model.sources(positions.iter().map(|&at| site.equation(at).origin));
+    Diagnostic::warning("W0308", "the system Jacobian is singular wherever the constraints hold, and is not repaired")
+        .labels(spans, "the highest derivatives cancel here, given the other equations")
+        .note("this was found on the branch of the constraints that the start values are on")
+        .help("leave out `--method`, or solve the constraints for some of their variables")
+}
+
+/// These rows depend on each other in one mode, but not in all: that of `sample`, with one symbol `moved` to a value.
+pub fn singular_mode(site: &mut Site, (sample, moved): (Sample, Option<(Op, f64)>), rows: &[u32]) -> Diagnostic {
     let model = &mut *site.model;
     let residuals: Vec<ExprId> = rows.iter().map(|&row| model.equations[row as usize].residual).collect();
     let branches = model.arena.find(residuals, Facts::BRANCH, |op| op == Op::If);
@@ -61,11 +71,20 @@ pub fn singular_mode(site: &mut Site, sample: Sample, rows: &[u32]) -> Diagnosti
     conditions.dedup();
     let mut evaluator = Evaluator::<Noisy<f64>>::default();
     let states = conditions.iter().map(|&condition| {
-        let truth = evaluator.value(&model.arena, condition, |symbol| site.points.value(model, sample, symbol));
+        let truth = evaluator.value(&model.arena, condition, |symbol| match moved {
+            Some((axis, at)) if axis == symbol => Noisy::from_f64(at),
+            _ => site.points.value(model, sample, symbol),
+        });
         format!("`{}` is {}", model.show(condition), !truth.is_zero())
     });
-    let mode =
-        if conditions.is_empty() { "on one side of a kink".to_owned() } else { format!("where {}", list(states)) };
+    let mode = if conditions.is_empty() {
+        match moved {
+            Some((axis, at)) => format!("where `{}` is {at}", model.symbol_name(axis)),
+            None => "on one side of a kink".to_owned(),
+        }
+    } else {
+        format!("where {}", list(states))
+    };
     Diagnostic::warning("W0305", "the system Jacobian is singular in some modes")
         .labels(model.sources(rows.iter().map(|&row| model.equations[row as usize].origin)), "not solvable in every mode")
         .note(format!("it is singular {mode}"))
@@ -84,13 +103,16 @@ pub fn reservations(model: &Model, steps: &[Step]) -> Vec<Diagnostic> {
             .iter()
             .flat_map(|step| &step.conditions)
             .filter(|&&condition| model.arena.has(condition, Facts::VARYING));
+        let conditions = name_list(conditions.map(|&id| model.show(id)));
+        let notes = [
+            (local.iter().any(|step| step.is_on_constraints))
+                .then(|| "it holds on the branch of the constraints that the start values are on".to_owned()),
+            (!conditions.is_empty())
+                .then(|| format!("it is valid while none of this is zero, which the output asserts: {conditions}")),
+        ];
         let warning = Diagnostic::warning("W0306", "the repair of the singular system Jacobian is only locally valid")
-            .labels(origins(&local), format!("repaired by the method `{}`", local[0].method))
-            .note(format!(
-                "it is valid while none of this is zero, which the output asserts: {}",
-                name_list(conditions.map(|&id| model.show(id)))
-            ));
-        warnings.push(warning);
+            .labels(origins(&local), format!("repaired by the method `{}`", local[0].method));
+        warnings.push(notes.into_iter().flatten().fold(warning, Diagnostic::note));
     }
     let rounded: Vec<&Step> = steps.iter().filter(|step| step.proof == Proof::Rounding).collect();
     if !rounded.is_empty() {

@@ -28,6 +28,10 @@ pub struct Edit {
     pub independent_rows: Vec<u32>,
     /// ... the variables at these.
     pub independent_of: Vec<u32>,
+    /// Nor do these equations of the model, which lie outside the block.
+    pub independent_outside: Vec<u32>,
+    /// Whether the changes hold only on the branch of the constraints that the start values are on.
+    pub is_on_constraints: bool,
     /// What must not become zero.
     pub conditions: Vec<ExprId>,
 }
@@ -39,6 +43,19 @@ pub fn add_variable(model: &mut Model, like: VarId, suffix: &str, guess: ExprId)
         Declaration { nominal: model.variables[like.index()].declaration.nominal, ..Declaration::new(name) };
     let added = model.add_variable(Variable { guess: Some(guess), ..Variable::new(declaration) });
     model.arena.variable(added, 0)
+}
+
+/// For each variable among `shares`: a new variable plus the sum of its shares, which is to take its place.
+pub fn relative_variables(model: &mut Model, mut shares: Vec<(VarId, ExprId)>) -> Vec<(VarId, ExprId)> {
+    shares.sort_unstable();
+    let change = |shares: &[(VarId, ExprId)]| {
+        let (variable, arena) = (shares[0].0, &mut model.arena);
+        let (old, shift) = (arena.variable(variable, 0), arena.total(shares.iter().map(|share| share.1)));
+        let guess = arena.minus(old, shift);
+        let new = add_variable(model, variable, "rel", guess);
+        (variable, model.arena.plus(new, shift))
+    };
+    shares.chunk_by(|a, b| a.0 == b.0).map(change).collect()
 }
 
 impl Site<'_> {
@@ -81,23 +98,16 @@ impl Edit {
                 (site.model.arena.sum(terms), site.origin("combined", members(*pivot, weights), p));
             edit.replaced.push((*pivot, Equation::vanishing(residual, origin)));
         }
-        let mut shares: Vec<(u32, ExprId)> = Vec::new();
+        let mut shares: Vec<(VarId, ExprId)> = Vec::new();
         for (pivot, weights) in &pair.columns {
             for &(member, weight) in weights.iter().filter(|entry| entry.0 != *pivot) {
                 let leading = site
                     .leading(*pivot, site.offsets.q[member as usize])
                     .expect("the checker has seen that the pair is triangular");
-                shares.push((member, site.model.arena.times(weight, leading)));
+                shares.push((site.variable(member), site.model.arena.times(weight, leading)));
             }
         }
-        shares.sort_unstable();
-        for shares in shares.chunk_by(|a, b| a.0 == b.0) {
-            let (variable, arena) = (site.variable(shares[0].0), &mut site.model.arena);
-            let (old, shift) = (arena.variable(variable, 0), arena.total(shares.iter().map(|share| share.1)));
-            let guess = arena.minus(old, shift);
-            let new = add_variable(site.model, variable, "rel", guess);
-            edit.changed.push((variable, site.model.arena.plus(new, shift)));
-        }
+        edit.changed = relative_variables(site.model, shares);
         edit
     }
 }

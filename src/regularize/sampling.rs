@@ -5,6 +5,7 @@
 
 use hashbrown::HashMap;
 
+use super::constraints::Constraints;
 use super::site::{Held, Site};
 use crate::expr::{Arena, Evaluator, ExprId, Facts, Function, Op, ParamId, Registers};
 use crate::linalg::{Field, Lu, Matrix, Noisy, Real, Wide};
@@ -25,6 +26,8 @@ pub struct Sampler {
     probe: Probe,
     registers: Registers<Precise>,
     evaluator: Evaluator<Precise>,
+    /// What all points are moved onto.
+    constraints: Option<Constraints>,
 }
 
 /// A value for every symbol.
@@ -32,6 +35,8 @@ pub struct Sampler {
 pub struct Point {
     pub sample: Sample,
     pub parameters: HashMap<ParamId, Precise>,
+    /// The variables that were moved onto constraints.
+    pub placed: HashMap<Op, Precise>,
 }
 
 /// Replaces what chooses between branches in time by placeholders, which samples set to 0 or 1.
@@ -66,6 +71,12 @@ impl Site<'_> {
     /// Whether the block's entries differ from mode to mode.
     pub fn has_modes(&self) -> bool {
         self.entries.rows.items().iter().any(|entry| self.model.arena.has(entry.1, Facts::BRANCH))
+            || self.sampler.constraints.as_ref().is_some_and(|constraints| constraints.has_modes)
+    }
+
+    /// From now on points lie on `constraints`, or anywhere. The block's equations are read afresh.
+    pub fn constrain(&mut self, constraints: Option<Constraints>) {
+        (self.sampler.block, self.sampler.constraints) = (None, constraints);
     }
 
     /// All parameters that the block's equations depend on.
@@ -73,7 +84,9 @@ impl Site<'_> {
         if self.sampler.block.replace(self.block) != Some(self.block) {
             let mut residuals = self.residuals();
             self.sampler.wild = None;
-            self.sampler.parameters = self.parameters_in(residuals.iter().copied());
+            let constraints = self.sampler.constraints.iter().flat_map(|constraints| &constraints.residuals);
+            self.sampler.parameters =
+                self.parameters_in(residuals.iter().chain(constraints).copied().collect::<Vec<_>>());
             choose_branches_by_lot(&mut self.model.arena, &mut residuals);
             self.sampler.probe.aim_at(self.model, self.structure, self.block, residuals);
             self.sampler.evaluator.tape.stand_ins = true;
@@ -94,11 +107,15 @@ impl Site<'_> {
 
     /// The point `sample`, with these values for the parameters that are not `held`.
     pub fn point_with(&mut self, held: &Held, sample: Sample, draw: impl Fn(&Site, ParamId) -> f64) -> Point {
-        let mut point = Point { sample, parameters: HashMap::new() };
+        let mut point = Point { sample, parameters: HashMap::new(), placed: HashMap::new() };
         for parameter in self.parameters().clone() {
             let bound = self.binding(parameter, held).map(|binding| self.value(binding, &point));
             let drawn = || Precise::from_f64(draw(self, parameter));
             point.parameters.insert(parameter, bound.filter(|value| value.to_f64().is_finite()).unwrap_or_else(drawn));
+        }
+        if let Some(constraints) = &self.sampler.constraints {
+            let given = |symbol| point.value(symbol, |symbol| self.points.varying(self.model, sample, symbol));
+            point.placed = constraints.place((self.model, self.points), sample, given);
         }
         point
     }
@@ -197,7 +214,7 @@ impl Point {
     fn value(&self, symbol: Op, varying: impl FnOnce(Op) -> f64) -> Precise {
         match symbol {
             Op::Parameter(parameter) => self.parameters[&parameter],
-            _ => Precise::from_f64(varying(symbol)),
+            _ => self.placed.get(&symbol).copied().unwrap_or_else(|| Precise::from_f64(varying(symbol))),
         }
     }
 }

@@ -1,5 +1,6 @@
 //! One block under repair, and the tools that the methods share.
 
+use std::cell::OnceCell;
 use std::collections::BTreeSet;
 
 use hashbrown::HashMap;
@@ -7,6 +8,7 @@ use hashbrown::HashMap;
 use super::pair::Offsets;
 use super::sampling::Sampler;
 use crate::expr::{Expander, ExprId, Facts, Op, ParamId, VarId};
+use crate::graph::Lists;
 use crate::ir::{Equation, Model, Variability};
 use crate::linalg::{Matrix, Rational};
 use crate::structure::{Points, Structure};
@@ -25,12 +27,13 @@ pub struct Site<'a> {
     pub entries: Matrix<ExprId>,
     pub expander: Expander,
     pub(super) sampler: Sampler,
+    leading_rows: OnceCell<Lists<(u32, u32)>>,
 }
 
 impl<'a> Site<'a> {
     pub fn new(model: &'a mut Model, structure: &'a Structure, points: &'a Points) -> Self {
         let (offsets, entries, expander, sampler) = Default::default();
-        Self { model, structure, points, block: 0, offsets, entries, expander, sampler }
+        Self { model, structure, points, block: 0, offsets, entries, expander, sampler, leading_rows: OnceCell::new() }
     }
 
     /// Turns to another block, and leaves its entries empty: those of a dense one are costly to write down.
@@ -62,6 +65,11 @@ impl<'a> Site<'a> {
             }
             _ => None,
         })
+    }
+
+    /// For each variable of the model, the rows of J that hold it.
+    pub fn leading_rows(&self) -> &Lists<(u32, u32)> {
+        self.leading_rows.get_or_init(|| super::sides::leading_rows(self.structure))
     }
 
     pub fn size(&self) -> usize {

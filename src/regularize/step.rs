@@ -91,4 +91,6 @@ pub struct Step {
     pub conditions: Vec<ExprId>,
     /// Whether the solutions are kept only near the initial point, or while conditions on the variables hold.
     pub is_local: bool,
+    /// Whether the certificate holds only on the constraints, on the branch of the start values.
+    pub is_on_constraints: bool,
 }

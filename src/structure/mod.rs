@@ -101,6 +101,11 @@ impl Structure {
         self.places.get(variable.index()).filter(|place| place.0 as usize == block).map(|place| place.1)
     }
 
+    /// The block that equation `row` belongs to.
+    pub fn block_of(&self, row: u32) -> usize {
+        self.places[self.matching.column_of[row as usize] as usize].0 as usize
+    }
+
     /// The variables of `block`, in the order of its rows.
     pub fn columns(&self, block: usize) -> impl Iterator<Item = VarId> {
         self.blocks[block].iter().map(|&row| VarId(self.matching.column_of[row as usize]))

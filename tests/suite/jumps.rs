@@ -39,6 +39,35 @@ fn an_undecided_jump_is_a_warning() {
 }
 
 #[test]
+fn a_jump_after_the_experiment_or_for_other_parameters_is_a_warning() {
+    assert_eq!(verdict("if time > 200 then 0 else 1", "der(u)"), "W0353");
+    for (variability, warns) in [("parameter", true), ("constant", false)] {
+        let text = format!(
+            "model M {variability} Real A = 0; Real u, y; equation u = if time < 0.5 then 0 else A; y = der(u); end M;"
+        );
+        assert_eq!(Folder::with_model(text).daec("check model.dae").exits(0).stderr.contains("W0353"), warns);
+    }
+}
+
+#[test]
+fn an_impulse_from_reinit_is_a_warning_where_it_is_lost() {
+    for (equations, warns) in [
+        ("u = 2*v; i = der(u); der(q) = i;", true),
+        ("u = 2*v; i = der(u); der(q) = u;", true),
+        ("u = v; i = der(u); der(q) = i;", true),
+        ("u = 2*v; i = der(v); der(q) = u;", false),
+        ("u = 2*v; i = der(u) - der(q); i = q;", false),
+    ] {
+        let text = format!(
+            "model M Real v(start = 0, fixed = true), q(start = 0, fixed = true), u, i;
+            equation der(v) = -1; when v < -0.5 then reinit(v, 0); end when; {equations} end M;"
+        );
+        let run = Folder::with_model(text).daec("check model.dae").exits(0);
+        assert_eq!(run.stderr.contains("W0354"), warns, "{equations}");
+    }
+}
+
+#[test]
 fn what_is_continuous_enough_passes() {
     for (signal, usage) in [
         ("sign(tau)", "u"),
@@ -47,7 +76,7 @@ fn what_is_continuous_enough_passes() {
         ("tau*abs(tau)", "der(der(u))"),
         ("if time < 0.5 then 0 else sqrt(tau)", "der(u)"),
         ("if time < 0.3 then 0 else sin(314.1592653589793*(time - 0.3))", "der(u)"),
-        ("if time < 0 or time > 2 then 0 else 1", "der(u)"),
+        ("if time < 0 then 0 else 1", "der(u)"),
         ("if x > 0.2 then (x - 0.2)^2 else 0", "der(der(u))"),
         ("abs(mod(time, 0.2) - 0.1)", "der(u)"),
         ("smooth(0, if x > 0 then x else 1 - cos(tau))", "der(u)"),

@@ -17,6 +17,8 @@ mod mutations;
 mod outputs;
 mod page;
 #[cfg(feature = "simulate")]
+mod repairs;
+#[cfg(feature = "simulate")]
 mod scales;
 #[cfg(feature = "simulate")]
 mod simulate;

@@ -42,7 +42,7 @@ end 'A b';"#;
 #[test]
 fn each_equation_says_where_it_came_from() {
     assert_holds(&compile(&model("pendulum.dae"), "").model, &["// line 12\n", "// line 12, differentiated twice\n"]);
-    assert_holds(&compile(&model("transistor_amplifier.dae"), "").model, &["// lines 10 and 11, combined"]);
+    assert_holds(&compile(&model("transistor_amplifier.dae"), "--method lti").model, &["// lines 10 and 11, combined"]);
 }
 
 #[test]
@@ -114,7 +114,7 @@ fn the_report_has_each_repair_with_its_certificate() {
     let step = steps.iter().find(|step| step["lines"] == json!([10, 11])).unwrap();
     assert_eq!(json!([steps.len(), step["method"], step["proof"]]), json!([3, "1cm", "exact"]));
     assert_eq!(json!([step["delta_before"], step["delta_after"]]), json!([8, 5]));
-    let terms = step["certificate"]["combinations"][0].as_array().unwrap();
+    let terms = step["certificate"]["directions"][0].as_array().unwrap();
     assert!(terms.len() == 2 && terms.iter().all(|term| term["coefficient"] == "1"), "{terms:?}");
 }
 

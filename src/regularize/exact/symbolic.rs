@@ -54,6 +54,14 @@ impl LinearSymbolic {
         Matrix::from_rows(self.size, rows(&self.terms).map(entries)).kernel()
     }
 
+    /// Those of them that are zero outside the `admitted` columns.
+    pub fn kernel_within(&self, admitted: &[bool]) -> Vec<Vector<Rational>> {
+        let within = |row| entries(row).filter(|entry| admitted[entry.0 as usize]);
+        let mut kernel = Matrix::from_rows(self.size, rows(&self.terms).map(within)).kernel();
+        kernel.retain(|vector| admitted[vector[0].0 as usize]);
+        kernel
+    }
+
     /// A₀.
     pub fn constant_part(&self) -> Matrix<Rational> {
         let constants = self.terms.iter().take_while(|term| term.monomial == ExprId::ONE);

@@ -5,6 +5,7 @@ pub mod augmentation;
 pub mod es;
 pub mod lc;
 pub mod substitution;
+pub mod turning;
 
 use super::Proof;
 use super::check::check;
@@ -16,6 +17,12 @@ use super::site::{Held, Site};
 use super::traced::Tracer;
 use crate::expr::ExprId;
 use crate::linalg::{Elimination, Field, Matrix};
+
+/// So many vectors are searched for a constant pivot.
+const RIVALS: usize = 8;
+
+/// The least complexity of a traced number that varies, or is zero at the start.
+const VARYING_PIVOT: u32 = 128;
 
 /// A verified certificate and its edit, or why the method does not apply.
 pub type Attempt = Result<(Pair, Proof, Edit), &'static str>;
@@ -35,15 +42,25 @@ impl Dependence {
             site.sampled(held, Some(DRAW), 1).ok_or("its Jacobian is defined at no point that was tried")?;
         let entries = if side == Side::Rows { site.entries.clone() } else { site.entries.transposed() };
         let mut order: Vec<u32> = (0..site.size() as u32).collect();
-        order.sort_by_key(|&at| match side {
-            Side::Rows => -i64::from(site.offsets.p[at as usize]),
-            Side::Columns => site.offsets.q[at as usize].into(),
-        });
+        let offsets = site.offsets.clone();
+        let level = |at: u32| match side {
+            Side::Rows => -i64::from(offsets.p[at as usize]),
+            Side::Columns => offsets.q[at as usize].into(),
+        };
+        order.sort_by_key(|&at| level(at));
         let tracer = Tracer::new(site);
         let (matrix, mut elimination) =
             (entries.map(|&entry| tracer.trace(entry, &point)), Elimination::new(order.len()));
         let (mut independent, mut kernel) = (Vec::new(), Vec::new());
-        for at in order {
+        for next in 0..order.len() {
+            // A vector of the same offset goes first if it has a pivot that cannot vanish on the way.
+            let mut rivals = (next..order.len()).take(RIVALS).take_while(|&at| level(order[at]) == level(order[next]));
+            let lasting = rivals.find(|&at| {
+                let remainder = elimination.reduce(&matrix.rows[order[at] as usize]);
+                remainder.is_empty() || remainder.iter().any(|entry| entry.1.complexity() < VARYING_PIVOT)
+            });
+            order[next..=lasting.unwrap_or(next)].rotate_right(1);
+            let at = order[next];
             if elimination.insert(&matrix.rows[at as usize], |_, value| value.complexity()) {
                 independent.push(at);
                 continue;

@@ -1,0 +1,71 @@
+//! What `der` of an expression becomes.
+
+use super::{Declaration, Equation, Model, Origin, Variable};
+use crate::diagnostic::Span;
+use crate::expr::{ExprId, Facts, Op, VarId};
+
+impl Model {
+    /// The value of `der(argument)`, written at `span`.
+    ///
+    /// The chain rule holds only between events, and would turn `der(C*u)` with a `C` that jumps into `C*der(u)`.
+    /// So an argument that can jump gets a variable and an equation, and that variable is differentiated.
+    pub fn differentiate(&mut self, argument: ExprId, span: Span) -> ExprId {
+        if !self.can_jump(argument) {
+            return self.arena.derivative(argument);
+        }
+        let variable = self.name_argument(argument, Origin::Source(span));
+        self.arena.variable(variable, 1)
+    }
+
+    /// Does the same for the Reals that turn out to be discrete, and which the equations differentiate. `set_at`
+    /// says where a `when` sets a variable, if one does.
+    pub fn differentiate_discretes(&mut self, set_at: impl Fn(VarId) -> Option<Span>) {
+        let mut sides: Vec<ExprId> = self.equations.iter().flat_map(|it| [it.residual, it.left]).collect();
+        let (count, mut twins) = (self.equations.len(), hashbrown::HashMap::new());
+        for symbol in self.arena.symbols(sides.iter().copied(), Facts::VARIABLE) {
+            if let Op::Variable(variable, 1..) = symbol
+                && let Some(span) = set_at(variable)
+            {
+                let value = self.arena.variable(variable, 0);
+                twins.entry(variable).or_insert_with(|| self.name_argument(value, Origin::Source(span)));
+            }
+        }
+        if twins.is_empty() {
+            return;
+        }
+        self.arena.rewrite(&mut sides, Facts::VARIABLE, |arena, id| match arena.op(id) {
+            Op::Variable(variable, order @ 1..) => Some(arena.variable(*twins.get(&variable)?, order.into())),
+            _ => None,
+        });
+        for (equation, sides) in self.equations[..count].iter_mut().zip(sides.chunks(2)) {
+            (equation.residual, equation.left) = (sides[0], sides[1]);
+        }
+    }
+
+    fn name_argument(&mut self, argument: ExprId, origin: Origin) -> VarId {
+        let declaration = Declaration::new(self.names.fresh(&format!("charge_{}", self.variables.len() + 1)));
+        let variable = self.add_variable(Variable { guess: Some(argument), ..Variable::new(declaration) });
+        let name = self.arena.variable(variable, 0);
+        self.equations.push(Equation::new(&mut self.arena, name, argument, origin));
+        variable
+    }
+
+    /// Whether `root` can jump while its continuous variables do not.
+    fn can_jump(&mut self, root: ExprId) -> bool {
+        let (mut open, mut seen) = (vec![root], hashbrown::HashSet::new());
+        while let Some(id) = open.pop() {
+            let op = self.arena.op(id);
+            if !self.arena.has(id, Facts::BRANCH.and(Facts::DISCRETE))
+                || matches!(op, Op::Smooth(_))
+                || !seen.insert(id)
+            {
+                continue;
+            }
+            if matches!(op, Op::Discrete(_) | Op::Pre(_)) || self.arena.indicator(id).is_some() {
+                return true;
+            }
+            open.extend(self.arena.operands(id).iter().map(|operand| operand.id));
+        }
+        false
+    }
+}
