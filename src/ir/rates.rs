@@ -1,5 +1,7 @@
 //! What `der` of an expression becomes.
 
+use hashbrown::HashMap;
+
 use super::{Declaration, Equation, Model, Origin, Variable};
 use crate::diagnostic::Span;
 use crate::expr::{ExprId, Facts, Op, VarId};
@@ -20,25 +22,29 @@ impl Model {
     /// Does the same for the Reals that turn out to be discrete, and which the equations differentiate. `set_at`
     /// says where a `when` sets a variable, if one does.
     pub fn differentiate_discretes(&mut self, set_at: impl Fn(VarId) -> Option<Span>) {
-        let mut sides: Vec<ExprId> = self.equations.iter().flat_map(|it| [it.residual, it.left]).collect();
-        let (count, mut twins) = (self.equations.len(), hashbrown::HashMap::new());
-        for symbol in self.arena.symbols(sides.iter().copied(), Facts::VARIABLE) {
-            if let Op::Variable(variable, 1..) = symbol
-                && let Some(span) = set_at(variable)
-            {
-                let value = self.arena.variable(variable, 0);
-                twins.entry(variable).or_insert_with(|| self.name_argument(value, Origin::Source(span)));
+        let mut twins = HashMap::new();
+        for row in 0..self.equations.len() {
+            let Equation { residual, left, .. } = self.equations[row];
+            let mut own = HashMap::new();
+            for symbol in self.arena.symbols([residual], Facts::VARIABLE) {
+                if let Op::Variable(variable, 1..) = symbol
+                    && let Some(span) = set_at(variable)
+                {
+                    let value = self.arena.variable(variable, 0);
+                    let twin = twins.entry(variable).or_insert_with(|| self.name_argument(value, Origin::Source(span)));
+                    own.insert(variable, *twin);
+                }
             }
-        }
-        if twins.is_empty() {
-            return;
-        }
-        self.arena.rewrite(&mut sides, Facts::VARIABLE, |arena, id| match arena.op(id) {
-            Op::Variable(variable, order @ 1..) => Some(arena.variable(*twins.get(&variable)?, order.into())),
-            _ => None,
-        });
-        for (equation, sides) in self.equations[..count].iter_mut().zip(sides.chunks(2)) {
-            (equation.residual, equation.left) = (sides[0], sides[1]);
+            if !own.is_empty() {
+                let mut sides = [residual, left];
+                self.arena.rewrite_along(&mut sides, Facts::VARIABLE, Op::is_strong_in, |arena, id| {
+                    match arena.op(id) {
+                        Op::Variable(variable, order) => Some(arena.variable(*own.get(&variable)?, order.into())),
+                        _ => None,
+                    }
+                });
+                [self.equations[row].residual, self.equations[row].left] = sides;
+            }
         }
     }
 

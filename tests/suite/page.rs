@@ -13,7 +13,7 @@ fn page(text: &str) -> String {
 #[test]
 fn the_page_shows_each_part_and_loads_nothing() {
     let page = page(&model("transistor_amplifier.dae"));
-    let parts = ["<svg", "x1 and x2 change together", "<g data-lines=\"10 11\"", "x2 = 3.0", "17    -C5*(der(x7)"];
+    let parts = ["<svg", "x1 and x2 change together", "<g data-lines=\"10\"", "x2 = 3.0", "17    -C5*(der(x7)"];
     for part in parts.into_iter().chain(["Is a state because", "<th>Before</th>", "<th>After</th>"]) {
         assert!(page.contains(part), "{part}");
     }

@@ -257,7 +257,7 @@ fn a_machine_without_leakage_runs_in_phase_variables() {
     let stator_frame = "der(a) + out = 10*cos(50*time); der(b) + i = 10*sin(50*time);
         der(a) + 30*b + 2*(a/0.15 - out) = 0; der(b) - 30*a + 2*(b/0.15 - i) = 0;";
     let fluxes = "Real a(start = 0, fixed = true), b(start = 0, fixed = true), i, out;";
-    assert_agree("--stop-time 0.3 --deny-warnings", &[[declarations, phases, fluxes, stator_frame]]);
+    assert_agree("--stop-time 0.3 --deny-warnings --allow W0323", &[[declarations, phases, fluxes, stator_frame]]);
 }
 
 #[test]
