@@ -11,7 +11,7 @@ use crate::reduce::{Reduced, States, admit_preferred, reduce};
 use crate::regularize::{Method, Regular, Strategy, regularize};
 use crate::simplify::{Simplified, simplify};
 use crate::source::{FileId, Files, LibraryPath};
-use crate::structure::Structure;
+use crate::structure::{Structure, inline_solved_calls};
 
 /// The parser and the interpreter of functions recurse, as deep as the documented limits let a model nest.
 const STACK: usize = 256 << 20;
@@ -145,6 +145,7 @@ fn analyze(
         begin("parse");
         let mut model = flat_model(files, file, options, warnings).map_err(Failure::Plain)?;
         begin("simplify");
+        inline_solved_calls(&mut model);
         let is_simplified =
             simplifies && simplify(&mut model, warnings).map_err(Failure::Plain)? != Simplified::default();
         let failure = if is_simplified { Failure::Simplified } else { Failure::Plain };

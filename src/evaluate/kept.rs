@@ -233,7 +233,7 @@ pub fn type_of(model: &Model, mut id: ExprId) -> Base {
                 Literal::Boolean => Base::Boolean,
                 Literal::String(_) => Base::String,
                 Literal::Enumeration(it) => Base::Enumeration(it.clone()),
-                Literal::Rounded => Base::Real,
+                Literal::Rounded | Literal::Computed => Base::Real,
             },
             op => model.declaration(op).map_or(Base::Real, |declaration| declaration.ty.clone()),
         };

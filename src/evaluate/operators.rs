@@ -172,18 +172,13 @@ fn differentiate(ev: &mut Evaluator, operand: &Expr, span: Span) -> Evaluated<Va
         return Err(fault("E0210", format!("daec takes derivatives up to order {MAX_ORDER}"), span));
     }
     let value = ev.scoped(Scope { derivatives: ev.scope.derivatives + 1, ..ev.scope }, |ev| ev.evaluate(operand))?;
-    let model = ev.host.model();
+    let (origin, model) = (ev.origin(span), ev.host.model());
     if let (Base::Integer, Some(Value::Scalar(id))) = (&operand.ty.base, value.items().first())
         && matches!(model.arena.op(*id), Op::Discrete(_))
     {
         return Err(fault("E0203", "expected `Real`, but this is `Integer`", operand.span));
     }
-    Ok(value.map(&mut |id| {
-        if model.arena.has(id, Facts::BRANCH.and(Facts::DISCRETE)) {
-            model.differentiated.push((id, span));
-        }
-        model.arena.derivative(id)
-    }))
+    Ok(value.map(&mut |id| model.differentiate(id, origin)))
 }
 
 /// `pre`, `edge` or `change` (3.7.5).

@@ -8,7 +8,7 @@ use hashbrown::{HashMap, HashTable};
 use super::callee::Callees;
 use super::tape::operate;
 use super::{ExprId, Facts, Literal, Op, Operand, VarId, Walk};
-use crate::linalg::{Field, Rational};
+use crate::linalg::{Field, Rational, Shifts};
 
 /// A weight below this in size is its own coefficient; from here on, weights count through a table.
 pub(super) const TABLED: i32 = 1 << 30;
@@ -40,12 +40,17 @@ pub struct Arena {
     /// What each literal and each rounded number is, and its value.
     pub(super) constants: Vec<(Literal, f64)>,
     constant_numbers: HashMap<(usize, u64), u32, FixedState>,
+    /// The errors of the rounded numbers that daec has computed.
+    pub(super) shifts: HashMap<u32, Shifts, FixedState>,
     /// The values of compound expressions without symbols.
     closed: HashMap<ExprId, f64, FixedState>,
     budget: usize,
     pub(super) callees: Callees,
     pub(super) rates: Vec<Option<ExprId>>,
     pub(super) walk: Walk,
+    pub(super) inner_walk: Walk,
+    /// When the simulation starts. The derivative of a `delay` depends on it, so it is set before any is taken.
+    pub start_time: f64,
 }
 
 impl Default for Arena {
@@ -60,11 +65,14 @@ impl Default for Arena {
             coefficient_weights: HashMap::default(),
             constants: Vec::new(),
             constant_numbers: HashMap::default(),
+            shifts: HashMap::default(),
             closed: HashMap::default(),
             budget: usize::MAX,
             callees: Callees::default(),
             rates: Vec::new(),
             walk: Walk::default(),
+            inner_walk: Walk::default(),
+            start_time: 0.0,
         };
         for op in [Op::Number(0), Op::Number(1), Op::Undefined, Op::Time] {
             arena.intern(op, &[]);
@@ -184,6 +192,16 @@ impl Arena {
     /// The value that an `Op::Rounded` or an `Op::Literal` holds.
     pub fn constant_value(&self, number: u32) -> f64 {
         self.constants[number as usize].1
+    }
+
+    /// How the number in an `Op::Rounded` moves with the literals, if daec has computed it from them.
+    pub fn shifts(&self, number: u32) -> Option<&Shifts> {
+        self.shifts.get(&number)
+    }
+
+    /// Whether any number has [`Self::shifts`].
+    pub fn has_computed(&self) -> bool {
+        !self.shifts.is_empty()
     }
 
     /// The leaf for a symbol.

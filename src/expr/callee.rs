@@ -34,7 +34,7 @@ pub struct Callee {
 #[derive(Clone, Debug, Default)]
 pub(super) struct Callees {
     runtime: Arc<Runtime>,
-    list: Vec<Callee>,
+    pub list: Vec<Callee>,
     /// The callee of each call's first result. The others follow it.
     firsts: HashMap<Arc<Call>, CalleeId, FixedState>,
     partials: HashMap<(CalleeId, u32), CalleeId, FixedState>,

@@ -9,6 +9,8 @@ use crate::typed::{Base, Enumeration};
 #[derive(Clone, Debug)]
 pub enum Literal {
     Rounded,
+    /// A rounded number that daec has computed, and that has `Arena::shifts`.
+    Computed,
     Boolean,
     /// The number is the string's handle in the runtime, so equal strings are equal numbers.
     String(Arc<str>),
@@ -23,6 +25,7 @@ impl Literal {
             Self::Rounded => 0,
             Self::Boolean => 1,
             Self::String(_) => 2,
+            Self::Computed => 3,
             Self::Enumeration(it) => Arc::as_ptr(it).addr(),
         }
     }

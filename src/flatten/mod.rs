@@ -110,6 +110,7 @@ impl<'a> Flattener<'a> {
         let root = self.tree.instantiate_model(class)?;
         self.begin(class, root);
         self.attempt(|this| bodies::experiment(this, root));
+        self.model.arena.start_time = self.model.experiment.start();
         declare::node(self, root);
         self.attempt(|this| attributes::guesses(this, root));
         evaluate::flush_checks(self, InstanceId::TOP);

@@ -89,6 +89,7 @@ impl Problem {
             });
             staged.push(std::iter::once(*equation).chain(derivatives));
         }
+        let staged = inline_late(model, staged);
         let mut others = definitions(model);
         let mut append = |equations: &[Equation]| {
             let first = (staged.items().len() + others.len()) as u32;
@@ -132,6 +133,13 @@ impl Problem {
 
     /// Replaces the completions: each fixes a column, at a value or else at its `start`.
     pub fn complete(&mut self, model: &mut Model, completions: &[(u32, Option<f64>)]) {
+        let values = completions.iter().map(|&(column, value)| (column, value.map(|value| model.arena.float(value))));
+        let values: Vec<_> = values.collect();
+        self.complete_with(model, &values);
+    }
+
+    /// [`Self::complete`] with expressions for values.
+    pub fn complete_with(&mut self, model: &mut Model, completions: &[(u32, Option<ExprId>)]) {
         let given = self.originals.end as usize;
         self.others.truncate(given - self.staged.items().len());
         self.residuals.truncate(given);
@@ -139,7 +147,6 @@ impl Problem {
         self.weak.truncate(given);
         self.completed = completions.iter().map(|completion| completion.0).collect();
         for &(column, value) in completions {
-            let value = value.map(|value| model.arena.float(value));
             let equation = fixing(model, self.unknowns.symbol(column), value);
             self.residuals.push(equation.residual);
             self.others.push(equation);
@@ -194,6 +201,22 @@ impl Problem {
     pub fn places(&self, model: &Model, rows: impl IntoIterator<Item = u32>) -> Vec<Span> {
         model.sources(rows.into_iter().map(|row| self.equation(row).origin))
     }
+}
+
+/// Inlines the calls that were kept for their `derivative` annotations, now that all derivatives are taken.
+fn inline_late(model: &mut Model, staged: Lists<Equation>) -> Lists<Equation> {
+    let calls = |model: &Model, equation: &Equation| model.arena.has(equation.residual, Facts::CALL);
+    let calling = staged.items().iter().filter(|equation| calls(model, equation));
+    let mut sides: Vec<ExprId> = calling.flat_map(|equation| [equation.residual, equation.left]).collect();
+    if sides.is_empty() {
+        return staged;
+    }
+    model.arena.inline_calls(&mut sides, |_, _| true);
+    let mut sides = sides.chunks(2);
+    staged.map(|equation| match calls(model, equation).then(|| sides.next()).flatten() {
+        Some(&[residual, left]) => Equation { residual, left, ..*equation },
+        _ => *equation,
+    })
 }
 
 fn blend(model: &mut Model, residuals: &[ExprId]) -> Vec<(u32, ExprId)> {

@@ -7,6 +7,7 @@ mod kinds;
 mod model;
 mod names;
 mod print;
+mod rates;
 mod spelling;
 
 pub use declaration::{Declaration, Discrete, Parameter, StateSelect, Variability, Variable};

@@ -8,8 +8,10 @@ mod admit;
 mod choose;
 mod complaints;
 mod jacobian;
+mod pivots;
 mod rewrite;
 mod tableau;
+mod ties;
 
 pub use admit::admit_preferred;
 

@@ -2,13 +2,14 @@
 
 use hashbrown::{HashMap, HashSet};
 
+use super::fold::Folder;
 use super::pair::Basis;
 use super::repair::{Repair, members};
 use super::site::Site;
 use super::validity::assert_conditions;
-use super::{ColumnTerm, RowTerm, Step};
+use super::{ColumnTerm, Proof, RowTerm, Step, assumptions, dense};
 use crate::diagnostic::{Diagnostic, Outcome};
-use crate::expr::{Evaluator, ExprId, Facts, Op, VarId};
+use crate::expr::{Arena, Evaluator, ExprId, Facts, Op, VarId};
 use crate::ir::{Equation, Model, Variability};
 use crate::linalg::{Field, Noisy, Wide};
 use crate::structure::{Points, Sample, Structure};
@@ -38,7 +39,10 @@ impl Round {
 
     /// Takes on the repair of the block that `site` is at.
     pub fn add(&mut self, site: &mut Site, repair: Repair) {
-        let Repair { method, pair, proof, held, edit } = repair;
+        let Repair { method, pair, proof, mut held, edit } = repair;
+        if proof != Proof::Exact && !site.entries.rows.items().is_empty() {
+            assumptions::secure(site, &pair, &mut held);
+        }
         let frozen: Vec<_> = held
             .into_iter()
             .filter(|held| site.model.parameters[held.index()].variability == Variability::Tunable)
@@ -61,6 +65,7 @@ impl Round {
         });
         self.replaced.extend(edit.replaced.into_iter().map(|(at, equation)| (site.row(at), equation)));
         self.independent.extend(edit.independent_rows.into_iter().map(|at| (site.row(at), site.block as u32)));
+        self.independent.extend(edit.independent_outside.into_iter().map(|row| (row, site.block as u32)));
         self.cancelled.extend(edit.independent_of.into_iter().map(|at| site.variable(at)));
         self.changed.extend(edit.changed);
         self.places.push((site.block, self.added.len()..self.added.len() + edit.added.len()));
@@ -76,7 +81,9 @@ impl Round {
             before: (0..site.size() as u32).map(|at| site.equation(at)).collect(),
             after: Vec::new(),
             frozen,
-            is_local: conditions.iter().any(|&condition| site.model.arena.has(condition, Facts::VARYING)),
+            is_on_constraints: edit.is_on_constraints,
+            is_local: edit.is_on_constraints
+                || conditions.iter().any(|&condition| site.model.arena.has(condition, Facts::VARYING)),
             conditions,
         });
     }
@@ -88,6 +95,7 @@ impl Round {
         let first_added = model.equations.len();
         model.equations.append(&mut self.added);
         change_variables(model, &self.changed);
+        self.fold(model, structure);
         let points = Points::new(model);
         let mut evaluator = Evaluator::default();
         evaluator.tape.stand_ins = true;
@@ -108,6 +116,27 @@ impl Round {
         }
         Ok((self.steps, points))
     }
+
+    /// Multiplies out the equations that floating-point weights went into.
+    fn fold(&self, model: &mut Model, structure: &Structure) {
+        let is_floating = |it: &(&Step, _)| it.0.method == dense::NAME && it.0.proof == Proof::Rounding;
+        let mut folder = None;
+        for (step, (block, _)) in self.steps.iter().zip(&self.places).filter(is_floating) {
+            let folder = folder.get_or_insert_with(|| Folder::new(model));
+            for (&row, before) in structure.blocks[*block].iter().zip(&step.before) {
+                let has_cancelled = |symbol| {
+                    structure.position_in(*block, symbol).is_some()
+                        && structure.is_leading(row, symbol)
+                        && matches!(symbol, Op::Variable(variable, _) if self.cancelled.contains(&variable))
+                };
+                let equation = &mut model.equations[row as usize];
+                if equation.residual != before.residual {
+                    let residual = folder.fold(&mut model.arena, equation.residual, has_cancelled);
+                    *equation = Equation { residual, left: residual, ..*equation };
+                }
+            }
+        }
+    }
 }
 
 /// The terms of each vector of `basis`, its pivot first.
@@ -120,7 +149,7 @@ fn terms<T>(basis: &Basis<ExprId>, term: impl Fn(u32, u32, ExprId) -> T) -> Vec<
 }
 
 /// Substitutes for each changed variable, then defines it. It keeps its name, its attributes and its conditions.
-fn change_variables(model: &mut Model, changed: &[(VarId, ExprId)]) {
+pub fn change_variables(model: &mut Model, changed: &[(VarId, ExprId)]) {
     if changed.is_empty() {
         return;
     }
@@ -142,21 +171,38 @@ fn change_variables(model: &mut Model, changed: &[(VarId, ExprId)]) {
     }
 }
 
+/// The residual and the left side of `equation` with each of the regular values in place of the `leftovers`.
+pub fn without(arena: &mut Arena, points: &Points, equation: &Equation, leftovers: &[ExprId]) -> Vec<[ExprId; 2]> {
+    let sides = (0..REGULAR_VALUES.len()).map(|choice| with_regular_values(arena, points, equation, leftovers, choice));
+    sides.filter(|sides| sides[0] != ExprId::UNDEFINED).collect()
+}
+
+fn with_regular_values(
+    arena: &mut Arena,
+    points: &Points,
+    equation: &Equation,
+    leftovers: &[ExprId],
+    choice: usize,
+) -> [ExprId; 2] {
+    let positions: HashMap<ExprId, usize> = leftovers.iter().copied().zip(0..).collect();
+    let mut sides = [equation.residual, equation.left];
+    arena.rewrite_along(&mut sides, Facts::VARIABLE, Op::is_strong_in, |arena, id| {
+        Some(arena.float(REGULAR_VALUES[choice](points.centre(arena.op(id)), *positions.get(&id)?)))
+    });
+    sides
+}
+
 /// Takes out of an equation the derivatives that cancel in value but not in form, or the signature matrix would
 /// keep them. They stay in conditions, of which the certificate says nothing.
-fn remove(
+pub fn remove(
     model: &mut Model,
     (points, evaluator): (&Points, &mut Evaluator<Noisy<Wide>>),
     row: usize,
     leftovers: &[ExprId],
 ) -> Outcome<()> {
     let equation = model.equations[row];
-    let positions: HashMap<ExprId, usize> = leftovers.iter().copied().zip(0..).collect();
-    for regular_value in REGULAR_VALUES {
-        let mut sides = [equation.residual, equation.left];
-        model.arena.rewrite_along(&mut sides, Facts::VARIABLE, Op::is_strong_in, |arena, id| {
-            Some(arena.float(regular_value(points.centre(arena.op(id)), *positions.get(&id)?)))
-        });
+    for choice in 0..REGULAR_VALUES.len() {
+        let sides = with_regular_values(&mut model.arena, points, &equation, leftovers, choice);
         let keeps_value = Sample::each_spread().all(|sample| {
             let [before, after] = [equation.residual, sides[0]]
                 .map(|id| evaluator.value(&model.arena, id, |symbol| points.wide_value(model, sample, symbol)));

@@ -1,16 +1,25 @@
 //! Combinatorial relaxation: repairs the singular blocks of the system Jacobian until there are none.
 
 mod apply;
+mod assumptions;
+mod charges;
 mod check;
+mod constraints;
+mod dense;
 mod exact;
+mod fold;
+mod hidden;
 mod ladder;
 mod local;
+mod margin;
+mod modes;
 mod pair;
 mod parameters;
 mod remarks;
 mod repair;
 mod sampling;
 mod shrunk;
+mod sides;
 mod site;
 mod step;
 mod traced;
@@ -20,6 +29,7 @@ pub use ladder::Strategy;
 pub use step::{ColumnTerm, Method, Proof, RowTerm, Step};
 
 use self::apply::Round;
+use self::margin::Residues;
 use self::site::Site;
 use crate::diagnostic::{Diagnostic, Outcome, SHOWN};
 use crate::ir::{Equation, Model};
@@ -43,21 +53,50 @@ impl Regular {
     }
 }
 
-/// Repairs all singular blocks, round after round. δ falls in each, so there are at most δ rounds.
+/// How often a model that is regular at random points is rewritten, by definitions or by charges.
+const REWRITES: usize = 16;
+
+/// Repairs all singular blocks, round after round, and δ falls in each. Once none is singular at random points, it
+/// looks on the constraints, and then at what is differentiated. What that rewrites goes through the rounds again.
 pub fn regularize(mut model: Model, strategy: impl Into<Strategy>, warnings: &mut Vec<Diagnostic>) -> Outcome<Regular> {
     let strategy = strategy.into();
     let signature = Signature::of(&model);
     let mut structure = Structure::of(&mut model, signature)?;
     let (mut points, mut screen, mut steps, mut originals) =
         (Points::new(&model), Screen::default(), Vec::new(), Vec::new());
-    for number in 1.. {
-        let doubtful = screen.doubtful_blocks(&model, &structure, &points);
-        let (round, remarks) =
-            find_repairs(&mut Site::new(&mut model, &structure, &points), &mut screen, &doubtful, strategy)?;
+    let (mut number, mut rewrites) = (0, 0);
+    loop {
+        let (doubtful, mut residues) = (screen.doubtful_blocks(&model, &structure, &points), Residues::default());
+        let mut site = Site::new(&mut model, &structure, &points);
+        let (mut round, mut remarks) = find_repairs(&mut site, &mut screen, &doubtful, strategy, &mut residues)?;
+        if let Some(warning) = residues.remove(site.model) {
+            warnings.push(warning);
+            let signature = structure.signature.updated(&model);
+            structure = Structure::of(&mut model, signature)?;
+            continue;
+        }
+        if round.is_empty() {
+            let findings = hidden::search(&mut site, strategy.method, rewrites < REWRITES);
+            round = findings.round;
+            remarks.extend(findings.warnings);
+            let rewritten = if findings.has_rewritten {
+                let signature = structure.signature.updated(&model);
+                Some(Structure::of(&mut model, signature)?)
+            } else if round.is_empty() && rewrites < REWRITES {
+                charges::spare_jumps(&mut model, &structure)?
+            } else {
+                None
+            };
+            if let Some(next) = rewritten {
+                (structure, points, rewrites) = (next, Points::new(&model), rewrites + 1);
+                continue;
+            }
+        }
         if round.is_empty() {
             warnings.extend(remarks);
             break;
         }
+        number += 1;
         if number == 1 {
             originals = model.equations.clone();
         }
@@ -87,10 +126,17 @@ fn find_repairs(
     screen: &mut Screen,
     doubtful: &[usize],
     strategy: Strategy,
+    residues: &mut Residues,
 ) -> Outcome<(Round, Vec<Diagnostic>)> {
     let method = strategy.method;
     let (mut round, mut warnings, mut stubborn) = (Round::default(), Vec::new(), Vec::new());
+    let (mut margins, mut switching) = (Vec::new(), Vec::new());
     for &block in doubtful {
+        site.turn_to(block);
+        if let Some(repair) = (method == Method::Auto).then(|| dense::attempt(site)).flatten() {
+            round.add(site, repair);
+            continue;
+        }
         site.focus(block);
         if let Some(repair) = ladder::at_a_glance(site, method) {
             round.add(site, repair);
@@ -98,6 +144,10 @@ fn find_repairs(
         }
         let mode = match screen.decide(site.model, site.structure, site.points, block) {
             Verdict::Regular => continue,
+            Verdict::BarelyRegular(margin) => {
+                margins.push((block, margin));
+                continue;
+            }
             Verdict::SingularInOneMode(sample, rows) => Some((sample, rows)),
             Verdict::Singular => {
                 site.is_regular_in_another_mode().then(|| (Sample(0), site.structure.blocks[block].to_vec()))
@@ -105,7 +155,8 @@ fn find_repairs(
         };
         match mode {
             Some((sample, rows)) if warnings.len() < SHOWN => {
-                warnings.push(remarks::singular_mode(site, sample, &rows))
+                switching.push(block);
+                warnings.push(remarks::singular_mode(site, (sample, None), &rows))
             }
             Some(_) => {}
             None => match ladder::global(site, method) {
@@ -128,6 +179,16 @@ fn find_repairs(
                 }
             }
         }
+    }
+    // Residues wait for a round without repairs, whose edits they would overwrite.
+    for (block, margin) in margins.iter().filter(|_| round.is_empty()) {
+        site.focus(*block);
+        if !residues.search(site, margin) && warnings.len() < SHOWN {
+            warnings.push(margin::barely_regular(site, margin));
+        }
+    }
+    if round.is_empty() {
+        warnings.extend(modes::singular_modes(site, &switching));
     }
     Ok((round, warnings))
 }

@@ -20,8 +20,12 @@ fn model_of(case: &str) -> String {
         "{CASES} function kept extends Cases.Case; algorithm {OPAQUE} z := Cases.case_{case}(x, y); end kept; model M\n"
     );
     for (name, function) in [("a", &*format!("Cases.case_{case}")), ("b", "kept")] {
-        writeln!(text, "Real {name} = {function}({}), {name}1 = der({name}), {name}2 = der({name}1);", arguments("time"))
-            .unwrap();
+        writeln!(
+            text,
+            "Real {name} = {function}({}), {name}1 = der({name}), {name}2 = der({name}1);",
+            arguments("time")
+        )
+        .unwrap();
     }
     let [before, after] = ["time - 1e-4", "time + 1e-4"].map(|time| arguments(&format!("({time})")));
     text + &format!("Real before = kept({before}), after = kept({after}); end M;")

@@ -3,6 +3,7 @@
 mod aliases;
 mod code;
 mod command_line;
+mod derivatives;
 mod diagnostics;
 mod faults;
 mod files;
@@ -16,6 +17,10 @@ mod models;
 mod mutations;
 mod outputs;
 mod page;
+#[cfg(feature = "simulate")]
+mod repairs;
+#[cfg(feature = "simulate")]
+mod scales;
 #[cfg(feature = "simulate")]
 mod simulate;
 mod states;

@@ -46,7 +46,7 @@ fn convert_reals(model: &mut Model, shared: &mut Shared) {
     let mut places = HashMap::new();
     for &(target, _, origin) in &shared.unfinished.set {
         if let Op::Variable(variable, _) = model.arena.op(target) {
-            places.insert(variable.index(), span_of(origin));
+            places.insert(variable.index(), origin);
         }
     }
     for variable in std::mem::take(&mut shared.declared_discrete) {
@@ -63,13 +63,14 @@ fn convert_reals(model: &mut Model, shared: &mut Shared) {
     if places.is_empty() {
         return;
     }
+    model.differentiate_discretes(|variable| places.get(&variable.index()).copied());
     let mut symbols = Vec::with_capacity(model.variables.len());
     for (index, variable) in std::mem::take(&mut model.variables).into_iter().enumerate() {
         let place = places.get(&index);
         if let (Some(&place), true) = (place, variable.reinit) {
             let name = model.names.get(variable.declaration.name);
             let message = format!("`{name}` is set inside `when`, so `reinit` cannot apply to it");
-            shared.faults.push(Diagnostic::error("E0217", message).label(place, ""));
+            shared.faults.push(Diagnostic::error("E0217", message).label(span_of(place), ""));
         }
         symbols.push(match place {
             Some(_) => add_discrete(model, variable.declaration, variable.fixed),
@@ -87,15 +88,14 @@ fn convert_reals(model: &mut Model, shared: &mut Shared) {
         }
         _ => None,
     };
-    let (mut differentiated, unfinished) = (std::mem::take(&mut model.differentiated), &mut shared.unfinished);
-    let mut held: Vec<&mut ExprId> = differentiated.iter_mut().map(|it| &mut it.0).collect();
+    let unfinished = &mut shared.unfinished;
+    let mut held: Vec<&mut ExprId> = model.variables.iter_mut().filter_map(|it| it.guess.as_mut()).collect();
     held.extend(unfinished.set.iter_mut().flat_map(|it| [&mut it.0, &mut it.1]));
     held.extend(unfinished.untouched.iter_mut().map(|it| &mut it.0));
     let mut roots: Vec<ExprId> = held.iter().map(|id| **id).collect();
     model.arena.rewrite(&mut roots, Facts::VARIABLE, renumber);
     held.into_iter().zip(roots).for_each(|(id, new)| *id = new);
     model.rewrite(Facts::VARIABLE, renumber);
-    model.differentiated = differentiated;
 }
 
 fn is_unset(model: &Model, discrete: DiscreteId) -> bool {
