@@ -12,6 +12,8 @@ use crate::typed::{Builtin, GlobalId};
 #[derive(Debug)]
 pub enum Stop {
     Fault(Diagnostic),
+    /// It needs the size of an array that a condition leaves out, which is a fault anywhere but in `connect`.
+    Absent(Diagnostic),
     /// It rests on something whose fault has been reported.
     Reported,
     /// A chain of bindings has grown too long for the stack. The host evaluates this component first, and tries again.

@@ -189,6 +189,20 @@ pub fn is_present(flattener: &mut Flattener, component: GlobalId) -> Evaluated<b
     Ok(around.map_or(Ok(true), |around| is_present(flattener, around))? && is_enabled(flattener, component)?)
 }
 
+fn absent(flattener: &Flattener, component: GlobalId, span: Span) -> Diagnostic {
+    let message = format!("`{}` does not exist, since a condition leaves it out", flattener.tree.path(component));
+    Diagnostic::error("E0227", message).label(span, "")
+}
+
+/// The sizes of a component that an expression or a `connect` names.
+pub fn used_sizes(flattener: &mut Flattener, component: GlobalId, span: Span) -> Evaluated<Sizes> {
+    let is_new = !flattener.components.sizes.contains_key(&component);
+    if is_new && !flattener.tree.dimensions(component)?.is_empty() && !is_present(flattener, component)? {
+        return Err(Box::new(Stop::Absent(absent(flattener, component, span))));
+    }
+    sizes(flattener, component)
+}
+
 /// The value of a component that an expression names.
 #[inline]
 pub fn used_value(flattener: &mut Flattener, component: GlobalId, span: Span) -> Evaluated<Value> {
@@ -198,8 +212,7 @@ pub fn used_value(flattener: &mut Flattener, component: GlobalId, span: Span) ->
         return known;
     }
     if !is_present(flattener, component)? {
-        let message = format!("`{}` does not exist, since a condition leaves it out", flattener.tree.path(component));
-        return Err(fault("E0227", message, span));
+        return Err(absent(flattener, component, span).into());
     }
     value(flattener, component)
 }

@@ -194,7 +194,7 @@ impl<'a> Flattener<'a> {
     fn attempt(&mut self, part: impl FnOnce(&mut Self) -> Evaluated<()>) {
         if self.faults.len() < MAX_ERRORS
             && let Err(stop) = part(self)
-            && let Stop::Fault(fault) = *stop
+            && let Stop::Fault(fault) | Stop::Absent(fault) = *stop
         {
             self.report(fault);
         }
@@ -255,8 +255,8 @@ impl Host for Flattener<'_> {
         &mut self.shared
     }
 
-    fn sizes(&mut self, component: GlobalId, _: Span) -> Evaluated<Sizes> {
-        components::sizes(self, component)
+    fn sizes(&mut self, component: GlobalId, span: Span) -> Evaluated<Sizes> {
+        components::used_sizes(self, component, span)
     }
 
     fn element(&mut self, array: GlobalId, position: usize) -> GlobalId {

@@ -31,7 +31,7 @@ pub fn selections(typer: &mut Typer, binding: &Binding, whole: &Expr, ty: &Type)
     } else {
         missing
     };
-    if missing > 0 {
+    if missing > 0 && !binding.has_each() {
         typer.breach("E0204", "this modifies an array of components, so it needs one more dimension, or `each`", span);
     }
     let (mut part, mut selections) = (whole.ty.clone(), Vec::new());

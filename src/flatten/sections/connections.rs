@@ -1,7 +1,7 @@
 //! Finds the `connect` equations and the `Connections` operators that hold, with their loops unrolled (9.1, 9.4).
 
 use crate::diagnostic::Span;
-use crate::evaluate::{Choice, Evaluated, Evaluator, Host, Sizes, branches, fault, structural};
+use crate::evaluate::{Choice, Evaluated, Evaluator, Host, Sizes, Stop, branches, fault, structural};
 use crate::ir::InstanceId;
 use crate::typed::{GlobalId, Statement, StatementKind};
 
@@ -65,7 +65,11 @@ fn collect(ev: &mut Evaluator, statements: &[Statement], found: &mut Vec<Connect
             }
             _ => return Err(fault("E0213", "a connection cannot stand inside `when`", span)),
         };
-        found.push(Connection { kind, ends: [ev.components(first, span)?, ev.components(second, span)?], span });
+        match ev.components(first, span).and_then(|first| Ok([first, ev.components(second, span)?])) {
+            Ok(ends) => found.push(Connection { kind, ends, span }),
+            Err(stop) if matches!(*stop, Stop::Absent(_)) => {}
+            Err(stop) => return Err(stop),
+        }
     }
     Ok(())
 }
