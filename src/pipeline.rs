@@ -117,7 +117,8 @@ fn flat_model(
     options: &Options,
     warnings: &mut Vec<Diagnostic>,
 ) -> Outcome<Model> {
-    let request = Request { model: options.model.as_deref(), overrides: &options.parameters };
+    let request =
+        Request { model: options.model.as_deref(), overrides: &options.parameters, is_pedantic: options.pedantic };
     let mut found = Vec::new();
     let model = flatten(files, file, &request, &mut found);
     warnings.extend(files.warnings().into_iter().chain(found));

@@ -78,9 +78,10 @@ pub fn refuses_component(restriction: Restriction, component: Component) -> Opti
             "a component of a connector or a function cannot be `inner` or `outer`"
         }
         ExpandableConnector if it.flow => "an expandable connector cannot declare a `flow` variable",
-        Function | OperatorFunction if it.is_protected == it.causality.is_some() => {
-            "the public components of a function, and no others, are `input` or `output`"
+        ExpandableConnector if component.binding().is_some() => {
+            "a variable of an expandable connector cannot have a value"
         }
+
         Connector => return None,
         _ if it.stream => "only a connector can declare a `stream` variable",
         _ => return None,

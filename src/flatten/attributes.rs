@@ -53,7 +53,12 @@ fn repeated<'a>(
         let breach =
             Diagnostic::tolerated("W0206", "this gives all elements of an array one value, so it needs `each`");
         flattener.tree.breaches.push(breach.label(span, ""));
-    } else if !is_of_type && binding.has_each() && value.sizes().len() == sizes.len() && binding.path.is_empty() {
+    } else if !is_of_type
+        && binding.has_each()
+        && value.sizes().len() == sizes.len()
+        && binding.path.is_empty()
+        && !sizes.is_empty()
+    {
         let breach = Diagnostic::tolerated(
             "W0206",
             "`each` gives every element of an array one value, and this is no such value",

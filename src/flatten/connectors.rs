@@ -13,6 +13,7 @@ use crate::evaluate::{self, Evaluated, Evaluator, Stop, Value, fault, scalars};
 use crate::expr::{ExprId, Facts};
 use crate::instance::{ClassId, NodeId};
 use crate::ir::Origin;
+use crate::syntax::Variability;
 use crate::typed::{Builtin, Function, GlobalId};
 use crate::typing::{Place, fits};
 
@@ -130,6 +131,16 @@ fn add(
                 span,
             ));
         }
+        // An overdetermined type can be an array, which is one node of the graph.
+        let [a, b] = match [a, b].map(|end| flattener.tree[end].place) {
+            [Some(a), Some(b)] if *kind != ConnectionKind::Connect && flattener.tree.type_of(a.0)?.is_simple() => {
+                if a.1 > 0 {
+                    continue;
+                }
+                [a.0, b.0]
+            }
+            _ => [a, b],
+        };
         match *kind {
             ConnectionKind::Branch => flattener.connections.graph.branch(a, b, span),
             ConnectionKind::Root(priority) => flattener.connections.graph.root(a, priority.map(|it| it as f64), span),
@@ -228,6 +239,9 @@ fn join_variables(flattener: &mut Flattener, pair: Pair) -> Evaluated<()> {
             pair,
             &format!("one is `{}` and the other `{}`", bases[0].name(), bases[1].name()),
         ));
+    }
+    if ends.iter().filter(|&&end| flattener.tree.variability(end) == Variability::Constant).count() == 1 {
+        flattener.tree.breach("E0228", "a constant can be connected only to a constant", span);
     }
     if kinds[0] != kinds[1] {
         return Err(mismatch(

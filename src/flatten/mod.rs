@@ -40,6 +40,8 @@ pub struct Request<'a> {
     pub model: Option<&'a str>,
     /// New values for parameters: each a name, and a Modelica expression.
     pub overrides: &'a [(String, String)],
+    /// Whether breaches of Modelica's rules in libraries matter too.
+    pub is_pedantic: bool,
 }
 
 pub fn flatten(
@@ -56,7 +58,7 @@ pub fn flatten(
     if request.model.is_none() && flattener.faults.is_empty() {
         warnings.extend(choice::other_models(&flattener.tree, class));
     }
-    flattener.finish(class, warnings)
+    flattener.finish(class, request.is_pedantic, warnings)
 }
 
 /// A model for a test, which must be free of faults.
@@ -155,17 +157,21 @@ impl<'a> Flattener<'a> {
         self.shared.is_base_modelica = files.source().text().starts_with("//! base");
     }
 
-    fn finish(mut self, class: ClassId, warnings: &mut Vec<Diagnostic>) -> Outcome<Model> {
+    fn finish(mut self, class: ClassId, is_pedantic: bool, warnings: &mut Vec<Diagnostic>) -> Outcome<Model> {
         std::mem::take(&mut self.shared.faults).into_iter().for_each(|fault| self.report(fault));
         warnings.append(&mut self.tree.warnings);
         let own: Vec<Span> = match &self.tree.top.opened {
             Some(opened) => opened.classes.iter().map(|text| text.span()).collect(),
             None => Vec::from_iter(self.tree[class].definition.text().map(|text| text.span())),
         };
+        let is_own = |span: Span| span == Span::NONE || own.iter().any(|own| own.contains(span));
+        if self.faults.is_empty() {
+            self.tree.check_constraints(|span| is_pedantic || is_own(span));
+        }
         let mut seen = hashbrown::HashSet::new();
         for finding in [std::mem::take(&mut self.tree.breaches), std::mem::take(&mut self.shared.warnings)].concat() {
             let span = finding.labels.first().map_or(Span::NONE, |label| label.span);
-            let is_own = span == Span::NONE || own.iter().any(|own| own.contains(span));
+            let is_own = is_own(span);
             match finding.severity {
                 _ if !seen.insert((finding.code, span)) => {}
                 // A user cannot mend a library, and what a flat file means is clear in spite of the breach.

@@ -90,7 +90,10 @@ pub fn check_outer(flattener: &mut Flattener, outer: GlobalId, inner: Element) -
     };
     if components::is_leaf(flattener, outer)? || components::is_leaf(flattener, inner)? {
         let (wanted, found) = (flattener.typer(scope).type_of(outer)?, flattener.typer(scope).type_of(inner)?);
-        if wanted.rank != found.rank || !fits(&wanted.base, &found.base) || !fits(&found.base, &wanted.base) {
+        let is_open = flattener.tree.dimensions(outer)?.iter().any(|size| size.0.is_none());
+        let differs = !is_open && components::sizes(flattener, outer)? != components::sizes(flattener, inner)?;
+        if differs || wanted.rank != found.rank || !fits(&wanted.base, &found.base) || !fits(&found.base, &wanted.base)
+        {
             flattener.tree.breach("E0203", "the `inner` component of this name has another type", span);
         }
     }
@@ -125,6 +128,11 @@ pub fn check_structure(flattener: &mut Flattener, component: GlobalId, node: Nod
         .is_none_or(|around| flattener.tree[around].class_type().is_some_and(|ty| !ty.is_connector));
     if !ty.is_connector || !is_outermost || !flattener.connections.sources.is_new(span) {
         return Ok(());
+    }
+    let tree = &flattener.tree;
+    let members = || tree[node].components.iter().map(|&it| tree[it].prefixes);
+    if members().any(|it| it.stream) && members().filter(|it| it.flow).count() != 1 {
+        flattener.tree.breach("E0221", "a connector with `stream` variables has exactly one `flow` variable", span);
     }
     let [mut potentials, mut flows] = [0, 0];
     count(flattener, node, &mut potentials, &mut flows)?;

@@ -226,6 +226,13 @@ impl<'a> Tree<'a> {
         }
     }
 
+    /// The node that has this one as a component, or within the model as a class.
+    fn node_around(&self, node: NodeId) -> Option<NodeId> {
+        let enclosing =
+            Some(self[self[node].class].enclosing).filter(|&scope| scope != ScopeId::TOP && !self[node].is_in_model);
+        self[node].component.map(|component| self[component].owner).or(enclosing.map(|scope| self[scope].node))
+    }
+
     fn inner_of(&mut self, outer: Element) -> Looked<Element> {
         let (name, mut node) = match outer {
             Element::Component(it) => (self[it].declaration.name(), self[it].owner),
@@ -233,8 +240,8 @@ impl<'a> Tree<'a> {
             Element::Class(it) => (self[it].definition.name(), self[self[it].enclosing].node),
         };
         self.is_hierarchical = true;
-        while let Some(component) = self[node].component {
-            node = self[component].owner;
+        while let Some(around) = self.node_around(node) {
+            node = around;
             let found = self[node].members.get(name).map(|member| member.element);
             if let Some(inner) = found.filter(|&found| self.prefixes_of(found).is_some_and(|it| it.inner)) {
                 return Ok(inner);
@@ -247,6 +254,13 @@ impl<'a> Tree<'a> {
             return Ok(Element::Component(outer));
         }
         if let Some(&added) = self.added.get(&(root, name.into())) {
+            if self.type_of(outer)?.core != self.type_of(added)?.core {
+                self.breach(
+                    "E0203",
+                    format!("there is no `inner {name}`, and the `outer` ones differ in class"),
+                    self[outer].declaration.span(),
+                );
+            }
             return Ok(Element::Component(added));
         }
         // With no `inner` at all, the model gets one of the `outer`'s class.

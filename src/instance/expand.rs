@@ -118,6 +118,13 @@ impl<'a> Expansion<'_, 'a> {
                     redeclared.push((it.name(), Modifier::redeclaring(Replacement::Class(it), scope)));
                 }
                 Written::Class(it) => {
+                    if it.restriction() == Restriction::OperatorRecord && !it.is_short() && self.open.len() > 1 {
+                        self.tree.breach(
+                            "E0221",
+                            "a class that holds an operator record cannot be extended",
+                            it.name_span(),
+                        );
+                    }
                     let added = redeclare::class(self.tree, it, scope, modifier.member(it.name()))?;
                     self.add(it.name(), Element::Class(added), is_protected || it.prefixes().is_protected)?;
                 }
@@ -147,6 +154,7 @@ impl<'a> Expansion<'_, 'a> {
             }
         }
         self.check_modified(&redeclared, class)?;
+        self.check_redeclared(body, &redeclared)?;
         self.check_body(scope);
         self.tree[scope].sequences.end = self.tree[node].members.len() as u32;
         self.open.pop();
@@ -168,6 +176,7 @@ impl<'a> Expansion<'_, 'a> {
         if self.tree[base].definition.text().is_some_and(|text| text.prefixes().replaceable) {
             self.tree.breach("E0221", "a base class cannot be replaceable", span);
         }
+        self.check_base(scope, base, span)?;
         let home = self.tree[base].enclosing;
         if home != ScopeId::TOP
             && clause.base().parts().count() == 1
@@ -178,6 +187,27 @@ impl<'a> Expansion<'_, 'a> {
             self.tree.breach("E0221", "the name of a base class cannot be an inherited one", span);
         }
         self.inherit(base, clause.modifiers(), span, modifier, is_protected)
+    }
+
+    fn check_base(&mut self, scope: ScopeId, base: ClassId, span: Span) -> Looked<()> {
+        let ty = follow(self.tree, base)?;
+        let mut parts =
+            self.tree[scope].body.elements().filter(|it| matches!(it, Written::Component(_) | Written::Extends(_)));
+        // 4.6.2
+        if (!ty.sizes.is_empty() || ty.causality.is_some()) && parts.nth(1).is_some() {
+            self.tree.breach(
+                "E0221",
+                "a class that extends an array, `input` or `output` class can have no other base or component",
+                span,
+            );
+        }
+        // 4.7
+        if ty.restriction == Restriction::OperatorRecord
+            && self.tree[scope].text.restriction() != Restriction::Connector
+        {
+            self.tree.breach("E0221", "an operator record can be extended only by a short definition", span);
+        }
+        Ok(())
     }
 
     fn inherit(
@@ -272,6 +302,23 @@ impl<'a> Expansion<'_, 'a> {
                     format!("`{name}` is protected, so it cannot be modified here"),
                     member.span(),
                 );
+            }
+        }
+        Ok(())
+    }
+
+    /// A `redeclare` element is protected if what it redeclares is, and only then (7.3.3).
+    fn check_redeclared(&mut self, body: Composition<'a>, redeclared: &Modifier<'a>) -> Looked<()> {
+        for element in body.elements().take_while(|_| !redeclared.is_empty()) {
+            let (name, prefixes, span) = match element {
+                Written::Class(it) => (it.name(), it.prefixes(), it.name_span()),
+                Written::Component(it) => (it.name(), it.prefixes(), it.span()),
+                _ => continue,
+            };
+            let member =
+                lookup::in_node(self.tree, self.node, name)?.filter(|_| prefixes.redeclare && self.open.len() == 1);
+            if member.is_some_and(|member| member.is_protected != prefixes.is_protected) {
+                self.tree.breach("E0225", "a redeclaration cannot change whether an element is protected", span);
             }
         }
         Ok(())

@@ -160,6 +160,11 @@ pub fn class(tree: &mut Tree, scope: ScopeId, name: Name) -> Looked<ClassId> {
     }
     let scope = if name.is_global() { ScopeId::TOP } else { scope };
     let found = path(tree, scope, &mut name.parts(), name.span());
+    if let (Ok(_), Some(first), true) = (&found, name.parts().next(), name.parts().nth(1).is_some())
+        && let Some(Found { element: Element::Component(_), .. }) = simple(tree, scope, first)?
+    {
+        tree.breach("E0224", "only the call of a function can name a class through a component", name.span());
+    }
     match found {
         Ok(Element::Class(class)) => Ok(class),
         // An export may give a variable the name of its type, and names its classes without their packages.

@@ -10,6 +10,7 @@ mod expand;
 pub mod lookup;
 mod modifier;
 mod redeclare;
+mod subtype;
 
 use std::rc::Rc;
 
@@ -150,6 +151,7 @@ pub struct Tree<'a> {
     added: HashMap<(NodeId, Rc<str>), ComponentId>,
     /// The classes whose definitions are being followed.
     following: Vec<ClassId>,
+    obligations: Vec<subtype::Obligation<'a>>,
 }
 
 macro_rules! index_by {
@@ -201,6 +203,7 @@ impl<'a> Tree<'a> {
             elements: HashMap::new(),
             added: HashMap::new(),
             following: Vec::new(),
+            obligations: Vec::new(),
         };
         for predefined in Predefined::ALL {
             tree.add_class(Definition::Predefined(predefined), ScopeId::TOP, Modifier::default());

@@ -1,6 +1,7 @@
 //! Which declaration of an element holds, and which modifiers survive its redeclarations (specification 7.3).
 
 use super::modifier::{Reader, Redeclaration, Replacement, final_is_modified};
+use super::subtype::{Named, Obligation};
 use super::*;
 use crate::classes::restrictions::word;
 use crate::syntax::{ClassForm, Extends, Variability};
@@ -26,6 +27,20 @@ fn constraint_modifier<'a>(tree: &mut Tree<'a>, constraint: Option<Extends<'a>>,
 
 fn merge_all<'a>(tree: &mut Tree<'a>, outermost_first: &[Modifier<'a>]) -> Modifier<'a> {
     outermost_first.iter().fold(Modifier::default(), |outer, inner| outer.merge(inner, &mut tree.breaches))
+}
+
+/// Notes that a declaration must fit the constraining type so far, and returns the one that holds after it.
+fn constrain<'a>(
+    tree: &mut Tree<'a>,
+    span: Span,
+    ty: Named<'a>,
+    clause: Option<(Extends<'a>, ScopeId)>,
+    earlier: Option<Named<'a>>,
+) -> Named<'a> {
+    let written = clause.map(|(clause, scope)| Named::Written(clause.base(), scope));
+    tree.obligations.extend(written.map(|constraint| Obligation { span, ty, constraint }));
+    tree.obligations.extend(earlier.map(|constraint| Obligation { span, ty: written.unwrap_or(ty), constraint }));
+    written.or(earlier).unwrap_or(ty)
 }
 
 fn check_replaceable(tree: &mut Tree, replaced: Prefixes, declared: Span, span: Span) {
@@ -68,6 +83,16 @@ pub(super) fn component<'a>(
     let keeps_own = layers.is_empty() || original.constraint().is_none();
     let mut inner_first = vec![constraint_modifier(tree, original.constraint(), home)];
     inner_first.extend([if keeps_own { own } else { Modifier::default() }, innermost]);
+    let constrain_component = |tree: &mut Tree<'a>, it: syntax::Component<'a>, scope, earlier| {
+        constrain(
+            tree,
+            it.span(),
+            Named::Written(it.type_name(), scope),
+            it.constraint().map(|it| (it, scope)),
+            earlier,
+        )
+    };
+    let mut constraint = constrain_component(tree, original, home, None);
     for (position, (outside, redeclaration)) in layers.iter().enumerate().rev() {
         let Replacement::Component(new) = redeclaration.replacement else {
             return Err(fault("E0225", "a class cannot redeclare a component", outer.span()));
@@ -77,8 +102,8 @@ pub(super) fn component<'a>(
         if old.is_final || !is_same_type {
             check_replaceable(tree, old, it.declaration.span(), new.span());
         }
-        if old.variability == Variability::Constant && it.declaration.binding().is_some() && !old.replaceable {
-            tree.breach("E0225", "a constant with a value cannot be redeclared", new.span());
+        if old.variability == Variability::Constant && written.variability != Variability::Constant {
+            tree.breach("E0225", "a constant cannot be redeclared as anything else", new.span());
         }
         let shares = written.inner || written.outer;
         it.prefixes = Prefixes {
@@ -92,6 +117,7 @@ pub(super) fn component<'a>(
             ..written
         };
         (it.declaration, it.scope) = (new, redeclaration.scope);
+        constraint = constrain_component(tree, new, it.scope, Some(constraint));
         inner_first.push(constraint_modifier(tree, new.constraint(), it.scope));
         if position == 0 {
             inner_first.push(Reader { scope: it.scope, breaches: &mut tree.breaches }.declaration(new));
@@ -113,6 +139,8 @@ pub(super) fn class<'a>(
 ) -> Looked<ClassId> {
     let constraining = constraint_modifier(tree, original.constraint(), home);
     let mut class = tree.add_class(Definition::Written(original, None), home, constraining.clone());
+    let mut constraint =
+        constrain(tree, original.name_span(), Named::Class(class), original.constraint().map(|it| (it, home)), None);
     let Some(outer) = outer else { return Ok(class) };
     let (layers, innermost) = layers(outer);
     if original.prefixes().is_final && layers.is_empty() {
@@ -147,6 +175,8 @@ pub(super) fn class<'a>(
         let replaced = Some(class);
         class = tree.add_class(Definition::Written(new, None), redeclaration.scope, modifier);
         (tree[class].replaced, old) = (replaced, new);
+        let clause = new.constraint().map(|it| (it, redeclaration.scope));
+        constraint = constrain(tree, new.name_span(), Named::Class(class), clause, Some(constraint));
     }
     Ok(class)
 }

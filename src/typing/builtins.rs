@@ -267,6 +267,9 @@ fn operator(typer: &mut Typer, name: &str, mut values: Vec<Expr>, span: Span) ->
             return Err(unexpected("`Real`", &values[0]));
         }
         _ => {
+            if name == "der" && last.base == Base::Integer && matches!(values[0].kind, ExprKind::Global(_)) {
+                typer.breach("E0203", "`der` takes a Real", values[0].span);
+            }
             values = values.into_iter().map(numeric).collect::<Evaluated<_>>()?;
             let real = Type::REAL.with_rank(broadcast(values.iter())?);
             match name {

@@ -175,6 +175,13 @@ fn body(typer: &mut Typer, node: NodeId, function: &Function) -> Evaluated<Body>
                     );
                 }
             }
+            if typer.tree()[component].prefixes.is_protected == causality.is_some() {
+                typer.breach(
+                    "E0221",
+                    "the public components of a function, and no others, are `input` or `output`",
+                    span,
+                );
+            }
             let name = typer.tree()[component].name().to_owned();
             values
                 .push((component, Expr { kind: ExprKind::Local(typer.add_local(&name, role, ty.clone())), ty, span }));

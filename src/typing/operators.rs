@@ -139,6 +139,7 @@ pub fn compare<'a>(
     [left, right]: [Expression<'a>; 2],
     span: Span,
 ) -> Evaluated<Expr> {
+    let has_names = [left, right].iter().any(|side| side.text().contains(char::is_alphabetic));
     let (left, right) = (typer.expression(left)?, typer.expression(right)?);
     if has_operators(&left) || has_operators(&right) {
         return overloading::binary(typer, relation.spelling(), [left, right], span);
@@ -148,6 +149,7 @@ pub fn compare<'a>(
         return Err(unexpected("a number, a Boolean, a string or an enumeration", &sides[0]));
     }
     if ty.base == Base::Real
+        && has_names
         && matches!(relation, Relation::Equal | Relation::NotEqual)
         && !typer.in_function
         && typer.frames.is_empty()

@@ -206,7 +206,7 @@ fn global<'a>(
         let element = typer.tree().any_element(current)?;
         let member = lookup::member(typer.tree(), Element::Component(element), next.name, next.span);
         if wanted == Wanted::Component && member.is_err() && typer.tree().is_expandable(current)? {
-            return undeclared(typer, reference, &parts[at + 1..], span);
+            return undeclared(reference, &parts[at + 1..], span);
         }
         let Element::Component(member) = member? else {
             return Err(fault(
@@ -267,18 +267,14 @@ fn finish(
 }
 
 /// A member of an expandable connector that only the connections will declare (9.1.3).
-fn undeclared<'a>(
-    typer: &mut Typer<'_, 'a>,
-    mut reference: Reference,
-    parts: &[Part<'a>],
-    span: Span,
-) -> Evaluated<Expr> {
+fn undeclared(mut reference: Reference, parts: &[Part], span: Span) -> Evaluated<Expr> {
     let ty = Type::scalar(Base::Undefined("".into()));
     for part in parts {
         reference.steps.push(Step::Member(part.name.into()));
         if !part.subscripts.is_empty() {
-            let whole = Expr { kind: ExprKind::Global(reference.clone()), ty: ty.clone(), span };
-            reference.steps.push(Step::Elements(arrays::subscripts(typer, &whole, 0, part.subscripts, span)?.0));
+            let message =
+                format!("declare `{}` in its expandable connector, to connect its elements one by one", part.name);
+            return Err(fault("E0211", message, part.span));
         }
     }
     Ok(Expr { kind: ExprKind::Global(reference), ty, span })
