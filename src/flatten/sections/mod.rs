@@ -11,6 +11,8 @@ mod rules;
 mod run;
 mod semilinear;
 mod statements;
+#[cfg(test)]
+mod tests;
 
 pub use algorithm::algorithm;
 pub use connections::{Connection, ConnectionKind, connections};
