@@ -21,8 +21,7 @@ pub struct Translator {
     is_algorithm: bool,
     /// Whether each `while` loop becomes a function.
     outlines_loops: bool,
-    /// How many loops and `if` statements are open, and how many of those are loops.
-    depth: usize,
+    /// How many loops are open.
     loops: usize,
     /// For each `Op::Formal`, the variable whose next value it holds for a moment.
     pub temporaries: Vec<ExprId>,
@@ -64,11 +63,10 @@ impl Translator {
         })
     }
 
-    fn nested<T>(&mut self, is_loop: bool, work: impl FnOnce(&mut Self) -> T) -> T {
-        let outer = (self.depth, self.loops);
-        (self.depth, self.loops) = (self.depth + 1, self.loops + usize::from(is_loop));
+    fn in_loop<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        self.loops += 1;
         let result = work(self);
-        (self.depth, self.loops) = outer;
+        self.loops -= 1;
         result
     }
 
@@ -91,12 +89,12 @@ impl Translator {
                 return self.assign(ev, &targets, &outputs, span);
             }
             StatementKind::If(conditional, otherwise) => {
-                return self.nested(false, |this| this.choose(ev, conditional, otherwise, span));
+                return self.choose(ev, conditional, otherwise, span);
             }
             StatementKind::For(generator, turn) => {
                 let mut body = Vec::new();
                 ev.iterate(generator, &mut |ev| {
-                    body.append(&mut self.nested(true, |this| this.statements(ev, turn))?);
+                    body.append(&mut self.in_loop(|this| this.statements(ev, turn))?);
                     Ok(true)
                 })?;
                 if !body.iter().any(breaks) {
@@ -112,13 +110,13 @@ impl Translator {
             }
             StatementKind::While(condition, body) => {
                 let conditions = vec![ev.scalar(condition)?];
-                Action::While(Branch { conditions, body: self.nested(true, |this| this.body(ev, body, ev.scope))? })
+                Action::While(Branch { conditions, body: self.in_loop(|this| this.body(ev, body, ev.scope))? })
             }
             StatementKind::When(conditional) => self.when(ev, conditional, span)?,
             StatementKind::Break => {
                 let warnings = &mut ev.host.shared().warnings;
                 if self.loops == 0 && !warnings.iter().any(|warning| warning.code == "W0203") {
-                    let warning = Diagnostic::tolerated("W0203", "`break` stands outside any loop").label(span, "");
+                    let warning = Diagnostic::warning("W0203", "`break` stands outside any loop").label(span, "");
                     warnings
                         .push(warning.note("an exporter has unrolled the loop; daec passes the `break` on as it is"));
                 }
@@ -178,9 +176,6 @@ impl Translator {
     ) -> Evaluated<Action> {
         if ev.scope.in_when || ev.scope.is_initial {
             return Err(fault("E0213", "`when` cannot stand in another `when`, or in an initial section", span));
-        } else if self.depth > 0 {
-            // 11.2.7.1
-            ev.host.shared().tolerate(TOLERATED, "a `when` statement cannot stand in a loop or an `if`", span);
         }
         let (mut kept, loops) = (Vec::new(), std::mem::take(&mut self.loops));
         for (condition, body) in conditional {

@@ -474,7 +474,6 @@ fn what_breaks_a_rule_about_events_is_accepted_with_a_warning() {
         "Integer n; equation when noEvent(time > 1) then n = 1; end when;",
         "Integer n, m; equation when time > 1 then n = 1; elsewhen time > 2 then m = 1; end when;",
         "Integer n; equation when time > 1 then if time > 2 then n = 1; end if; end when;",
-        "Integer n; algorithm if time > 2 then when time > 1 then n := 1; end when; end if;",
         "Real x[2]; algorithm x[1] := 1; algorithm x[2] := 2;",
         "Real x; equation der(x) = 1; when x > 1 then reinit(x, 0); end when; when x < 0 then reinit(x, 1); end when;",
         "Real y = delay(time, time);",
