@@ -2,9 +2,11 @@
 
 use smallvec::{SmallVec, smallvec};
 
-use super::{Evaluated, Evaluator, Obstacle, Sizes, Value, fault, kept, peek};
+use super::parameters::settled;
+use super::value::literal;
+use super::{Evaluated, Evaluator, Obstacle, Sizes, Value, fault, kept, peek, scalars};
 use crate::diagnostic::{Span, count};
-use crate::expr::{ExprId, Facts, Relation};
+use crate::expr::{ExprId, Relation};
 use crate::typed::{Base, Expr};
 
 /// A constant table with more entries than this is looked up by a function, rather than by a chain of `if`.
@@ -122,26 +124,26 @@ pub fn index(ev: &mut Evaluator, array: &Expr, written: &[Option<Expr>], span: S
     if let Some(position) = position {
         return Ok(value.items()[position].clone());
     }
-    match table_subscripts(ev, &value, &array.ty.base, &subscripts) {
-        Some(ids) => kept::look_up(ev, &value, &array.ty, ids, span),
-        None => pick(ev, &value, &subscripts, span),
+    if let Some((table, ids)) = as_table(ev, &value, &array.ty.base, &subscripts) {
+        return kept::look_up(ev, &table, &array.ty, ids, span);
     }
+    pick(ev, &value, &subscripts, span)
 }
 
-/// The subscripts as Integers, if they pick one entry of a large constant table of discrete values.
-fn table_subscripts(ev: &mut Evaluator, table: &Value, base: &Base, subscripts: &[Subscript]) -> Option<Vec<Value>> {
-    if table.items().len() <= LONGEST_CHAIN || !matches!(base, Base::Integer | Base::Boolean | Base::Enumeration(_)) {
+/// The entries as numbers and the subscripts as Integers, if they pick from a large constant table of discrete values.
+fn as_table(ev: &mut Evaluator, array: &Value, base: &Base, subscripts: &[Subscript]) -> Option<(Value, Vec<Value>)> {
+    if array.items().len() <= LONGEST_CHAIN || !matches!(base, Base::Integer | Base::Boolean | Base::Enumeration(_)) {
         return None;
     }
-    let arena = ev.arena();
     let id = |subscript: &Subscript| match *subscript {
-        Subscript::At(position) => Some(arena.integer(position as i64 + 1).into()),
+        Subscript::At(position) => Some(ev.arena().integer(position as i64 + 1).into()),
         Subscript::Varying(id) => Some(id.into()),
         Subscript::Several(_) => None,
     };
     let ids = subscripts.iter().map(id).collect::<Option<_>>()?;
-    let is_constant = |item: &Value| matches!(*item, Value::Scalar(id) if !arena.has(id, Facts::OPEN));
-    table.items().iter().all(is_constant).then_some(ids)
+    let entry = |id| settled(ev.host, id).and_then(|number| literal(ev.arena(), base, number)).map(Value::from);
+    let entries = scalars([array]).into_iter().map(entry).collect::<Option<_>>()?;
+    Some((Value::array(array.sizes(), entries), ids))
 }
 
 /// The part of an array at subscripts. Where they vary, it is a chain of `if`.

@@ -6,7 +6,7 @@ use super::algorithm::when_equation;
 use crate::diagnostic::{Diagnostic, Span, count};
 use crate::evaluate::{
     Chain, Choice, Evaluated, Evaluator, Host, MAX_SCALARS, Stop, Value, both, branches, check_assertion, fault,
-    mismatch, outputs_of, same_sizes, scalars, too_large, type_of,
+    flush_checks, mismatch, outputs_of, same_sizes, scalars, too_large, type_of,
 };
 use crate::expr::{Arena, ExprId};
 use crate::ir::{self, Action, Branch, Equation, InstanceId, Text};
@@ -34,7 +34,8 @@ pub fn equations(host: &mut dyn Host, instance: InstanceId, body: &[Statement], 
     Ok(())
 }
 
-/// Adds `target = value`, where `target` consists of variables. Of two discrete ones, either may be the unknown.
+/// Adds `target = value`, where `target` consists of variables, and the assertions that evaluating `value` has met.
+/// Of two discrete variables, either may be the unknown.
 pub fn binding(host: &mut dyn Host, instance: InstanceId, target: &Value, value: &Value, span: Span) -> Evaluated<()> {
     let (mut ev, mut equalities) = (Evaluator::new(host, instance), Vec::new());
     let model = ev.host.model();
@@ -43,7 +44,9 @@ pub fn binding(host: &mut dyn Host, instance: InstanceId, target: &Value, value:
         equalities.push(Equality { left, right, is_real, span, description: Text::EMPTY });
         left
     })?;
-    add(&mut ev, &mut equalities)
+    add(&mut ev, &mut equalities)?;
+    flush_checks(host, instance);
+    Ok(())
 }
 
 fn add(ev: &mut Evaluator, equalities: &mut Vec<Equality>) -> Evaluated<()> {

@@ -3,7 +3,7 @@
 use hashbrown::HashMap;
 
 use super::run::span_of;
-use crate::diagnostic::{Diagnostic, name_list};
+
 use crate::evaluate::Shared;
 use crate::expr::{ExprId, Facts, Op, Walk};
 use crate::ir::{Action, Model, Statement};
@@ -41,13 +41,6 @@ pub fn check(model: &Model, shared: &mut Shared) {
         if changes_between_events(model, &mut walk, roots) {
             shared.tolerate(TOLERATED, format!("{what} must change only at events"), span_of(statement.origin));
         }
-    }
-
-    let undefined = std::mem::take(&mut shared.undefined);
-    if !undefined.is_empty() {
-        let message = format!("the file does not define {}", name_list(undefined.keys()));
-        let warning = Diagnostic::warning("W0201", message).labels(undefined.into_values(), "");
-        shared.warnings.push(warning.note("the functions that need them are kept as calls, like external ones"));
     }
 }
 

@@ -211,7 +211,8 @@ fn functions_are_inlined_with_their_branches_loops_and_exits() {
           y := u; if u < top then return; end if; excess := u - top; y := top; end clip;
         function first input Real u[:]; output Real y = 0; algorithm
           for i in 1:size(u, 1) loop if u[i] > 0 then y := i*u[i]; break; end if; end for; end first;
-        function twice input clip f; input Real u; output Real y = 2*f(u); end twice;";
+        partial function Map input Real u; output Real y; end Map;
+        function twice input Map f; input Real u; output Real y = 2*f(u); end twice;";
     let written = "equation (a, b) = clip(top = 0.5, u = time); c = first({a, b, time}); d = clip({a, b}); e = twice(function clip(top = 0), a);";
     let plain = "equation a = min(time, 0.5); b = max(time - 0.5, 0);
         c = if a > 0 then a elseif b > 0 then 2*b elseif time > 0 then 3*time else 0; d[1] = min(a, 1); d[2] = min(b, 1); e = 2*min(a, 0);";
@@ -335,9 +336,11 @@ fn what_is_past_a_limit_is_refused() {
 
 #[test]
 fn an_algorithm_starts_from_start_values_and_from_pre() {
-    let dead = model("model M constant Boolean c = false; Real y(start = 7); algorithm if c then y := time; end if; end M;");
+    let dead =
+        model("model M constant Boolean c = false; Real y(start = 7); algorithm if c then y := time; end if; end M;");
     assert_eq!(shown(&dead), ["y = 7"]);
-    let part = model("model M Real x[2](start = {3, 4}); Integer n[2]; algorithm x[1] := x[1] + time; n[2] := 1; end M;");
+    let part =
+        model("model M Real x[2](start = {3, 4}); Integer n[2]; algorithm x[1] := x[1] + time; n[2] := 1; end M;");
     assert_eq!(shown(&part), ["x[1] = time + 3", "x[2] = 4"]);
     assert_eq!(at_start(&part), ["n[1] = pre(n[1])", "n[2] = 1"]);
     let initial = model(
@@ -445,7 +448,9 @@ fn the_results_of_an_impure_call_come_from_one_run() {
     );
     use crate::ir::Action::{Set, SetAll};
     let actions: Vec<_> = model.events.equations[0].branches()[0].body.iter().map(|it| &it.action).collect();
-    let [SetAll { targets, .. }, Set { value: c, .. }, Set { value: d, .. }] = actions[..] else { panic!("{actions:?}") };
+    let [SetAll { targets, .. }, Set { value: c, .. }, Set { value: d, .. }] = actions[..] else {
+        panic!("{actions:?}")
+    };
     assert!(targets.len() == 3 && c != d);
 }
 
@@ -482,7 +487,8 @@ fn what_breaks_a_rule_about_events_is_accepted_with_a_warning() {
         let found = warnings(&format!("model M {body} end M;"));
         assert!(!found.is_empty() && found.iter().all(|&code| code == "W0230"), "{body}: {found:?}");
     }
-    let valid = "model M discrete Real d; Real x = pre(d); Integer n = integer(time); Boolean b = change(n) or time > 1;
+    let valid =
+        "model M discrete Real d; Real x = pre(d); Integer n = integer(time); Boolean b = change(n) or time > 1;
         equation when b then d = pre(x); elsewhen sample(0, 1) then d = 0; end when; end M;";
     assert_eq!(warnings(valid), [""; 0]);
 }
