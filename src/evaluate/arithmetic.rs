@@ -32,7 +32,13 @@ pub fn item_by_item(
         for value in values {
             column.push(if let Value::Array(array) = value { &array.items[at] } else { value }.scalar(span)?);
         }
-        Ok(Value::Scalar(combine(ev, &column)))
+        let id = combine(ev, &column);
+        if !ev.running.is_empty() {
+            // A long sum is copied into each sum that holds it.
+            let length = ev.arena().operands(id).len();
+            ev.spend(length / 4, span)?;
+        }
+        Ok(Value::Scalar(id))
     };
     let Some(array) = values.iter().find(|value| matches!(value, Value::Array(_))) else { return item(ev, 0) };
     if let Some(odd) = values.iter().find(|it| !it.sizes().is_empty() && !same_sizes(it.sizes(), array.sizes())) {

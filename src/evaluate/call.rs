@@ -14,7 +14,7 @@ use super::{
 };
 use crate::diagnostic::Span;
 use crate::expr::{self, ExprId, Facts, Walk};
-use crate::typed::{Base, Body, Call, Expr, ExprKind, External, Function, Implementation, Target};
+use crate::typed::{Base, Body, Call, Expr, ExprKind, External, Function, Implementation, StatementKind, Target};
 
 /// The work that inlining one call from the model may take.
 const INLINING_BUDGET: usize = 300_000;
@@ -195,9 +195,21 @@ pub fn resolve(ev: &mut Evaluator, call: Invocation, is_chained: bool) -> Evalua
         _ => {}
     }
     if let Obstacle::Undefined(name, place) = &obstacle {
-        ev.host.shared().undefined.entry(name.clone()).or_insert(*place);
+        let (name, place) = missing_in_input(call, name).unwrap_or((name.clone(), *place));
+        ev.host.shared().undefined.entry(name).or_insert(place);
     }
     kept::compute_or_keep(ev, call, rule, &obstacle)
+}
+
+/// An input whose type is undefined may be a function. What is missing is then not the input, but what it calls.
+fn missing_in_input(call: Invocation, name: &str) -> Option<(Arc<str>, Span)> {
+    let position = call.function.inputs.iter().position(|input| *input.name == *name.trim_matches('\''))?;
+    let Value::Closure(closure) = &call.inputs[position] else { return None };
+    let Implementation::Algorithm(statements) = &closure.function.0.body.get()?.implementation else { return None };
+    match &statements.first()?.kind {
+        StatementKind::Assign(_, Expr { kind: ExprKind::Undefined(name, _), span, .. }) => Some((name.clone(), *span)),
+        _ => None,
+    }
 }
 
 /// Whether to inline a function that has a `derivative` annotation.

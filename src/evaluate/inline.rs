@@ -273,13 +273,12 @@ fn store(
     Ok(())
 }
 
-/// What to store for an assigned value. Long sums count as work, since each is copied into the next.
+/// What to store for an assigned value.
 fn shortened(ev: &mut Evaluator, value: &Value, span: Span) -> Evaluated<Value> {
-    let (arena, mut length) = (ev.arena(), 0);
-    let value = value.map(&mut |id| {
-        length += arena.operands(id).len() + 1;
+    ev.spend(value.items().len() / 4, span)?;
+    let arena = ev.arena();
+    Ok(value.map(&mut |id| {
         let is_long = arena.rational(id).is_some_and(|number| number.bits() > LONGEST_FRACTION);
         arena.value(id).filter(|_| is_long).map_or(id, |value| arena.float(value))
-    });
-    ev.spend(length / 4, span).map(|()| value)
+    }))
 }

@@ -1,6 +1,6 @@
 //! Calls that are not inlined: they are computed if their arguments are known, and else they stay calls.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use hashbrown::HashMap;
 
@@ -10,11 +10,10 @@ use super::value::literal;
 use super::{Evaluated, Evaluator, Obstacle, Stop, Value, fault, inline, peek, rely_on, scalars};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::expr::{self, Arena, ExprId, Facts, Literal, Op};
+use crate::function::build::{self, Draft};
 use crate::function::{self, Call, Cause, Failure, Operation, Shape};
 use crate::ir::Model;
-use crate::typed::{
-    Base, Body, Expr, ExprKind, Field, Function, Implementation, Local, LocalId, Role, Statement, StatementKind, Type,
-};
+use crate::typed::{Base, Body, Expr, ExprKind, Field, Function, Implementation, Local, LocalId, Role, Type};
 
 /// The longest string that is joined when the model is compiled, so that a loop cannot fill the memory.
 const LONGEST_STRING: usize = 1 << 16;
@@ -240,30 +239,6 @@ pub fn type_of(model: &Model, mut id: ExprId) -> Base {
     }
 }
 
-/// A function that daec makes. Its variables come in the order that [`Body::locals`] asks for.
-pub fn new_function(name: &str, locals: Vec<Local>, statements: Vec<Statement>, span: Span) -> Arc<Function> {
-    let fields = |role| {
-        let field =
-            |it: &Local| Field { name: it.name.clone(), ty: it.ty.clone(), sizes: vec![None; it.ty.rank.into()] };
-        locals.iter().filter(|local| local.role == role).map(field).collect()
-    };
-    let is_initialized = |at: &usize| matches!(locals[*at].role, Role::Output | Role::Protected);
-    let order = (0..locals.len()).filter(is_initialized).map(|at| LocalId(at as u32)).collect();
-    Arc::new(Function {
-        name: name.to_owned(),
-        span,
-        inputs: fields(Role::Input),
-        outputs: fields(Role::Output),
-        is_impure: false,
-        inline: None,
-        inlines_late: false,
-        generates_events: false,
-        smooth_order: None,
-        body: OnceLock::from(Body { locals, order, implementation: Implementation::Algorithm(statements) }),
-        derivatives: OnceLock::from(Vec::new()),
-    })
-}
-
 /// The entry of a constant table at subscripts that vary, as the call of a function that holds the table.
 pub fn look_up(ev: &mut Evaluator, table: &Value, ty: &Type, subscripts: Vec<Value>, span: Span) -> Evaluated<Value> {
     let function = match ev.host.shared().calls.kept.tables.get(table) {
@@ -287,24 +262,18 @@ fn table_function(arena: &Arena, table: &Value, ty: &Type, span: Span) -> Arc<Fu
         };
         Expr { kind, ty, span }
     }
-    let integer = |kind| Expr { kind, ty: Type::INTEGER, span };
-    let number = |value: usize| integer(ExprKind::Number(value as f64));
-    let local = |name: String, role, ty| Local { name: name.into(), role, ty, sizes: Vec::new(), binding: None };
-    let rank = table.sizes().len();
+    let mut draft = Draft::default();
     // A first guess may be out of range, and must not stop the initialization.
-    let clamped = table.sizes().iter().zip(0..).map(|(&size, at)| {
-        let above = ExprKind::Elementary(expr::Function::Max, vec![integer(ExprKind::Local(LocalId(at))), number(1)]);
-        Some(integer(ExprKind::Elementary(expr::Function::Min, vec![integer(above), number(size)])))
-    });
-    let named = |at: usize, ty: Type| Expr { kind: ExprKind::Local(LocalId(at as u32)), ty, span };
-    let entry = ExprKind::Index(Box::new(named(rank + 1, ty.clone())), clamped.collect());
-    let kind = StatementKind::Assign(named(rank, ty.with_rank(0)), Expr { kind: entry, ty: ty.with_rank(0), span });
-    let mut locals: Vec<Local> = (1..=rank).map(|at| local(format!("i{at}"), Role::Input, Type::INTEGER)).collect();
-    locals.push(local("entry".into(), Role::Output, ty.with_rank(0)));
-    locals.push(Local {
-        sizes: table.sizes().iter().map(|&size| Some(number(size))).collect(),
-        binding: Some(written(arena, table, ty.clone(), span)),
-        ..local("table".into(), Role::Protected, ty.clone())
-    });
-    new_function("lookUp", locals, vec![Statement { kind, span }], span)
+    let clamped = |(at, &size): (usize, &usize)| {
+        let limit =
+            |function, of, by| build::expr(ExprKind::Elementary(function, vec![of, build::integer(by)]), Type::INTEGER);
+        let subscript = draft.add(&format!("i{}", at + 1), Role::Input, &Type::INTEGER);
+        limit(expr::Function::Min, limit(expr::Function::Max, subscript, 1), size)
+    };
+    let subscripts = table.sizes().iter().enumerate().map(clamped).collect();
+    let entry = draft.add("entry", Role::Output, &ty.with_rank(0));
+    let sizes = table.sizes().iter().map(|&size| Some(build::integer(size))).collect();
+    let binding = Some(written(arena, table, ty.clone(), span));
+    let table = draft.push(Local { name: "table".into(), role: Role::Protected, ty: ty.clone(), sizes, binding });
+    draft.finish("lookUp".to_owned(), vec![build::assign(entry, build::item(table, subscripts))], false)
 }

@@ -28,7 +28,7 @@ pub use assertions::{check_assertion, flush_checks};
 pub use branches::{Chain, Choice, both, branches, select_truth};
 pub use call::{call_with, outputs_of};
 pub use host::{Check, Evaluated, Host, Obstacle, Stop};
-pub use kept::{new_function, type_of};
+pub use kept::type_of;
 pub use operators::semi_linear;
 pub use parameters::{add_parameter, fold, peek, rely_on, require_fixed, structural};
 pub use value::{Sizes, Value, default_of, for_each_typed, mismatch, same_sizes, scalars};

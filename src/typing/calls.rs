@@ -10,6 +10,7 @@ use crate::classes::restrictions;
 use crate::diagnostic::Span;
 use crate::elementary;
 use crate::evaluate::Evaluated;
+use crate::function::build;
 use crate::instance::{ClassId, Element, NodeId, ScopeId, lookup};
 use crate::syntax::{Expression, ExpressionKind, Name, Path};
 use crate::typed::*;
@@ -261,7 +262,7 @@ pub fn closure<'a>(
     }
     let class = match lookup::class(typer.tree(), scope, name) {
         Ok(class) => class,
-        Err(_) if typer.tree().is_flat(scope) => return exports::undefined_closure(name, span),
+        Err(_) if typer.tree().is_flat(scope) => return exports::undefined_closure(typer, name, bound, wanted, span),
         Err(fault) => return Err(fault.into()),
     };
     let node = typer.tree().class_node(class)?;
@@ -282,6 +283,23 @@ pub fn closure_of(
     let node = typer.tree().class_node(class)?;
     let target = Target::Function(functions::of_node(typer, node)?);
     bind(typer, node, target, given, wanted, span)
+}
+
+/// A closure with all inputs of the signature, which passes over those of them that are `bound`.
+fn overriding(function: &Arc<Function>, bound: Vec<Option<Expr>>, wanted: &Arc<Signature>, span: Span) -> Expr {
+    let mut draft = build::Draft::default();
+    let passed: Vec<Expr> = wanted.inputs.iter().map(|input| draft.add_like(input, Role::Input)).collect();
+    let argument = |(at, value): (usize, &Option<Expr>)| match value {
+        Some(value) => Some(draft.add("bound", Role::Input, &value.ty)),
+        None => passed.get(at).cloned(),
+    };
+    let arguments = bound.iter().enumerate().filter_map(argument).collect();
+    let targets = function.outputs.iter().map(|output| Some(draft.add_like(output, Role::Output))).collect();
+    let call = StatementKind::Call(targets, Call { target: Target::Function(function.clone()), arguments });
+    let wrapper = draft.finish(function.name.clone(), vec![build::statement(call)], function.is_impure);
+    let bound = passed.iter().map(|_| None).chain(bound.into_iter().filter(Option::is_some)).collect();
+    let ty = Type::scalar(Base::Function(wanted.clone()));
+    Expr { kind: ExprKind::Closure(Target::Function(wrapper), bound), ty, span }
 }
 
 /// Inputs beyond those that the signature has keep their defaults.
@@ -310,8 +328,14 @@ fn bind(
     }
     let defaults = records::fill(typer, node, values.clone(), &surplus, span)?;
     values.extend(surplus.into_iter().zip(defaults));
-    let bound =
+    let bound: Vec<_> =
         inputs.iter().map(|input| values.iter().find(|known| known.0 == *input).map(|known| known.1.clone())).collect();
+    if let (Some(wanted), Target::Function(function)) = (wanted, &target)
+        && (open.len() + 1..=inputs.len()).contains(&wanted.inputs.len())
+    {
+        typer.breach("E0214", "this binds an input that the caller gives too", span);
+        return Ok(overriding(function, bound, wanted, span));
+    }
     let signature = match wanted.filter(|wanted| wanted.inputs.len() == open.len()) {
         Some(wanted) => wanted.clone(),
         None => {

@@ -13,6 +13,7 @@ use super::{Typer, arrays, builtin, integer, number, references, types};
 use crate::diagnostic::Span;
 use crate::elementary;
 use crate::evaluate::Evaluated;
+use crate::function::build::{self, Draft};
 use crate::instance::{Element, ScopeId, lookup};
 use crate::syntax::{Expression, ExpressionKind, MAX_DEPTH, Name, Part};
 use crate::typed::*;
@@ -345,9 +346,56 @@ pub fn foreign_argument<'a>(typer: &mut Typer<'_, 'a>, it: Expression<'a>) -> Ev
     }
 }
 
-/// `function f(..)`, where the file does not define `f`.
-pub fn undefined_closure(name: Name, span: Span) -> Evaluated<Expr> {
-    Ok(unknown(format!("function {}()", name.text()).into(), None, span))
+/// `function f(..)`, where the file does not define `f`: a closure of a function that only calls it. With no signature
+/// to go by, it takes a Real and gives one.
+pub fn undefined_closure<'a>(
+    typer: &mut Typer<'_, 'a>,
+    name: Name,
+    written: Arguments<'_, 'a>,
+    wanted: Option<&Arc<Signature>>,
+    span: Span,
+) -> Evaluated<Expr> {
+    let real = |name: &str| vec![Field { name: name.into(), ty: Type::REAL, sizes: Vec::new() }];
+    let guessed = || Arc::new(Signature { name: "function".to_owned(), inputs: real("u"), outputs: real("y") });
+    let (signature, mut draft) = (wanted.cloned().unwrap_or_else(guessed), Draft::default());
+    let mut arguments: Vec<Expr> = signature.inputs.iter().map(|input| draft.add_like(input, Role::Input)).collect();
+    let mut bound = vec![None; arguments.len()];
+    arguments.extend(passed_on(typer, written, &mut draft, &mut bound)?);
+    let (outputs, call) = (signature.outputs.iter(), unknown(name.text().into(), Some(arguments), span));
+    let outputs: Vec<Expr> = outputs.map(|output| draft.add_like(output, Role::Output)).collect();
+    let body = outputs.into_iter().take(1).map(|output| build::assign(output, call.clone())).collect();
+    let caller = draft.finish(format!("{}.call", name.text().trim_matches('\'')), body, false);
+    let ty = Type::scalar(Base::Function(signature));
+    Ok(Expr { kind: ExprKind::Closure(Target::Function(caller), bound), ty, span })
+}
+
+/// The arguments of something undefined, within `draft`. Each part of them that is defined becomes a bound input.
+fn passed_on<'a>(
+    typer: &mut Typer<'_, 'a>,
+    written: Arguments<'_, 'a>,
+    draft: &mut Draft,
+    bound: &mut Vec<Option<Expr>>,
+) -> Evaluated<Vec<Expr>> {
+    let mut arguments = Vec::new();
+    for &(name, it) in written {
+        let value = match (typer.expression(it), it.kind()) {
+            (Err(_), ExpressionKind::Call(path, inner)) => {
+                let name = self::written(&path.parts().collect::<Vec<_>>());
+                unknown(name, Some(passed_on(typer, &inner, draft, bound)?), it.span())
+            }
+            (value, _) => {
+                let value = value?;
+                let input = draft.add(&format!("bound{}", bound.len()), Role::Input, &value.ty);
+                bound.push(Some(value));
+                input
+            }
+        };
+        arguments.push(match name {
+            Some(name) => unknown(format!("{name} = ").into(), Some(vec![value]), it.span()),
+            None => value,
+        });
+    }
+    Ok(arguments)
 }
 
 pub fn undefined_field(value: Expr, name: &str, span: Span) -> Expr {

@@ -5,7 +5,8 @@
 use hashbrown::HashSet;
 
 use crate::diagnostic::Span;
-use crate::evaluate::{Evaluated, Evaluator, Value, call_with, new_function, scalars};
+use crate::evaluate::{Evaluated, Evaluator, Value, call_with, scalars};
+use crate::function::build::Draft;
 use crate::typed::{
     Builtin, Expr, ExprKind, Generator, Local, LocalId, Reference, Role, Statement, StatementKind, Step, Type,
 };
@@ -20,10 +21,12 @@ pub fn outline(ev: &mut Evaluator, statement: &Statement) -> Evaluated<Option<(V
     }
     outliner.iterators.clear();
     outliner.statement(&mut body);
-    let (locals, span) = (outliner.locals(statement.span), statement.span);
+    let (mut draft, span) = (Draft::default(), statement.span);
+    outliner.locals(span).into_iter().for_each(|local| _ = draft.push(local));
     let inputs = outliner.parts.iter().map(|part| part.value.clone()).collect();
     let targets: Vec<Value> = outliner.parts.into_iter().filter(|it| it.is_assigned).map(|it| it.value).collect();
-    let values = call_with(ev, &new_function("statement", locals, vec![body], span), inputs, targets.len(), span)?;
+    let function = draft.finish("statement".to_owned(), vec![body], false);
+    let values = call_with(ev, &function, inputs, targets.len(), span)?;
     Ok(Some((targets, values)))
 }
 

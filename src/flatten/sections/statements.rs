@@ -1,5 +1,7 @@
 //! `when` equations and algorithm sections, to trees of scalar statements (8.3.5, 11.2).
 
+use std::sync::Arc;
+
 use hashbrown::HashSet;
 
 use super::outline::outline;
@@ -12,6 +14,9 @@ use crate::evaluate::{
 use crate::expr::{ExprId, Facts, Op};
 use crate::ir::{Action, Branch, Statement, Variability};
 use crate::typed::{self, Expr, StatementKind};
+
+/// How often a call is repeated, at most, to assign its results one by one.
+const MOST_REPEATED: usize = 16;
 
 /// A target, and its new value.
 type Pair = (ExprId, ExprId);
@@ -266,14 +271,17 @@ fn pairs(target: &Value, value: &Value, span: Span) -> Evaluated<Vec<Pair>> {
     Ok(pairs)
 }
 
-/// One statement for all pairs, if their values are results of one impure call, which must not be repeated for each.
+/// One statement for all pairs, if their values are results of one call that is not to be repeated for each: it is
+/// impure, or it has many results and stands in `when`.
 fn one_run(ev: &mut Evaluator, pairs: &[Pair]) -> Option<Action> {
+    let is_long = ev.scope.in_when && pairs.len() > MOST_REPEATED;
     let (&(_, call), arena) = (pairs.first().filter(|_| pairs.len() > 1)?, &*ev.arena());
     let callee = |id| if let Op::Call(callee) = arena.op(id) { Some(arena.callee(callee)) } else { None };
-    let whole = &callee(call).filter(|it| !it.call.is_pure())?.call;
+    let whole = &callee(call).filter(|it| is_long || !it.call.is_pure())?.call;
     let mut targets = vec![None; whole.result_count()];
     for &(target, value) in pairs {
-        let result = callee(value).filter(|it| std::sync::Arc::ptr_eq(&it.call, whole))?;
+        let result =
+            callee(value).filter(|it| Arc::ptr_eq(&it.call, whole) && arena.operands(value) == arena.operands(call))?;
         let can_be_set = matches!(arena.op(target), Op::Variable(_, 0) | Op::Discrete(_));
         (can_be_set && targets[result.position].replace(target).is_none()).then_some(())?;
     }

@@ -211,8 +211,7 @@ fn functions_are_inlined_with_their_branches_loops_and_exits() {
           y := u; if u < top then return; end if; excess := u - top; y := top; end clip;
         function first input Real u[:]; output Real y = 0; algorithm
           for i in 1:size(u, 1) loop if u[i] > 0 then y := i*u[i]; break; end if; end for; end first;
-        partial function Map input Real u; output Real y; end Map;
-        function twice input Map f; input Real u; output Real y = 2*f(u); end twice;";
+        function twice input clip f; input Real u; output Real y = 2*f(u); end twice;";
     let written = "equation (a, b) = clip(top = 0.5, u = time); c = first({a, b, time}); d = clip({a, b}); e = twice(function clip(top = 0), a);";
     let plain = "equation a = min(time, 0.5); b = max(time - 0.5, 0);
         c = if a > 0 then a elseif b > 0 then 2*b elseif time > 0 then 3*time else 0; d[1] = min(a, 1); d[2] = min(b, 1); e = 2*min(a, 0);";
