@@ -19,7 +19,7 @@ use crate::regularize::{Regular, Step};
 use crate::structure::Structure;
 
 /// What can make an expression jump.
-const SWITCHING: Facts = Facts::BRANCH.and(Facts::DISCRETE);
+const SWITCHING: Facts = Facts::BRANCH.and(Facts::DISCRETE).and(Facts::EVENT);
 
 /// An expression that is differentiated `order` times, and where that is asked for.
 #[derive(Clone, Copy)]

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use hashbrown::HashMap;
 
-use crate::expr::{Evaluator, ExprId, Facts, Op, ParamId, Registers, Tape, Walk};
+use crate::expr::{Evaluator, ExprId, Facts, Function, Op, ParamId, Registers, Tape, Walk};
 use crate::ir::{Model, Variability};
 use crate::linalg::{Field, Noisy, Random, Real};
 use crate::structure::{Points, Sample};
@@ -87,6 +87,18 @@ fn parameters_in(model: &mut Model, roots: impl IntoIterator<Item = ExprId>) -> 
     found
 }
 
+/// `root` with each `delay` replaced by its operand at the earlier time. Unknowns may have any value, so they stay.
+fn shifted_by_delays(model: &mut Model, root: ExprId) -> ExprId {
+    let (mut roots, start) = ([root], model.arena.float(model.experiment.start()));
+    model.arena.rewrite(&mut roots, Facts::EVENT, |arena, id| {
+        let (Op::Delay, &[operand, lag, ..]) = (arena.op(id), arena.operands(id)) else { return None };
+        let earlier = arena.minus(ExprId::TIME, lag.id);
+        let earlier = arena.function(Function::Max, &[earlier, start]);
+        Some(arena.substitute(operand.id, Facts::TIME, |_, symbol| (symbol == Op::Time).then_some(earlier)))
+    });
+    roots[0]
+}
+
 impl Probe {
     pub fn new(model: &Model) -> Self {
         Self { points: Points::new(model), walk: Walk::default(), root: Curve::default(), switch: Curve::default() }
@@ -94,9 +106,17 @@ impl Probe {
 
     /// The worst jump of `root`.
     pub fn jump(&mut self, model: &mut Model, root: ExprId) -> Option<Jump> {
+        match shifted_by_delays(model, root) {
+            same if same == root => self.jump_without_delay(model, root),
+            // The shift is exact only for known functions of time, so a jump behind a delay is only warned of.
+            shifted => self.jump_without_delay(model, shifted).map(|_| Jump::Possible),
+        }
+    }
+
+    fn jump_without_delay(&mut self, model: &mut Model, root: ExprId) -> Option<Jump> {
         let arena = &model.arena;
         let is_open = |id, position| match arena.op(id) {
-            Op::Smooth(_) | Op::Delay => false,
+            Op::Smooth(_) => false,
             Op::Homotopy => position == 0,
             _ => true,
         };

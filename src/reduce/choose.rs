@@ -107,11 +107,36 @@ fn obey_the_user(model: &Model, structure: &Structure, start: &Start, choice: &m
             _ => {}
         }
     }
+    if !unwanted.is_empty() {
+        let has_twin = twins(model);
+        unwanted.retain(|variable| !has_twin[variable.index()]);
+    }
     let errors: Vec<Diagnostic> = complaints::denied(model, structure, &denied)
         .into_iter()
         .chain(complaints::unwanted(model, &unwanted))
         .collect();
     if errors.is_empty() { Ok(()) } else { Err(errors) }
+}
+
+/// For each variable, whether an equation `a = ±b` makes it equal to something that may be a state. With
+/// `StateSelect.never` it is then a state only in name.
+fn twins(model: &Model) -> Vec<bool> {
+    let (arena, mut has_twin) = (&model.arena, vec![false; model.variables.len()]);
+    for equation in &model.equations {
+        let (Op::Sum, &[first, second]) = (arena.op(equation.residual), arena.operands(equation.residual)) else {
+            continue;
+        };
+        for (own, other) in [(first, second), (second, first)] {
+            if let (Op::Variable(variable, 0), Op::Variable(twin, order)) = (arena.op(own.id), arena.op(other.id))
+                && twin != variable
+                && arena.coefficient_f64(own.weight).abs() == arena.coefficient_f64(other.weight).abs()
+            {
+                has_twin[variable.index()] |=
+                    order > 0 || model.variables[twin.index()].state_select != StateSelect::Never;
+            }
+        }
+    }
+    has_twin
 }
 
 impl<'a> Chooser<'a> {

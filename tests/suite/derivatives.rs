@@ -97,3 +97,15 @@ fn a_rotation_whose_rate_is_an_argument_makes_a_pendulum() {
     assert_eq!(outputs.report["degrees_of_freedom"], 2);
     assert!((start_value(&outputs.model, "push") + 18.0).abs() < 1e-12);
 }
+
+#[test]
+fn an_impulse_is_found_through_a_delay() {
+    let line = |near: &str, current: &str| {
+        format!("model L Real near, far, i; equation near = {near}; far = delay(near, 0.25); i = {current}; end L;")
+    };
+    Folder::with_model(line("if time > 0.5 then 1 else 0", "der(far)")).daec("model.dae").exits(0).says("W0353");
+    Folder::with_model(line("sin(time)", "der(der(far))")).daec("model.dae").exits(0).says("W0353");
+    for (near, current) in [("sin(time)", "der(far)"), ("time^3", "der(der(far))")] {
+        assert_eq!(compile(&line(near, current), "").report["diagnostics"], serde_json::json!([]));
+    }
+}

@@ -138,3 +138,10 @@ fn a_condition_that_is_left_out_is_asserted_against_changed_parameters() {
     folder.daec("model.dae").exits(0);
     folder.daec("model.dae -p ratio=3").exits(1).says("the initial conditions contradict each other");
 }
+
+#[test]
+fn a_variable_that_may_be_no_state_is_one_in_place_of_its_equal() {
+    let text = "model M Real s(stateSelect = StateSelect.never), v(stateSelect = StateSelect.never), flange;
+        initial equation s = 1; v = 0; equation flange = s; v = der(s); der(v) = -flange; end M;";
+    assert_eq!(states(&compile(text, "").report).len(), 2);
+}
