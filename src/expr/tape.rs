@@ -146,8 +146,15 @@ impl Tape {
                 );
                 done += 1;
             }
-            sweep.sort_unstable();
-            sweeps.push(sweep.drain(..));
+            if sweep.len() > 32.max(self.steps.len() / 8) {
+                // Reading the marks in order is quicker than sorting so many.
+                seen[output as usize] = row;
+                sweep.clear();
+                sweeps.push((0..=output).filter(|&slot| seen[slot as usize] == row));
+            } else {
+                sweep.sort_unstable();
+                sweeps.push(sweep.drain(..));
+            }
         }
         (self.sweeps, self.seen) = (sweeps, seen);
     }

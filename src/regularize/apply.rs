@@ -9,7 +9,7 @@ use super::site::Site;
 use super::validity::assert_conditions;
 use super::{ColumnTerm, Proof, RowTerm, Step, assumptions, dense};
 use crate::diagnostic::{Diagnostic, Outcome};
-use crate::expr::{Arena, Evaluator, ExprId, Facts, Op, VarId};
+use crate::expr::{Arena, Evaluator, ExprId, Facts, Op, VarId, Walk};
 use crate::ir::{Equation, Model, Variability};
 use crate::linalg::{Field, Noisy, Wide};
 use crate::structure::{Points, Sample, Structure};
@@ -120,7 +120,7 @@ impl Round {
     /// Multiplies out the equations that floating-point weights went into.
     fn fold(&self, model: &mut Model, structure: &Structure) {
         let is_floating = |it: &(&Step, _)| it.0.method == dense::NAME && it.0.proof == Proof::Rounding;
-        let mut folder = None;
+        let (mut folder, mut walk) = (None, Walk::default());
         for (step, (block, _)) in self.steps.iter().zip(&self.places).filter(is_floating) {
             let folder = folder.get_or_insert_with(|| Folder::new(model));
             for (&row, before) in structure.blocks[*block].iter().zip(&step.before) {
@@ -130,7 +130,11 @@ impl Round {
                         && matches!(symbol, Op::Variable(variable, _) if self.cancelled.contains(&variable))
                 };
                 let equation = &mut model.equations[row as usize];
-                if equation.residual != before.residual {
+                // A product of matrices costs every later stage more than its value does.
+                let is_nested = |walk: &mut Walk| {
+                    walk.all(&model.arena, [equation.residual], Facts::VARIABLE).len() > 32 * step.before.len()
+                };
+                if equation.residual != before.residual || is_nested(&mut walk) {
                     let residual = folder.fold(&mut model.arena, equation.residual, has_cancelled);
                     *equation = Equation { residual, left: residual, ..*equation };
                 }
