@@ -164,6 +164,12 @@ impl Tape {
         self.steps.iter().map(|step| step.op).filter(|op| op.is_symbol())
     }
 
+    /// Whether it holds a number that daec has computed in floating point.
+    pub fn has_computed(&self, arena: &Arena) -> bool {
+        let is_computed = |step: &Step| matches!(step.op, Op::Rounded(number) if arena.shifts(number).is_some());
+        arena.has_computed() && self.steps.iter().any(is_computed)
+    }
+
     /// Runs forwards, with the values that `symbol` gives.
     pub fn evaluate<T: Real>(&self, arena: &Arena, registers: &mut Registers<T>, mut symbol: impl FnMut(Op) -> T) {
         let values = &mut registers.values;

@@ -4,7 +4,7 @@
 //! equations, and would make long regular chains look singular. It does not depend on how rows and columns are
 //! scaled. Each rounding is overstated by five orders of magnitude, which leaves room for an unlucky estimate.
 
-use super::{Field, Perturbed, Random, Rational, Real, Shifts, Wide};
+use super::{Field, Random, Rational, Real, Shifts, Wide};
 
 /// A precision that [`Noisy`] can track.
 pub trait Precision: Real {
@@ -140,8 +140,9 @@ impl<T: Precision> Real for Noisy<T> {
         Self::new(T::from_rounded(value), value * LITERAL * Random::new(value.to_bits()).signed())
     }
 
-    fn from_computed(value: f64, shifts: &Shifts) -> Self {
-        Self::new(T::from_f64(value), Perturbed::from_computed(value, shifts).shifts[0])
+    /// The shifts are left out. They are large but move together, which one perturbation with floors cannot follow.
+    fn from_computed(value: f64, _: &Shifts) -> Self {
+        Self::new(T::from_f64(value), value * LITERAL * Random::new(value.to_bits()).signed())
     }
 
     fn certain(self) -> Self {

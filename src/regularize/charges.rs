@@ -57,7 +57,7 @@ pub fn spare_jumps(model: &mut Model, structure: &Structure) -> Outcome<Option<S
 }
 
 /// Whether `root` holds something that can jump, or whose derivative may not exist.
-fn is_rough(model: &mut Model, root: ExprId) -> bool {
+pub fn is_rough(model: &mut Model, root: ExprId) -> bool {
     let Model { arena, variables, .. } = model;
     arena.find([root], Facts::VARYING, |op| !matches!(op, Op::Sum | Op::Product)).into_iter().any(|id| {
         match arena.op(id) {

@@ -8,16 +8,17 @@ use foldhash::fast::FixedState;
 use hashbrown::HashMap;
 
 use super::Proof;
+use super::charges::is_rough;
 use super::check::{cancels_to_rounding, check, is_shaped};
 use super::pair::{Basis, Pair, Side, units};
 use super::parameters::DRAW;
 use super::repair::{Edit, Repair};
-use super::sampling::choose_branches_by_lot;
+use super::sampling::{Precise, choose_branches_by_lot};
 use super::site::{Held, Site};
-use crate::expr::{Evaluator, ExprId, Facts, Op, ParamId, Registers, Walk};
-use crate::ir::Variability;
+use crate::expr::{Evaluator, ExprId, Facts, Op, ParamId, Registers, VarId, Walk};
+use crate::ir::{StateSelect, Variability};
 use crate::linalg::{Field, Lu, Matrix, Perturbed, Real, dense_left_kernel};
-use crate::structure::{Probe, Sample};
+use crate::structure::{Margin, Probe, Sample};
 
 /// The name of the step in the report.
 pub const NAME: &str = "dense";
@@ -30,6 +31,9 @@ const TINY: usize = 5;
 
 /// A larger block does not fit a dense table.
 const LARGEST: usize = 2000;
+
+/// Each parameter that multiplies a variable gives a term in each combination. Beyond so many terms, they become final.
+const MOST_TERMS: usize = 20_000;
 
 /// The number of the first point of the check.
 const FRESH: u64 = 1 << 41;
@@ -47,22 +51,30 @@ struct Block {
     is_rounded: bool,
     /// Whether a parameter stands in a function, so that one draw does not speak for all values.
     has_functions: bool,
+    /// Whether it is too much for the exact methods, even if they could keep its parameters symbolic.
+    is_large: bool,
 }
 
-/// The repair of the block that `site` has turned to, if it is dense and singular, and too much for the exact methods.
-/// It does not need the entries as expressions.
-pub fn attempt(site: &mut Site) -> Option<Repair> {
-    let size = site.size();
-    if size > LARGEST || !(is_dense(site) || site.model.arena.has_computed()) {
+/// What floating elimination says of a block.
+pub enum Finding {
+    Singular(Box<Repair>),
+    /// With its margin, if that is narrow.
+    Regular(Option<Margin>),
+}
+
+/// Decides the block that `site` has turned to, if it is dense and too much for the exact methods. It does not need
+/// the entries as expressions.
+pub fn examine(site: &mut Site) -> Option<Finding> {
+    let (size, is_dense) = (site.size(), is_dense(site));
+    if size > LARGEST || !(is_dense || site.model.arena.has_computed()) {
         return None;
     }
-    let factors = factors_of_entries(site);
+    let factors = coefficients(site, |site, row, symbol| site.structure.is_leading(row, symbol));
     let in_entries = site.parameters_in(factors.iter().copied());
-    let parameters = &site.model.parameters;
-    let tunable: Vec<ParamId> =
-        in_entries.iter().copied().filter(|id| parameters[id.index()].variability == Variability::Tunable).collect();
-    let bindings = in_entries.iter().filter_map(|id| parameters[id.index()].binding);
-    let (roots, arena): (Vec<ExprId>, _) = (factors.iter().copied().chain(bindings).collect(), &mut site.model.arena);
+    let tunable = tunable(site, &in_entries);
+    let bindings = in_entries.iter().filter_map(|id| site.model.parameters[id.index()].binding);
+    let roots: Vec<ExprId> = factors.iter().copied().chain(bindings).collect();
+    let arena = &mut site.model.arena;
     let literals = arena.find(roots.iter().copied(), Facts::ROUNDED, |op| matches!(op, Op::Rounded(_)));
     let is_sequel = literals.iter().any(|&id| matches!(arena.op(id), Op::Rounded(at) if arena.shifts(at).is_some()));
     let is_constant = !factors.iter().any(|&id| arena.has(id, Facts::VARYING));
@@ -70,8 +82,10 @@ pub fn attempt(site: &mut Site) -> Option<Repair> {
     let is_function = |op| !matches!(op, Op::Sum | Op::Product | Op::Parameter(_));
     let has_functions = !arena.find(roots, Facts::PARAMETER, is_function).is_empty();
     let is_rounded = !literals.is_empty();
+    // A block that varies is left to the exact methods, unless it holds a whole matrix of parameters or literals.
+    let is_suited = is_dense && (is_constant || tunable.len() + literals.len() > 4 * size);
     let is_large = is_sequel || size > SMALL || (size > TINY && tunable.len() > FEW_PARAMETERS);
-    if !(is_sequel || (is_dense(site) && (is_large || (is_rounded && is_constant)))) {
+    if !(is_sequel || (is_suited && (is_large || is_rounded))) {
         return None;
     }
     let (mut residuals, mut probe) = (site.residuals(), Probe::default());
@@ -79,15 +93,20 @@ pub fn attempt(site: &mut Site) -> Option<Repair> {
     choose_branches_by_lot(&mut site.model.arena, &mut residuals);
     probe.aim_at(site.model, site.structure, site.block, residuals);
     let registers = Registers::default();
-    Block { probe, registers, parameters, in_entries, is_constant, has_modes, is_rounded, has_functions }
-        .repair(site, &tunable, is_large)
+    Block { probe, registers, parameters, in_entries, is_constant, has_modes, is_rounded, has_functions, is_large }
+        .examine(site)
+}
+
+fn tunable(site: &Site, parameters: &Held) -> Vec<ParamId> {
+    let is_tunable = |id: &ParamId| site.model.parameters[id.index()].variability == Variability::Tunable;
+    parameters.iter().copied().filter(is_tunable).collect()
 }
 
 fn is_dense(site: &Site) -> bool {
     let (structure, size) = (site.structure, site.size());
     let in_row = |&row: &u32| {
         let entries = structure.signature.rows()[row as usize].iter();
-        let symbols = entries.map(|&(column, order)| Op::Variable(crate::expr::VarId(column), order as u8));
+        let symbols = entries.map(|&(column, order)| Op::Variable(VarId(column), order as u8));
         symbols.filter(|&it| structure.is_leading(row, it) && structure.position_in(site.block, it).is_some()).count()
     };
     size >= 3 && {
@@ -96,8 +115,9 @@ fn is_dense(site: &Site) -> bool {
     }
 }
 
-/// Expressions of which the entries are sums of products. Finding them takes one walk for each offset.
-fn factors_of_entries(site: &Site) -> Vec<ExprId> {
+/// Expressions of which the slopes of the block's equations, by those derivatives of its variables that are `wanted`
+/// in a row, are sums of products. Finding them takes one walk for each offset.
+fn coefficients(site: &Site, wanted: impl Fn(&Site, u32, Op) -> bool) -> Vec<ExprId> {
     let (structure, arena) = (site.structure, &site.model.arena);
     let mut rows = structure.blocks[site.block].to_vec();
     rows.sort_by_key(|&row| structure.p[row as usize]);
@@ -117,58 +137,84 @@ fn factors_of_entries(site: &Site) -> Vec<ExprId> {
                 _ if any && op != Op::Sum => factors.push(id),
                 _ => {}
             }
-            is_active
-                .push(any || (structure.is_leading(rows[0], op) && structure.position_in(site.block, op).is_some()));
+            is_active.push(any || (wanted(site, rows[0], op) && structure.position_in(site.block, op).is_some()));
         }
     }
     factors
 }
 
 impl Block {
-    fn repair(&mut self, site: &mut Site, tunable: &[ParamId], is_large: bool) -> Option<Repair> {
-        let mut held = self.in_entries.clone();
-        let matrix = Sample::widest_first(1).find_map(|sample| self.at(site, &held, sample))?;
-        let first = preferred_side(site);
-        let pair = kernel_pair(site, &matrix, first)?;
+    fn examine(&mut self, site: &mut Site) -> Option<Finding> {
+        let given = self.in_entries.clone();
+        let matrix = Sample::widest_first(1).find_map(|sample| self.at(site, &given, sample))?;
+        let side = preferred_side(site);
+        let pair = kernel_pair(site, &matrix, side);
+        // Short literals are exact, and get no benefit of the doubt.
+        let precise = (pair.is_some() && !self.is_rounded).then(|| self.precise(site)).flatten();
+        let exact_defect = precise.as_ref().map(|precise| {
+            let mut lu = Lu::default();
+            lu.factor(precise);
+            lu.dependent_rows().len()
+        });
+        let Some(pair) = pair.filter(|_| exact_defect != Some(0)) else {
+            return (self.is_constant && !self.has_modes).then(|| {
+                Finding::Regular(match precise {
+                    Some(precise) => Margin::of(&precise.map(|entry| entry.value), Sample(0)),
+                    None => Margin::of(&matrix.map(|entry| entry.value), Sample(0)),
+                })
+            });
+        };
+        if exact_defect.is_some_and(|defect| site.size() + defect < pair.rows.len() + pair.columns.len()) {
+            return None;
+        }
+        let repair = self.repair(site, &pair, &matrix).or_else(|| {
+            // A block that varies may have a constant kernel on one side only.
+            let other = if side == Side::Rows { Side::Columns } else { Side::Rows };
+            let pair = (!self.is_constant).then(|| kernel_pair(site, &matrix, other))??;
+            self.repair(site, &pair, &matrix)
+        });
+        Some(Finding::Singular(Box::new(repair?)))
+    }
+
+    /// The repair by a kernel of `matrix`, which is the block with the given parameters at one point.
+    fn repair(&mut self, site: &mut Site, pair: &Pair<Perturbed>, matrix: &Matrix<Perturbed>) -> Option<Repair> {
         if let Some(fractions) = pair.try_map(|weight| Some(site.model.arena.number(weight.recognize()?))) {
-            if !is_large {
+            if !self.is_large {
                 return None;
             }
             site.focus(site.block);
-            if let Some(proof) = check(site, &fractions, &Held::new()) {
+            if let Some(proof) = check(site, &fractions, &Held::new()).filter(|&proof| proof != Proof::Rounding) {
                 let edit = Edit::of_pair(site, &fractions);
                 return Some(Repair { method: NAME, proof, held: Held::new(), edit, pair: fractions });
             }
+            // Without entries, the round does not draw the parameters again: that is done here.
+            site.turn_to(site.block);
         }
-        let weights = pair.try_map(|weight| Some(site.model.arena.computed(weight)))?;
-        // A constant block is the same at every point.
-        let holds = if self.is_constant {
-            cancels_to_rounding(site, &weights, &matrix)
-        } else {
-            self.holds(site, &weights, &held)
+        let (weights, mut held) = (pair.try_map(|it| Some(site.model.arena.computed(it)))?, self.in_entries.clone());
+        let holds = match self.is_constant {
+            true => cancels_to_rounding(site, &weights, matrix),
+            false => self.holds(site, &weights, &held),
         };
-        if !(is_shaped(site, &weights) && holds) {
+        if !(holds && is_shaped(site, &weights)) {
             return None;
         }
-        if !self.has_functions && !tunable.is_empty() && tunable.len() <= FEW_PARAMETERS {
-            for parameter in tunable {
-                held.remove(parameter);
-                if !self.holds(site, &weights, &held) {
-                    held.insert(*parameter);
-                }
+        let open = tunable(site, &held);
+        let tries_each = !self.has_functions && open.len() <= FEW_PARAMETERS;
+        for parameter in open.iter().filter(|_| tries_each) {
+            held.remove(parameter);
+            if !self.holds(site, &weights, &held) {
+                held.insert(*parameter);
             }
         }
-        let would_freeze = tunable.iter().any(|parameter| held.contains(parameter));
         // The exact methods keep the parameters of a small block symbolic, if it is singular for all their values.
-        if !is_large && would_freeze && site.defect(&Held::new()) > 0 {
+        if !self.is_large && open.iter().any(|parameter| held.contains(parameter)) && site.defect(&Held::new()) > 0 {
             return None;
         }
-        let defect = pair.rows.len() + pair.columns.len() - site.size();
-        if !self.is_rounded && self.exact_defect(site) < defect {
-            return None;
+        let lower = coefficients(site, |_, _, _| true);
+        let (lower, defect) = (site.parameters_in(lower), weights.rows.len() + weights.columns.len() - site.size());
+        if defect * tunable(site, &lower).len() > MOST_TERMS {
+            held.extend(lower);
         }
-        // Without entries, the round does not look for further assumptions: these parameters have been seen to.
-        site.turn_to(site.block);
         let edit = Edit::of_pair(site, &weights);
         Some(Repair { method: NAME, pair: weights, proof: Proof::Rounding, held, edit })
     }
@@ -207,23 +253,31 @@ impl Block {
         confirmed >= 2
     }
 
-    /// How far the rank falls short in high precision. Short literals are exact, so they get no benefit of the doubt.
-    fn exact_defect(&self, site: &Site) -> usize {
-        let (mut registers, mut matrix, mut lu) = (Registers::default(), Matrix::default(), Lu::default());
+    /// The block with the given parameters, in high precision.
+    fn precise(&self, site: &Site) -> Option<Matrix<Precise>> {
+        let (mut registers, mut matrix) = (Registers::default(), Matrix::default());
         let is_defined = Sample::widest_first(1).any(|sample| {
             let value = |symbol| site.points.wide_value(site.model, sample, symbol);
             self.probe.evaluate(site.model, site.structure, (&mut registers, &mut matrix), value)
         });
-        if is_defined && !lu.factor(&matrix) { lu.dependent_rows().len() } else { 0 }
+        is_defined.then_some(matrix)
     }
 }
 
 /// Combining equations keeps the user's variables, but it differentiates their other terms, which must not jump.
 fn preferred_side(site: &mut Site) -> Side {
-    let (residuals, arena) = (site.residuals(), &mut site.model.arena);
-    let can_jump = residuals.iter().any(|&id| arena.has(id, Facts::BRANCH.and(Facts::DISCRETE)))
-        || !arena.find(residuals, Facts::TIME, |op| matches!(op, Op::Input(..))).is_empty();
-    if can_jump { Side::Columns } else { Side::Rows }
+    let must_be_state = |id: VarId| {
+        let variable = &site.model.variables[id.index()];
+        variable.reinit || variable.state_select == StateSelect::Always
+    };
+    if site.structure.columns(site.block).any(must_be_state) {
+        return Side::Rows;
+    }
+    let can_jump = site.sampler.is_rough.get_or_insert_with(|| {
+        let residuals: Vec<ExprId> = site.model.equations.iter().map(|equation| equation.residual).collect();
+        residuals.into_iter().any(|residual| is_rough(site.model, residual))
+    });
+    if *can_jump { Side::Columns } else { Side::Rows }
 }
 
 /// The pair with the kernel of `matrix` on one side, and all unit vectors on the other.

@@ -133,8 +133,11 @@ fn find_repairs(
     let (mut margins, mut switching) = (Vec::new(), Vec::new());
     for &block in doubtful {
         site.turn_to(block);
-        if let Some(repair) = (method == Method::Auto).then(|| dense::attempt(site)).flatten() {
-            round.add(site, repair);
+        if let Some(finding) = (method == Method::Auto).then(|| dense::examine(site)).flatten() {
+            match finding {
+                dense::Finding::Singular(repair) => round.add(site, *repair),
+                dense::Finding::Regular(margin) => margins.extend(margin.map(|margin| (block, margin))),
+            }
             continue;
         }
         site.focus(block);

@@ -88,6 +88,23 @@ pub struct Margin {
     pub positions: Vec<u32>,
 }
 
+impl Margin {
+    /// The margin of a regular block with this value at `sample`, if it is narrow.
+    pub fn of<T: Real>(matrix: &Matrix<T>, sample: Sample) -> Option<Self> {
+        if matrix.width == 1 {
+            return None;
+        }
+        // A chain of n diffusion equations has a condition number of about n², and does no harm.
+        let limit = ILL_CONDITIONED.max(100.0 * (matrix.width as f64).powi(2));
+        let condition = Condition::of(matrix).filter(|condition| condition.number > limit)?;
+        let weights = Condition::of(&matrix.transposed())?.scales;
+        let shares: Vec<f64> = condition.row_sizes(matrix).iter().zip(weights).map(|(size, it)| size * it).collect();
+        let enough = 1e-6 * shares.iter().copied().fold(0.0, f64::max);
+        let positions = (0..).zip(shares).filter(|share| share.1 > enough).map(|share| share.0).collect();
+        Some(Self { sample, condition, positions })
+    }
+}
+
 /// What high precision says of a block.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Verdict {
@@ -128,19 +145,6 @@ impl<T: Precision> Bench<T> {
             [(_, only)] if self.matrix.width == 1 => !only.is_zero(),
             _ => self.lu.is_regular(&self.matrix, self.clearance),
         })
-    }
-
-    /// The margin of the block that was last found regular, if that is narrow.
-    fn margin(&self, sample: Sample) -> Option<Margin> {
-        let matrix = (self.matrix.width > 1).then(|| self.matrix.map(|entry| entry.value))?;
-        // A chain of n diffusion equations has a condition number of about n², and does no harm.
-        let limit = ILL_CONDITIONED.max(100.0 * (matrix.width as f64).powi(2));
-        let condition = Condition::of(&matrix).filter(|condition| condition.number > limit)?;
-        let weights = Condition::of(&matrix.transposed())?.scales;
-        let shares: Vec<f64> = condition.row_sizes(&matrix).iter().zip(weights).map(|(size, it)| size * it).collect();
-        let enough = 1e-6 * shares.iter().copied().fold(0.0, f64::max);
-        let positions = (0..).zip(shares).filter(|share| share.1 > enough).map(|share| share.0).collect();
-        Some(Margin { sample, condition, positions })
     }
 
     /// The positions of some rows that depend on each other, in the block that was last found singular.
@@ -195,7 +199,9 @@ impl Screen {
                     let mut verdicts = Sample::each_spread().filter_map(|sample| {
                         bench.is_regular(model, structure, probe, |symbol| points.value(model, sample, symbol))
                     });
-                    let is_plain = verdicts.next() == Some(true)
+                    // Computed numbers can be off by more than the screen allows for.
+                    let is_plain = (structure.blocks[block].len() == 1 || !probe.tape.has_computed(&model.arena))
+                        && verdicts.next() == Some(true)
                         && (!has_modes(model, structure, block) || verdicts.all(|regular| regular));
                     (block, print, is_plain)
                 });
@@ -228,7 +234,7 @@ impl Screen {
         for sample in Sample::each_spread() {
             match bench.is_regular(model, structure, &self.probe, |symbol| points.wide_value(model, sample, symbol)) {
                 Some(true) if !is_clear => {
-                    margin = bench.margin(sample);
+                    margin = Margin::of(&bench.matrix.map(|entry| entry.value), sample);
                     (is_regular, is_clear) = (true, margin.is_none());
                 }
                 Some(false) if singular.is_none() => {
