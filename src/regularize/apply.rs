@@ -2,7 +2,7 @@
 
 use hashbrown::{HashMap, HashSet};
 
-use super::fold::Folder;
+use super::dense::Folder;
 use super::pair::Basis;
 use super::repair::{Repair, members};
 use super::site::Site;

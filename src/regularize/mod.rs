@@ -7,7 +7,6 @@ mod check;
 mod constraints;
 mod dense;
 mod exact;
-mod fold;
 mod hidden;
 mod ladder;
 mod local;

@@ -23,8 +23,8 @@ pub struct Sampler {
     parameters: Held,
     /// How many of the widest spreads are not tame.
     wild: Option<usize>,
-    /// Whether any equation of the model holds something that can jump.
-    pub is_rough: Option<bool>,
+    /// Whether each block of the model gives something that can jump.
+    pub rough_blocks: Option<Vec<bool>>,
     probe: Probe,
     registers: Registers<Precise>,
     evaluator: Evaluator<Precise>,

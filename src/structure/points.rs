@@ -18,6 +18,9 @@ const PERIODS: [(f64, f64); 6] = [(0.01, 0.1), (0.1, 0.4), (0.4, 0.7), (0.0, 0.0
 const FAR_SPREADS: [f64; 3] = [8.0, 100.0, 3000.0];
 const FAR: u64 = 1 << 63;
 
+/// A start value of such a size is taken for the variable's scale. The far samples do not rely on that.
+const TINY: std::ops::Range<f64> = 1e-30..1e-3;
+
 /// One random point. Consecutive numbers go through all the spreads.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Sample(pub u64);
@@ -126,7 +129,9 @@ impl Points {
             let Declaration { start, nominal, .. } = variable.declaration;
             let given = number(start.or(variable.guess), &centres);
             let centre = given.or_else(|| Some(-number(equation, &[])?)).unwrap_or(0.0);
-            let typical = number(nominal, &centres).filter(|&nominal| nominal != 0.0).map_or(1.0, f64::abs);
+            let typical = number(nominal, &centres).filter(|&nominal| nominal != 0.0).map(f64::abs);
+            // Without a `nominal`, a tiny start value is the only sign of the variable's unit.
+            let typical = typical.or(given.map(f64::abs).filter(|size| TINY.contains(size))).unwrap_or(1.0);
             centres.push((centre, typical.max(0.1 * centre.abs())));
         }
         let discrete_centres =
@@ -167,6 +172,9 @@ impl Points {
         match symbol {
             Op::Variable(variable, order) => {
                 let size = self.centres.get(variable.index()).map_or(1.0, |centre| centre.1);
+                let is_guessed =
+                    || model.variables.get(variable.index()).is_some_and(|it| it.declaration.nominal.is_none());
+                let size = if sample.0 & FAR != 0 && is_guessed() { size.max(1.0) } else { size };
                 sample.around(&mut stream(order.into(), variable.0), self.centre(symbol), size)
             }
             Op::Input(input, order) => sample.around(&mut stream(256 + u64::from(order), input.0), 0.0, 1.0),

@@ -4,29 +4,34 @@
 //! the block is only evaluated, and a kernel comes from floating elimination. Round after round, that is a staircase
 //! reduction of a linear model. The parameters that the weights depend on become final.
 
+mod fold;
+mod sides;
+
+pub use fold::Folder;
+
 use foldhash::fast::FixedState;
 use hashbrown::HashMap;
 
 use super::Proof;
-use super::charges::is_rough;
 use super::check::{cancels_to_rounding, check, is_shaped};
-use super::pair::{Basis, Pair, Side, units};
+use super::pair::Pair;
 use super::parameters::DRAW;
 use super::repair::{Edit, Repair};
 use super::sampling::{Precise, choose_branches_by_lot};
 use super::site::{Held, Site};
 use crate::expr::{Evaluator, ExprId, Facts, Op, ParamId, Registers, VarId, Walk};
-use crate::ir::{StateSelect, Variability};
-use crate::linalg::{Field, Lu, Matrix, Perturbed, Real, dense_left_kernel};
+use crate::ir::Variability;
+use crate::linalg::{Lu, Matrix, Perturbed, Real};
 use crate::structure::{Margin, Probe, Sample};
 
 /// The name of the step in the report.
 pub const NAME: &str = "dense";
 
-/// The exact methods cope with a dense block up to this size, if it has no more than so many parameters ...
+/// The exact methods cope with a dense block up to this size, if it has no more than so many long literals and
+/// parameters ...
 const SMALL: usize = 24;
-const FEW_PARAMETERS: usize = 12;
-/// ... and up to this size with any number.
+const FEW_SYMBOLS: usize = 12;
+/// ... and up to this size with any number of parameters.
 const TINY: usize = 5;
 
 /// A larger block does not fit a dense table.
@@ -54,6 +59,9 @@ struct Block {
     /// Whether it is too much for the exact methods, even if they could keep its parameters symbolic.
     is_large: bool,
 }
+
+/// A small block is better served by an exact method.
+struct LeftToExact;
 
 /// What floating elimination says of a block.
 pub enum Finding {
@@ -83,8 +91,9 @@ pub fn examine(site: &mut Site) -> Option<Finding> {
     let has_functions = !arena.find(roots, Facts::PARAMETER, is_function).is_empty();
     let is_rounded = !literals.is_empty();
     // A block that varies is left to the exact methods, unless it holds a whole matrix of parameters or literals.
-    let is_suited = is_dense && (is_constant || tunable.len() + literals.len() > 4 * size);
-    let is_large = is_sequel || size > SMALL || (size > TINY && tunable.len() > FEW_PARAMETERS);
+    let is_suited = is_dense && (is_constant || tunable.len() > 4 * size || literals.len() >= 2 * size);
+    let is_large =
+        is_sequel || size > SMALL || (size > TINY && tunable.len() > FEW_SYMBOLS) || literals.len() > FEW_SYMBOLS;
     if !(is_sequel || (is_suited && (is_large || is_rounded))) {
         return None;
     }
@@ -147,45 +156,45 @@ impl Block {
     fn examine(&mut self, site: &mut Site) -> Option<Finding> {
         let given = self.in_entries.clone();
         let matrix = Sample::widest_first(1).find_map(|sample| self.at(site, &given, sample))?;
-        let side = preferred_side(site);
-        let pair = kernel_pair(site, &matrix, side);
+        let pairs = sides::candidates(site, &matrix, self.is_constant);
         // Short literals are exact, and get no benefit of the doubt.
-        let precise = (pair.is_some() && !self.is_rounded).then(|| self.precise(site)).flatten();
+        let precise = (!pairs.is_empty() && !self.is_rounded).then(|| self.precise(site)).flatten();
         let exact_defect = precise.as_ref().map(|precise| {
             let mut lu = Lu::default();
             lu.factor(precise);
             lu.dependent_rows().len()
         });
-        let Some(pair) = pair.filter(|_| exact_defect != Some(0)) else {
+        if pairs.is_empty() || exact_defect == Some(0) {
             return (self.is_constant && !self.has_modes).then(|| {
                 Finding::Regular(match precise {
                     Some(precise) => Margin::of(&precise.map(|entry| entry.value), Sample(0)),
                     None => Margin::of(&matrix.map(|entry| entry.value), Sample(0)),
                 })
             });
-        };
-        if exact_defect.is_some_and(|defect| site.size() + defect < pair.rows.len() + pair.columns.len()) {
-            return None;
         }
-        let repair = self.repair(site, &pair, &matrix).or_else(|| {
-            // A block that varies may have a constant kernel on one side only.
-            let other = if side == Side::Rows { Side::Columns } else { Side::Rows };
-            let pair = (!self.is_constant).then(|| kernel_pair(site, &matrix, other))??;
-            self.repair(site, &pair, &matrix)
-        });
-        Some(Finding::Singular(Box::new(repair?)))
+        let size = site.size();
+        let is_exact =
+            |pair: &&Pair<_>| exact_defect.is_none_or(|it| size + it >= pair.rows.len() + pair.columns.len());
+        let repair = pairs.iter().filter(is_exact).find_map(|pair| self.repair(site, pair, &matrix))?;
+        Some(Finding::Singular(Box::new(repair.ok()?)))
     }
 
-    /// The repair by a kernel of `matrix`, which is the block with the given parameters at one point.
-    fn repair(&mut self, site: &mut Site, pair: &Pair<Perturbed>, matrix: &Matrix<Perturbed>) -> Option<Repair> {
+    /// The repair by a kernel of `matrix`, which is the block with the given parameters at one point. `None` if
+    /// that is no certificate.
+    fn repair(
+        &mut self,
+        site: &mut Site,
+        pair: &Pair<Perturbed>,
+        matrix: &Matrix<Perturbed>,
+    ) -> Option<Result<Repair, LeftToExact>> {
         if let Some(fractions) = pair.try_map(|weight| Some(site.model.arena.number(weight.recognize()?))) {
             if !self.is_large {
-                return None;
+                return Some(Err(LeftToExact));
             }
             site.focus(site.block);
             if let Some(proof) = check(site, &fractions, &Held::new()).filter(|&proof| proof != Proof::Rounding) {
                 let edit = Edit::of_pair(site, &fractions);
-                return Some(Repair { method: NAME, proof, held: Held::new(), edit, pair: fractions });
+                return Some(Ok(Repair { method: NAME, proof, held: Held::new(), edit, pair: fractions }));
             }
             // Without entries, the round does not draw the parameters again: that is done here.
             site.turn_to(site.block);
@@ -199,7 +208,7 @@ impl Block {
             return None;
         }
         let open = tunable(site, &held);
-        let tries_each = !self.has_functions && open.len() <= FEW_PARAMETERS;
+        let tries_each = !self.has_functions && open.len() <= FEW_SYMBOLS;
         for parameter in open.iter().filter(|_| tries_each) {
             held.remove(parameter);
             if !self.holds(site, &weights, &held) {
@@ -208,7 +217,7 @@ impl Block {
         }
         // The exact methods keep the parameters of a small block symbolic, if it is singular for all their values.
         if !self.is_large && open.iter().any(|parameter| held.contains(parameter)) && site.defect(&Held::new()) > 0 {
-            return None;
+            return Some(Err(LeftToExact));
         }
         let lower = coefficients(site, |_, _, _| true);
         let (lower, defect) = (site.parameters_in(lower), weights.rows.len() + weights.columns.len() - site.size());
@@ -216,7 +225,7 @@ impl Block {
             held.extend(lower);
         }
         let edit = Edit::of_pair(site, &weights);
-        Some(Repair { method: NAME, pair: weights, proof: Proof::Rounding, held, edit })
+        Some(Ok(Repair { method: NAME, pair: weights, proof: Proof::Rounding, held, edit }))
     }
 
     /// The block at a point inside its domain. The parameters of its entries that are not `held` are drawn.
@@ -262,32 +271,4 @@ impl Block {
         });
         is_defined.then_some(matrix)
     }
-}
-
-/// Combining equations keeps the user's variables, but it differentiates their other terms, which must not jump.
-fn preferred_side(site: &mut Site) -> Side {
-    let must_be_state = |id: VarId| {
-        let variable = &site.model.variables[id.index()];
-        variable.reinit || variable.state_select == StateSelect::Always
-    };
-    if site.structure.columns(site.block).any(must_be_state) {
-        return Side::Rows;
-    }
-    let can_jump = site.sampler.is_rough.get_or_insert_with(|| {
-        let residuals: Vec<ExprId> = site.model.equations.iter().map(|equation| equation.residual).collect();
-        residuals.into_iter().any(|residual| is_rough(site.model, residual))
-    });
-    if *can_jump { Side::Columns } else { Side::Rows }
-}
-
-/// The pair with the kernel of `matrix` on one side, and all unit vectors on the other.
-fn kernel_pair(site: &Site, matrix: &Matrix<Perturbed>, side: Side) -> Option<Pair<Perturbed>> {
-    let kernel: Basis<Perturbed> = match side {
-        Side::Rows => dense_left_kernel(matrix, |at| site.offsets.p[at as usize].into()),
-        Side::Columns => dense_left_kernel(&matrix.transposed(), |at| -i64::from(site.offsets.q[at as usize])),
-    };
-    (!kernel.is_empty()).then(|| {
-        let (rows, columns) = side.orient(kernel, units(site.size(), Perturbed::one()));
-        Pair { rows, columns }
-    })
 }

@@ -8,7 +8,7 @@ use std::rc::Rc;
 use foldhash::fast::FixedState;
 use hashbrown::HashMap;
 
-use crate::expr::{Arena, Evaluator, ExprId, Facts, Op, ParamId, Walk};
+use crate::expr::{Arena, Evaluator, ExprId, Facts, Op, Operand, ParamId, Walk};
 use crate::ir::{Model, Variability};
 use crate::linalg::{Field, Perturbed, Real};
 
@@ -21,6 +21,8 @@ pub struct Folder {
     terms: Vec<ExprId>,
     numbers: HashMap<ExprId, u32, FixedState>,
     forms: HashMap<ExprId, Form, FixedState>,
+    /// Factors and arguments, with the sums in them folded.
+    rebuilt: HashMap<ExprId, ExprId, FixedState>,
     /// The value of each parameter that cannot be changed any more.
     settled: HashMap<ParamId, Perturbed, FixedState>,
     sums: Vec<Option<Perturbed>>,
@@ -56,24 +58,45 @@ impl Folder {
     /// `root` as a sum, without the terms whose coefficients lie within their errors, and without those that have
     /// `cancelled` according to a certificate.
     pub fn fold(&mut self, arena: &mut Arena, root: ExprId, cancelled: impl Fn(Op) -> bool) -> ExprId {
-        let is_open = |id: ExprId, _| matches!(arena.op(id), Op::Sum | Op::Product) && !self.forms.contains_key(&id);
-        let mut sums = self.walk.along(arena, [root], Facts::ANY, is_open).to_vec();
-        sums.retain(|&id| arena.op(id) == Op::Sum || id == root);
-        for id in sums {
-            if !self.forms.contains_key(&id) {
+        let terms = self.terms(arena, root);
+        let kept: Vec<_> = terms.into_iter().filter(|term| !cancelled(arena.op(term.0))).collect();
+        total(arena, &kept)
+    }
+
+    /// The terms of `root`, each with a coefficient that is not within its error.
+    pub fn terms(&mut self, arena: &mut Arena, root: ExprId) -> Vec<(ExprId, Perturbed)> {
+        let nodes = self.walk.along(arena, [root], Facts::VARYING, |id, _| !self.forms.contains_key(&id)).to_vec();
+        for id in nodes {
+            if arena.op(id) == Op::Sum && !self.forms.contains_key(&id) {
                 let form = self.form(arena, id);
                 self.forms.insert(id, form);
+            } else if matches!(arena.op(id), Op::Function(_) | Op::If | Op::Call(_)) {
+                let mut operands = arena.operands(id).to_vec();
+                operands.iter_mut().for_each(|operand| operand.id = self.operand(arena, operand.id));
+                self.rebuilt.insert(id, arena.rebuild(id, &operands));
             }
         }
-        let mut products = Vec::new();
-        for (term, coefficient) in self.forms[&root].iter() {
-            let term = self.terms[*term as usize];
-            if !coefficient.is_zero() && !cancelled(arena.op(term)) {
-                let number = arena.computed(coefficient);
-                products.push(arena.split_product([(number, 1), (term, 1)]));
-            }
+        let form = self.forms.get(&root).cloned().unwrap_or_else(|| self.form(arena, root));
+        self.spelled(&form)
+    }
+
+    fn spelled(&self, form: &Form) -> Vec<(ExprId, Perturbed)> {
+        form.iter().filter(|term| !term.1.is_zero()).map(|term| (self.terms[term.0 as usize], term.1)).collect()
+    }
+
+    /// What takes the place of a factor or an argument. A sum is folded if a change of variables has put sums in it.
+    fn operand(&mut self, arena: &mut Arena, id: ExprId) -> ExprId {
+        if let Some(&known) = self.rebuilt.get(&id) {
+            return known;
         }
-        arena.sum(products)
+        let holds_sum = |term: Operand| {
+            let is_sum = |factor: &Operand| arena.op(factor.id) == Op::Sum && arena.has(factor.id, Facts::VARIABLE);
+            arena.op(term.id) == Op::Product && arena.operands(term.id).iter().any(is_sum)
+        };
+        let Some(form) = self.forms.get(&id).filter(|_| arena.terms(id).any(holds_sum)) else { return id };
+        let folded = total(arena, &self.spelled(form));
+        self.rebuilt.insert(id, folded);
+        folded
     }
 
     /// The form of a sum, from those of the sums in it.
@@ -96,6 +119,7 @@ impl Folder {
                 }
                 _ => None,
             };
+            factors.iter_mut().for_each(|factor| factor.0 = self.operand(arena, factor.0));
             let rest = arena.product(factors);
             let Some(inner) = inner else {
                 let at = self.number_of(rest);
@@ -129,4 +153,13 @@ impl Folder {
             }
         }
     }
+}
+
+fn total(arena: &mut Arena, terms: &[(ExprId, Perturbed)]) -> ExprId {
+    let product = |(term, coefficient): &(ExprId, Perturbed)| {
+        let number = arena.computed(coefficient);
+        arena.split_product([(number, 1), (*term, 1)])
+    };
+    let products: Vec<_> = terms.iter().map(product).collect();
+    arena.sum(products)
 }
