@@ -11,7 +11,7 @@ from pathlib import Path
 import baseline
 import matplotlib.pyplot as plt
 from generate import FAMILIES
-from shapes import SHAPES
+from shapes import DENSE, SHAPES
 
 # For each family, its sizes: the argument of its generator, and the number of equations.
 SIZES = {
@@ -140,6 +140,11 @@ def shapes(bench: Bench) -> Iterable[list[str]]:
         ]
 
 
+def dense(bench: Bench) -> Iterable[list[str]]:
+    for name, shape in DENSE.items():
+        yield [name, *(shown(bench.compile(shape(n)).seconds) for n in (50, 100, 200))]
+
+
 def plot(curves: Curves, path: str) -> None:
     plt.rcParams |= {"svg.fonttype": "none", "svg.hashsalt": "daec"}
     figure, axes = plt.subplots(figsize=(7.5, 4.5), layout="constrained")
@@ -162,6 +167,7 @@ def main(daec: str, picture: str, *models: str) -> None:
         table("Against CasADi", ["model", "equations", "daec", "CasADi", "times faster"], against_casadi(bench, curves))
         table("The robotic arm", ["N", "1CM", "substitution", "augmentation", "the paper's 1CM"], robotic_arm(bench))
         table("Other shapes", ["shape", "10⁵ equations", "10⁶ equations", "growth", "peak memory"], shapes(bench))
+        table("Dense singular blocks", ["model", "50 equations", "100 equations", "200 equations"], dense(bench))
         if models:
             costs = ((path, bench.compile(path.read_text())) for path in map(Path, models))
             rows = (

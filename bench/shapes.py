@@ -1,8 +1,10 @@
 """Models of n equations in shapes that the families of generate.py lack."""
 
+import math
 import random
 from collections.abc import Callable
 
+import numpy as np
 from generate import model, pendulum_chain, rc_ladder
 
 
@@ -41,6 +43,34 @@ def faulty(n: int) -> str:
     lines[middle] = lines[middle + 1]
     return "\n".join(lines)
 
+
+def descriptor(n: int) -> str:
+    """E der(x) = A x + b sin(t) of index 3 with n/2 states, in rotated bases and printed to 15 digits."""
+    generator, states = np.random.default_rng(1), n // 2
+    left, right = (np.linalg.qr(generator.normal(size=(n, n)))[0] for _ in range(2))
+    e, a = np.zeros((n, n)), np.eye(n)
+    e[:states, :states] = np.eye(states)
+    a[:states, :states] = generator.normal(size=(states, states)) / math.sqrt(states) - np.eye(states)
+    for k in range(states, n - 1):
+        e[k, k + 1] = (k - states) % 3 < 2
+
+    def side(row: np.ndarray, term: str) -> str:
+        return " ".join(f"{value:+.15g}*{term.format(k)}" for k, value in enumerate(row))
+
+    rows = zip(left @ e @ right, left @ a @ right, generator.normal(size=n))
+    equations = [f"{side(e, 'der(x{})')} = {side(a, 'x{}')} {b:+.2f}*sin(time)" for e, a, b in rows]
+    return model("Descriptor", [f"Real x{k}" for k in range(n)], equations)
+
+
+def dampers(n: int) -> str:
+    """3n/4 dampers, each coupled to all n coordinates by a row of parameters."""
+    rows = np.random.default_rng(1).integers(-99, 100, (3 * n // 4, n)) / 100
+    matrix = ", ".join("{" + ", ".join(map(str, row)) + "}" for row in rows)
+    declarations = [f"parameter Real B[{len(rows)}, {n}] = {{{matrix}}}", f"Real x[{n}]"]
+    return model("Dampers", declarations, [f"transpose(B)*(B*der(x)) + x = ones({n})*cos(time)"])
+
+
+DENSE = {"descriptor system of index 3, 15 digits": descriptor, "dampers with a matrix of parameters": dampers}
 
 # Each with the exit status that it should give.
 SHAPES: dict[str, tuple[Callable[[int], str], int]] = {

@@ -44,7 +44,7 @@ pub enum Proof {
     Exact,
     /// They cancel in high precision, at random points that the search did not use.
     RandomPoints,
-    /// They cancel there to within the rounding of the model's long literals.
+    /// They cancel there to within the rounding of the model's long literals, or of floating-point weights.
     Rounding,
 }
 
@@ -67,7 +67,7 @@ pub struct ColumnTerm {
 /// The repair of one block.
 #[derive(Clone, Debug)]
 pub struct Step {
-    /// The name of a [`Method`], or for the rungs that only `auto` has, `shrunk-subspace` or `parameters`.
+    /// The name of a [`Method`], or for the rungs that only `auto` has, `dense`, `shrunk-subspace` or `parameters`.
     pub method: &'static str,
     /// From 1. All blocks of a round are repaired at once.
     pub round: u32,
