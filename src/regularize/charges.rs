@@ -16,11 +16,15 @@ use crate::diagnostic::Outcome;
 use crate::expr::{Arena, Evaluator, Expander, ExprId, Facts, Function, Op, VarId};
 use crate::graph::{Lists, NONE};
 use crate::ir::{Declaration, Equation, Model, StateSelect, Variable};
-use crate::linalg::{Elimination, Field, Matrix, Rational, echelon};
+use crate::linalg::{Elimination, Matrix, Rational, echelon};
 use crate::structure::{Points, Structure};
 
 /// Each pass lowers orders by one, and some only prepare the next.
 const PASSES: usize = 6;
+
+/// The functions whose slope is written with another function of the same argument.
+const PAIRED: [Function; 6] =
+    [Function::Sin, Function::Cos, Function::Tan, Function::Sinh, Function::Cosh, Function::Tanh];
 
 /// Rewrites a regular model so that less that can jump is differentiated, and gives its new structure if it could.
 /// The new system Jacobian may be singular, since charges can depend on each other.
@@ -271,8 +275,9 @@ impl Leading {
         while let Some(&(place, coefficient)) = remaining.iter().find(|entry| !done.contains(&entry.0)) {
             done.insert(place);
             let (variable, order) = self.columns[place as usize];
-            let (below, coefficient) = (arena.variable(variable, order - 1), expander.expand(arena, coefficient));
-            let Some(part) = antiderivative(arena, coefficient, below) else { continue };
+            let (below, expanded) = (arena.variable(variable, order - 1), expander.expand(arena, coefficient));
+            let part = [expanded, coefficient].into_iter().find_map(|it| antiderivative(arena, it, below));
+            let Some(part) = part else { continue };
             // A part that brings back a derivative which has been taken out would undo the work.
             let mut symbols = arena.symbols([part], Facts::VARIABLE).into_iter();
             let is_done = |symbol| match symbol {
@@ -333,20 +338,27 @@ pub fn can_switch(arena: &mut Arena, root: ExprId) -> bool {
     nodes.into_iter().any(|id| arena.has(id, Facts::VARYING))
 }
 
-/// The integral of an expanded `integrand` over the symbol `by`, if each term holds that only as a power.
+/// The integral of `integrand` over the symbol `by`, if each term is a power of that or the slope of a function in it.
 fn antiderivative(arena: &mut Arena, integrand: ExprId, by: ExprId) -> Option<ExprId> {
     let (symbol, mut terms) = (arena.op(by), Vec::new());
+    let is_free = |arena: &mut Arena, id: ExprId| arena.find([id], Facts::VARIABLE, |op| op == symbol).is_empty();
     for term in arena.terms(integrand).collect::<Vec<_>>() {
         let exponent = match arena.op(term.id) {
             Op::Product => arena.operands(term.id).iter().find(|factor| factor.id == by).map_or(0, |it| it.weight),
             _ => i32::from(term.id == by),
         };
-        let others = arena.product([(term.id, 1), (by, -exponent)]);
-        if exponent == -1 || !arena.find([others], Facts::VARIABLE, |op| op == symbol).is_empty() {
-            return None;
+        let mut candidates = vec![arena.product([(by, exponent + 1)])];
+        for call in arena.find([term.id], Facts::VARIABLE, |op| matches!(op, Op::Function(_))) {
+            let argument = arena.operands(call)[0].id;
+            candidates.push(call);
+            candidates.extend(PAIRED.map(|function| arena.function(function, &[argument])));
         }
-        let weight = arena.coefficient(term.weight).over(&Rational::integer((exponent + 1).into()));
-        terms.push((weight, arena.times(term.id, by)));
+        let integral = candidates.into_iter().find_map(|candidate| {
+            let slope = arena.gradient(candidate, |op| (op == symbol).then_some(0)).first()?.1;
+            let factor = arena.divide(term.id, slope);
+            is_free(arena, factor).then(|| arena.times(factor, candidate))
+        })?;
+        terms.push((arena.coefficient(term.weight), integral));
     }
     Some(arena.sum(terms))
 }

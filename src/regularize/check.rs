@@ -4,7 +4,7 @@ use super::Proof;
 use super::pair::{Basis, Pair};
 use super::sampling::{Point, choose_branches_by_lot};
 use super::site::{Held, Site};
-use crate::expr::{Evaluator, ExprId};
+use crate::expr::{Evaluator, ExprId, Facts, Op};
 use crate::graph::Lists;
 use crate::linalg::{Field, Matrix, Perturbed, add_terms};
 use crate::structure::Sample;
@@ -12,13 +12,18 @@ use crate::structure::Sample;
 /// The number of the first point, far from those that the searches use.
 const FRESH: u64 = 1 << 40;
 
+const FEW_LITERALS: usize = 8;
+
 /// How sure it is that `pair` is a triangular vanishing pair of the block, for all values of the parameters
 /// that are not `held`. `None` if it is not one.
 pub fn check(site: &mut Site, pair: &Pair, held: &Held) -> Option<Proof> {
     if !is_shaped(site, pair) {
         return None;
     }
-    if cancels_exactly(site, pair, held) {
+    // Weights that elimination made of many rounded literals would swell in exact arithmetic, and not cancel.
+    let weights: Vec<ExprId> = pair.coefficients().copied().collect();
+    let literals = site.model.arena.find(weights, Facts::ROUNDED, |op| matches!(op, Op::Rounded(_))).len();
+    if literals <= FEW_LITERALS && cancels_exactly(site, pair, held) {
         return Some(Proof::Exact);
     }
     if !cancels_at_points(site, pair, held) {

@@ -8,7 +8,7 @@ use super::pair::Pair;
 use super::repair::{Edit, Repair};
 use super::site::{Held, Site};
 use super::{parameters, shrunk, sides};
-use crate::expr::{Evaluator, ExprId, Facts, Op};
+use crate::expr::{ExprId, Facts};
 use crate::linalg::{Field, Rational};
 use crate::structure::Sample;
 
@@ -142,7 +142,7 @@ pub fn local(site: &mut Site, strategy: Strategy) -> Option<Result<Repair, &'sta
                     _ => repair,
                 };
                 let is_doomed = strategy.method != Method::Auto
-                    && repair.edit.conditions.iter().any(|&condition| changes_sign(site, condition));
+                    && repair.edit.conditions.iter().any(|&condition| turning::will_turn(site, condition));
                 return Some(if is_doomed { Err(DOOMED) } else { Ok(repair) });
             }
             Err(reason) => outcome = Some(Err(reason)),
@@ -172,25 +172,10 @@ fn made_to_last(site: &mut Site, mut repair: Repair, method: Method) -> Repair {
     if let Some(edit) = (method == Method::Auto).then(|| turning::name_shared_sums(site)).flatten() {
         return Repair { method: Method::Es.name(), edit, ..repair };
     }
-    repair.edit = turning::border(site, &repair.held, &mut repair.pair);
+    if repair.edit.conditions.iter().any(|&condition| turning::can_turn(site, condition)) {
+        repair.edit = turning::border(site, &repair.held, &mut repair.pair);
+    }
     repair
-}
-
-/// Whether `condition` holds no unknown, and has both signs during the experiment.
-fn changes_sign(site: &mut Site, condition: ExprId) -> bool {
-    const TIMES: u32 = 101;
-    let (model, mut evaluator) = (&*site.model, Evaluator::<f64>::default());
-    let (start, stop) = (model.experiment.start(), model.experiment.stop());
-    let values: Vec<f64> = (0..=TIMES)
-        .map(|step| {
-            evaluator.value(&model.arena, condition, |symbol| match symbol {
-                Op::Time => start + (stop - start) * f64::from(step) / f64::from(TIMES),
-                Op::Parameter(parameter) => model.parameters[parameter.index()].value,
-                _ => f64::NAN,
-            })
-        })
-        .collect();
-    !model.arena.has(condition, Facts::BRANCH) && values.iter().any(|&it| it > 0.0) && values.iter().any(|&it| it < 0.0)
 }
 
 /// Whether the coefficient of an algebraic variable in the block grows by more digits than a solver has, within

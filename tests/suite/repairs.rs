@@ -146,6 +146,13 @@ fn a_charge_stays_continuous_when_its_capacitance_jumps() {
                 charge,
                 "der(w) = -out; out = 1 + log(w/(1 + STEP));",
             ],
+            [voltage, "C = 1 + STEP; der(sinh(C*out)) = -out;", charge, "cosh(w)*der(w) = -out; out = w/(1 + STEP);"],
+            [
+                voltage,
+                "C = 1 + STEP; der(tanh(C*out)) = -out/9;",
+                charge,
+                "der(w) = -cosh(w)^2*out/9; out = w/(1 + STEP);",
+            ],
             ["Real out(start = 1, fixed = true);", "der((1 + STEP)*out) = -out;", charge, doubling],
             [
                 "Real C, a(start = 1, fixed = true), out;",
@@ -202,6 +209,24 @@ fn every_method_keeps_the_charge_or_refuses() {
 }
 
 #[test]
+fn augmentation_does_not_stack_copies_of_nonlinear_equations() {
+    let chain = |law: &str| {
+        let z = ["(a + b)", "(a + 2*b + c)", "(b + 2*c + d)", "(c + 2*d + out)", "(a + d + 3*out)"];
+        let f: Vec<String> = (0..5)
+            .map(|k| {
+                let rate = z.get(k + 1).map_or("0".to_owned(), |next| format!("der{next}"));
+                format!("({rate} + {} - sin(time + {k}))", law.replace('z', z[k]))
+            })
+            .collect();
+        let mixed = (0..5).map(|k| format!("{} + 2*{} - {} = 0;", f[k], f[(k + 1) % 5], f[(k + 3) % 5]));
+        written("Real a, b, c, d, out;", &mixed.collect::<String>())
+    };
+    let [copied, combined] = ["--method augmentation", ""].map(|flags| outcome(&chain("z"), flags).unwrap());
+    assert!((copied - combined).abs() < 1e-6 * combined.abs());
+    assert!(outcome(&chain("z + z^3/10"), "--method augmentation").unwrap_err().contains("a third time"));
+}
+
+#[test]
 fn a_kernel_that_turns_is_followed_all_the_way_round() {
     let (node, axial) = ("Real x(start = 0.3, fixed = true), out;", "Real w(start = 0.3, fixed = true), out;");
     let damper = "der(w) = cos(time) - sin(time) - w; out = (w - cos(time))*sin(time);";
@@ -217,6 +242,22 @@ fn a_kernel_that_turns_is_followed_all_the_way_round() {
         &[
             [node, &shared, axial, damper],
             [node, &expanded, axial, damper],
+            [
+                node,
+                "(1 + cos(2*time))*der(x) + sin(2*time)*der(out) + 2*x = 2;
+                 sin(2*time)*der(x) + (1 - cos(2*time))*der(out) + 2*out = 0;",
+                axial,
+                damper,
+            ],
+            [
+                "Real x(start = 0.3, fixed = true), out, y, a, b, c;",
+                "a = cos(time); b = 0.6*sin(time); c = 0.8*sin(time);
+                 a*a*der(x) + a*b*der(out) + a*c*der(y) + x = 1;
+                 b*a*der(x) + b*b*der(out) + b*c*der(y) + out = 0;
+                 c*a*der(x) + c*b*der(out) + c*c*der(y) + y = 0;",
+                axial,
+                &damper.replace("out = ", "out = 0.6*"),
+            ],
             [driven, &named(&shared), axial, damper],
             [driven, &named(&expanded), axial, damper],
             [

@@ -5,7 +5,7 @@
 
 use hashbrown::HashMap;
 
-use crate::expr::{Arena, ExprId, Facts, Op, Walk};
+use crate::expr::{Arena, Evaluator, ExprId, Facts, Function, Op, Walk};
 use crate::graph::{Lists, Matching};
 use crate::ir::Equation;
 use crate::linalg::{Field, Rational};
@@ -15,6 +15,12 @@ use crate::regularize::parameters::DRAW;
 use crate::regularize::repair::{Edit, add_variable, members};
 use crate::regularize::site::{Held, Site};
 use crate::structure::Sample;
+
+/// At so many times the sign of a pivot is looked at.
+const TIMES: u32 = 101;
+
+/// A pivot that falls to this share of its usual size may touch zero, as 1 + cos does.
+const TOUCHING: f64 = 0.02;
 
 /// `root` without its variables and time, if its value is the same at all points, as that of cos² + sin² is.
 pub fn steady(site: &mut Site, held: &Held, root: ExprId) -> Option<ExprId> {
@@ -36,15 +42,90 @@ pub fn steady(site: &mut Site, held: &Held, root: ExprId) -> Option<ExprId> {
     is_same.then_some(fixed)
 }
 
+/// Whether `root` seems to reach zero somewhere, also far from the start values or long after the experiment.
+pub fn can_turn(site: &Site, root: ExprId) -> bool {
+    let near = (0..TIMES).map(|step| (Some(Sample(step.into())), 1.2f64.powi(step as i32) - 1.0));
+    let mut values = values_at(site, root, near);
+    let mut sizes: Vec<f64> = values.iter().map(|value| value.abs()).filter(|size| size.is_finite()).collect();
+    sizes.sort_by(f64::total_cmp);
+    values.extend(values_at(site, root, Sample::far().map(|sample| (Some(sample), 0.5))));
+    has_both_signs(&values) || sizes.first().is_some_and(|&least| least < TOUCHING * sizes[sizes.len() / 2])
+}
+
+/// Whether `root` holds no unknown, and has both signs during the experiment.
+pub fn will_turn(site: &Site, root: ExprId) -> bool {
+    let points = (0..=TIMES).map(|step| (None, f64::from(step) / f64::from(TIMES)));
+    !site.model.arena.has(root, Facts::BRANCH) && has_both_signs(&values_at(site, root, points))
+}
+
+/// Each point is a sample of the unknowns, if they have values, and a time as a share of the experiment.
+fn values_at(site: &Site, root: ExprId, points: impl Iterator<Item = (Option<Sample>, f64)>) -> Vec<f64> {
+    let (model, mut evaluator) = (&*site.model, Evaluator::<f64>::default());
+    let (start, stop) = (model.experiment.start(), model.experiment.stop());
+    let value = |(sample, share): (Option<Sample>, f64)| {
+        evaluator.value(&model.arena, root, |symbol| match symbol {
+            Op::Time => start + share * (stop - start),
+            Op::Parameter(parameter) => model.parameters[parameter.index()].value,
+            _ => sample.map_or(f64::NAN, |sample| site.points.varying(model, sample, symbol)),
+        })
+    };
+    points.map(value).collect()
+}
+
+fn has_both_signs(values: &[f64]) -> bool {
+    values.iter().any(|&value| value > 0.0) && values.iter().any(|&value| value < 0.0)
+}
+
 /// Gives a variable to each sum of highest derivatives that several equations share, if the structure then shows
 /// the dependence.
 pub fn name_shared_sums(site: &mut Site) -> Option<Edit> {
+    let positions = 0..site.size() as u32;
+    name_sums_in(site, positions.clone().map(|at| site.equation(at)).collect()).or_else(|| {
+        let factored = positions.map(|at| factored(site, at).unwrap_or_else(|| site.equation(at))).collect();
+        name_sums_in(site, factored)
+    })
+}
+
+/// An equation that is linear in the highest derivatives, with the common factor of their coefficients taken out.
+fn factored(site: &mut Site, position: u32) -> Option<Equation> {
+    let (structure, block, row) = (site.structure, site.block, site.row(position));
+    let (equation, entries) = (site.equation(position), site.entries.rows[position as usize].to_vec());
+    let p = site.offsets.p[position as usize];
+    let leaves: Vec<ExprId> = entries.iter().map(|entry| site.leading(entry.0, p)).collect::<Option<_>>()?;
+    let is_highest = |symbol| structure.position_in(block, symbol).is_some() && structure.is_leading(row, symbol);
+    let arena = &mut site.model.arena;
+    let is_linear = arena.find(entries.iter().map(|entry| entry.1), Facts::VARIABLE, is_highest).is_empty();
+    if entries.len() < 2 || !is_linear || arena.has(equation.residual, Facts::BRANCH) {
+        return None;
+    }
+    let split: Vec<(Rational, ExprId)> = entries.iter().map(|entry| arena.split_product([(entry.1, 1)])).collect();
+    let powers = |monomial: ExprId| -> Powers {
+        match arena.op(monomial) {
+            Op::Product => arena.operands(monomial).iter().map(|factor| (factor.id, factor.weight)).collect(),
+            _ => [(monomial, 1)].into(),
+        }
+    };
+    let common = split.iter().map(|entry| powers(entry.1)).reduce(|common, own| {
+        common.into_iter().filter_map(|(factor, exponent)| Some((factor, exponent.min(*own.get(&factor)?)))).collect()
+    })?;
+    let common = arena.product(common);
+    let common = arena.scale(split[0].0.clone(), common);
+    let terms = entries.iter().zip(leaves).map(|(entry, leaf)| arena.product([(entry.1, 1), (common, -1), (leaf, 1)]));
+    let terms: Vec<ExprId> = terms.collect();
+    let sum = arena.total(terms);
+    let left = arena.times(common, sum);
+    let rest = arena.substitute(equation.residual, Facts::VARIABLE, |_, it| is_highest(it).then_some(ExprId::ZERO));
+    Some(Equation { residual: arena.plus(left, rest), left, ..equation })
+}
+
+/// [`name_shared_sums`], with the block's `equations` written in one form.
+fn name_sums_in(site: &mut Site, equations: Vec<Equation>) -> Option<Edit> {
     let (structure, block, size) = (site.structure, site.block, site.size());
     let mut walk = Walk::default();
     let mut holders: HashMap<(ExprId, u32), u32> = HashMap::new();
     let mut shared = Vec::new();
     for position in 0..size as u32 {
-        let (residual, row) = (site.equation(position).residual, site.row(position));
+        let (residual, row) = (equations[position as usize].residual, site.row(position));
         let arena = &site.model.arena;
         walk.strong(arena, [residual], Facts::VARIABLE);
         let mut is_active: Vec<bool> = Vec::new();
@@ -68,7 +149,7 @@ pub fn name_shared_sums(site: &mut Site) -> Option<Edit> {
 
     // The pattern of the block with a row and a column more for each sum.
     let places: HashMap<(ExprId, u32), u32> = shared.iter().map(|entry| entry.0).zip(size as u32..).collect();
-    let own = (0..size as u32).map(|at| (site.equation(at).residual, site.offsets.p[at as usize]));
+    let own = equations.iter().zip(&site.offsets.p).map(|(equation, &p)| (equation.residual, p));
     let (arena, mut pattern) = (&site.model.arena, Lists::default());
     for (root, p) in own.chain(shared.iter().map(|entry| entry.0)) {
         let is_open = |id, at| arena.op(id).is_strong_in(at) && (id == root || !places.contains_key(&(id, p)));
@@ -82,8 +163,7 @@ pub fn name_shared_sums(site: &mut Site) -> Option<Edit> {
     Matching::maximum(&pattern, pattern.len()).unmatched_rows().next()?;
 
     let mut edit = Edit::default();
-    let mut sides: Vec<(u32, Equation)> =
-        (0..size as u32).map(|at| (site.offsets.p[at as usize], site.equation(at))).collect();
+    let mut sides: Vec<(u32, Equation)> = site.offsets.p.iter().copied().zip(equations).collect();
     // Outer sums go first, since naming an inner one would change them.
     shared.sort_unstable_by_key(|entry| std::cmp::Reverse(entry.0));
     for ((sum, p), position) in shared {
@@ -114,37 +194,51 @@ pub fn border(site: &mut Site, held: &Held, pair: &mut Pair) -> Edit {
     let (mut known, mut common) = (HashMap::new(), Powers::new());
     let fractions: Vec<_> = weights.iter().map(|weight| fraction(arena, weight.1, &mut known)).collect();
     fractions.iter().for_each(|fraction| include(&mut common, &fraction.1));
-    let cleared: Vec<(u32, ExprId)> =
+    let mut cleared: Vec<(u32, ExprId)> =
         weights.iter().zip(&fractions).map(|(weight, fraction)| (weight.0, over(arena, fraction, &common))).collect();
+    let mut least: Vec<u32> = cleared.iter().map(|it| it.0).filter(|&at| site.offsets.p[at as usize] == p).collect();
+    let weight_at = |cleared: &[(u32, ExprId)], at: u32| cleared[cleared.partition_point(|it| it.0 < at)].1;
+    let constant = least.iter().find_map(|&at| Some((at, steady(site, held, weight_at(&cleared, at))?)));
+    let condition = if let Some((at, weight)) = constant {
+        least = vec![at];
+        weight
+    } else if let [only] = least[..] {
+        weight_at(&cleared, only)
+    } else {
+        let arena = &mut site.model.arena;
+        let squares: Vec<ExprId> = least.iter().map(|&at| arena.product([(weight_at(&cleared, at), 2)])).collect();
+        let square = arena.total(squares);
+        steady(site, held, square).unwrap_or_else(|| {
+            // The weights may have a common factor that passes through zero. Their direction does not.
+            let length = site.model.arena.function(Function::Sqrt, &[square]);
+            cleared.iter_mut().for_each(|weight| weight.1 = site.model.arena.divide(weight.1, length));
+            square
+        })
+    };
     let mut terms = Vec::new();
     for &(position, weight) in &cleared {
         let residual = site.lowered_to(position, p).residual;
         terms.push(site.model.arena.times(weight, residual));
     }
     let (residual, origin) = (site.model.arena.total(terms), site.origin("combined", members(*pivot, weights), p));
-    let mut edit = Edit { independent_of: (0..site.size() as u32).collect(), ..Edit::default() };
-    let mut least: Vec<(u32, ExprId)> = cleared.into_iter().filter(|it| site.offsets.p[it.0 as usize] == p).collect();
-    if let Some(constant) = least.iter().find_map(|&(at, weight)| Some((at, steady(site, held, weight)?))) {
-        least = vec![constant];
+    let mut edit = Edit {
+        replaced: vec![(least[0], Equation::vanishing(residual, origin))],
+        independent_rows: vec![least[0]],
+        independent_of: (0..site.size() as u32).collect(),
+        conditions: vec![condition],
+        ..Edit::default()
+    };
+    if least.len() > 1 {
+        let like = site.variable(*pivot);
+        let slack = add_variable(site.model, like, "slack", ExprId::ZERO);
+        for &position in &least {
+            let (equation, origin) = (site.equation(position), site.origin("with a slack that is zero", [position], p));
+            let share = site.model.arena.times(weight_at(&cleared, position), slack);
+            let [residual, left] = [equation.residual, equation.left].map(|side| site.model.arena.plus(side, share));
+            let equation = Equation { residual, left, origin, differentiated: 0, ..equation };
+            if position == least[0] { edit.added.push(equation) } else { edit.replaced.push((position, equation)) }
+        }
     }
-    edit.replaced.push((least[0].0, Equation::vanishing(residual, origin)));
-    edit.independent_rows.push(least[0].0);
-    if let [(_, weight)] = least[..] {
-        edit.conditions.push(weight);
-        return edit;
-    }
-    let like = site.variable(*pivot);
-    let slack = add_variable(site.model, like, "slack", ExprId::ZERO);
-    for &(position, weight) in &least {
-        let (equation, origin) = (site.equation(position), site.origin("with a slack that is zero", [position], p));
-        let share = site.model.arena.times(weight, slack);
-        let [residual, left] = [equation.residual, equation.left].map(|side| site.model.arena.plus(side, share));
-        let equation = Equation { residual, left, origin, differentiated: 0, ..equation };
-        if position == least[0].0 { edit.added.push(equation) } else { edit.replaced.push((position, equation)) }
-    }
-    let squares: Vec<ExprId> = least.iter().map(|entry| site.model.arena.times(entry.1, entry.1)).collect();
-    let length = site.model.arena.total(squares);
-    edit.conditions.push(steady(site, held, length).unwrap_or(length));
     edit
 }
 
