@@ -146,8 +146,15 @@ impl Tape {
                 );
                 done += 1;
             }
-            sweep.sort_unstable();
-            sweeps.push(sweep.drain(..));
+            if sweep.len() > 32.max(self.steps.len() / 8) {
+                // Reading the marks in order is quicker than sorting so many.
+                seen[output as usize] = row;
+                sweep.clear();
+                sweeps.push((0..=output).filter(|&slot| seen[slot as usize] == row));
+            } else {
+                sweep.sort_unstable();
+                sweeps.push(sweep.drain(..));
+            }
         }
         (self.sweeps, self.seen) = (sweeps, seen);
     }
@@ -155,6 +162,12 @@ impl Tape {
     /// The symbols that the tape reads.
     pub fn symbols(&self) -> impl Iterator<Item = Op> {
         self.steps.iter().map(|step| step.op).filter(|op| op.is_symbol())
+    }
+
+    /// Whether it holds a number that daec has computed in floating point.
+    pub fn has_computed(&self, arena: &Arena) -> bool {
+        let is_computed = |step: &Step| matches!(step.op, Op::Rounded(number) if arena.shifts(number).is_some());
+        arena.has_computed() && self.steps.iter().any(is_computed)
     }
 
     /// Runs forwards, with the values that `symbol` gives.

@@ -23,6 +23,8 @@ pub struct Sampler {
     parameters: Held,
     /// How many of the widest spreads are not tame.
     wild: Option<usize>,
+    /// Whether each block of the model gives something that can jump.
+    pub rough_blocks: Option<Vec<bool>>,
     probe: Probe,
     registers: Registers<Precise>,
     evaluator: Evaluator<Precise>,
