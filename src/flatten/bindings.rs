@@ -13,9 +13,11 @@ use crate::typing::{Selection, convert_base};
 
 /// The bindings that several components share, by their text and their scope.
 #[derive(Default)]
-pub struct Cache(HashMap<(*const u8, ScopeId), (Rc<Expr>, Option<Value>)>);
+pub struct Cache(HashMap<Key, (Rc<Expr>, Option<Value>)>);
 
-fn key(binding: &Binding) -> (*const u8, ScopeId) {
+type Key = (*const u8, ScopeId);
+
+fn key(binding: &Binding) -> Key {
     (binding.expression.text().as_ptr(), binding.scope)
 }
 

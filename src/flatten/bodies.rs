@@ -49,7 +49,10 @@ fn section<'a>(flattener: &mut Flattener<'a>, scope: ScopeId, section: Section<'
     for clause in section.clauses().iter() {
         flattener.attempt(|this| match this.typer(scope).clause(clause, place)? {
             Some(equation) if !place.is_algorithm => sections::equations(this, instance, &[equation], is_initial),
-            statement => Ok(statements.extend(statement)),
+            statement => {
+                statements.extend(statement);
+                Ok(())
+            }
         });
     }
     if place.is_algorithm && flattener.faults.len() == faults {

@@ -9,7 +9,7 @@ mod statement;
 mod types;
 
 pub use expression::{
-    Builtin, Call, Expr, ExprKind, Generator, GlobalId, LocalId, MemberName, Reference, Step, Target,
+    Builtin, Call, Expr, ExprKind, Generator, GlobalId, LocalId,  Reference, Step, Target,
 };
 pub use function::{Body, DerivativeRule, External, Function, Implementation, Local, Role};
 pub use statement::{Statement, StatementKind};
