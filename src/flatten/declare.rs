@@ -115,8 +115,11 @@ pub fn leaf(flattener: &mut Flattener, component: GlobalId) -> Evaluated<Value> 
             flattener.shared.declared_discrete.extend((variability == Variability::Discrete).then_some(variable));
             Op::Variable(variable, 0)
         } else {
+            // Later stages take a missing start value for 0, which these types do not have.
+            let has_no_zero = matches!(declaration.ty, Base::Enumeration(_) | Base::String);
+            let start = has_no_zero.then(|| default_of(&mut model.arena, &declaration.ty));
             model.discretes.push(Discrete {
-                declaration,
+                declaration: Declaration { start, ..declaration },
                 fixed: false,
                 at_start: ExprId::UNDEFINED,
                 origin: Origin::NONE,

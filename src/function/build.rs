@@ -116,12 +116,12 @@ pub fn interface<'a>(body: &'a Body, target: &'a Target) -> (&'a [Field], &'a [F
 }
 
 /// How many dimensions each argument has beyond those of its input.
-pub fn depths(body: &Body, call: &Call) -> Vec<u8> {
+pub fn depths(inputs: &[Field], arguments: &[Expr]) -> Vec<u8> {
     let depth = |(argument, input): (&Expr, &Field)| match input.ty.base {
         Base::Undefined(_) => 0,
         _ => argument.ty.rank.saturating_sub(input.ty.rank),
     };
-    call.arguments.iter().zip(interface(body, &call.target).0).map(depth).collect()
+    arguments.iter().zip(inputs).map(depth).collect()
 }
 
 /// A function whose body is still to be set.

@@ -4,12 +4,14 @@ use std::sync::Arc;
 
 use super::build::{self, Draft};
 use crate::elementary;
-use crate::typed::{Base, Builtin, Expr, ExprKind, Function, Generator, Role, Statement, StatementKind, Type};
+use crate::typed::{Base, Builtin, Expr, ExprKind, Field, Function, Generator, Role, Statement, StatementKind, Type};
 
 /// Each helper is made once.
 #[derive(Debug, Default)]
 pub struct Helpers {
     made: Vec<Arc<Function>>,
+    /// A function, the extra dimensions of its arguments, and what applies it to them.
+    loops: Vec<(Arc<Function>, Vec<u8>, Arc<Function>)>,
 }
 
 fn for_loop(iterator: &Expr, range: Expr, body: Statement) -> Statement {
@@ -50,6 +52,39 @@ impl Helpers {
         value: impl FnOnce(&mut Self, Vec<Expr>) -> Expr,
     ) -> Expr {
         self.call(name, (arguments, inputs), output, |this, _, inputs, y| vec![build::assign(y, value(this, inputs))])
+    }
+
+    /// A vectorized call as a call of a function that goes through the first of those extra dimensions itself.
+    pub fn each(&mut self, function: &Arc<Function>, arguments: Vec<Expr>, depths: &[u8]) -> Expr {
+        if let Some((_, _, known)) = self.loops.iter().find(|it| Arc::ptr_eq(&it.0, function) && it.1 == depths) {
+            return build::call(known, arguments);
+        }
+        let mut draft = Draft::default();
+        let spread = |(input, depth): (&Field, &u8)| {
+            draft.add(&input.name, Role::Input, &input.ty.with_rank(input.ty.rank + depth))
+        };
+        let inputs: Vec<Expr> = function.inputs.iter().zip(depths).map(spread).collect();
+        let whole = draft.add("results", Role::Output, &build::call(function, inputs.clone()).ty);
+        let i = draft.add("i", Role::Iterator, &Type::INTEGER);
+        let first = depths.iter().position(|&depth| depth > 0).unwrap_or(0);
+        let generator = Generator {
+            local: build::root(&i).expect("it is a local"),
+            range: build::range(1, build::size(&inputs[first], 0)),
+        };
+        let row = |(input, &depth): (Expr, &u8)| {
+            let rest = std::iter::repeat_n(None, usize::from(input.ty.rank.saturating_sub(1)));
+            let ty = input.ty.with_rank(input.ty.rank.saturating_sub(1));
+            if depth == 0 {
+                input
+            } else {
+                build::expr(ExprKind::Index(Box::new(input), [Some(i.clone())].into_iter().chain(rest).collect()), ty)
+            }
+        };
+        let item = build::call(function, inputs.into_iter().zip(depths).map(row).collect());
+        let all = build::expr(ExprKind::Comprehension(Box::new(generator), Box::new(item)), whole.ty.clone());
+        let each = draft.finish(format!("{}.each", function.name), vec![build::assign(whole, all)], function.is_impure);
+        self.loops.push((function.clone(), depths.to_vec(), each.clone()));
+        build::call(&each, arguments)
     }
 
     /// Records as those of another type, by the names of the fields.

@@ -30,7 +30,7 @@ pub fn visit_body<'a>(body: &'a Body, visit: Visitor<'_, 'a>) {
     }
 }
 
-fn visit_statements<'a>(statements: &'a [Statement], visit: Visitor<'_, 'a>) {
+pub fn visit_statements<'a>(statements: &'a [Statement], visit: Visitor<'_, 'a>) {
     for statement in statements {
         visit(Node::Statement(statement));
         match &statement.kind {

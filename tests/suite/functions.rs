@@ -28,7 +28,9 @@ fn model_of(case: &str) -> String {
         .unwrap();
     }
     let [before, after] = ["time - 1e-4", "time + 1e-4"].map(|time| arguments(&format!("({time})")));
-    text + &format!("Real before = kept({before}), after = kept({after}); end M;")
+    text + &format!(
+        "Real before = kept({before}), after = kept({after}); annotation(experiment(StopTime = 0.01)); end M;"
+    )
 }
 
 #[track_caller]
@@ -65,6 +67,23 @@ fn partial_derivatives_are_exact_and_written_as_functions() {
     assert!(!written.contains("= der(f"), "{written}");
     for written in [&written, &compile(&written, "").model] {
         assert_near(start_value(written, "a"), 2.0 * 1f64.exp(), 1e-14, "the mixed derivative");
+    }
+}
+
+#[test]
+fn loops_that_solve_an_equation_have_the_derivative_of_its_solution() {
+    let newton = "y := 1; while abs(y^3 + y - t) > 1e-13 loop y := y - (y^3 + y - t)/(3*y^2 + 1); end while;";
+    let damped = "y := 1; while 1e-13 < abs(y^3 + y - t) loop y := y - (y^3 + y - t)/6; end while;";
+    let bisection =
+        "while b - a > 1e-15 loop y := (a + b)/2; if y^3 + y > t then b := y; else a := y; end if; end while;";
+    for statements in [newton, damped, bisection] {
+        let text = format!(
+            "function f input Real t; output Real y; protected Real a = 0, b = t; algorithm {statements} end f;
+             model M Real x = f(2 + time), v = der(x); end M;"
+        );
+        let written = compile(&text, "").model;
+        assert_near(start_value(&written, "v"), 0.25, 1e-8, statements);
+        assert_near(start_value(&compile(&written, "").model, "v"), 0.25, 1e-8, statements);
     }
 }
 

@@ -67,7 +67,7 @@ fn a_kept_function_is_written_with_its_later_outputs_and_partial_derivatives() {
         model Driven Real x, v; equation (, x) = root(4 + time); v = der(x); end Driven;",
         0,
     );
-    assert!(written.contains("(, x) := root(a);") && written.contains(" = der('"), "{written}");
+    assert!(written.contains("(, whole) := root(a);") && written.contains("function root_der"), "{written}");
     assert!((start_value(&written, "x") - 2.0).abs() < 1e-9 && (start_value(&written, "v") - 0.25).abs() < 1e-6);
 }
 

@@ -295,9 +295,6 @@ impl<'a> Writer<'a> {
             Scalar => "scalar",
             Vector => "vector",
             Matrix => "matrix",
-            NoEvent => "noEvent",
-            Smooth => "smooth",
-            Homotopy => "homotopy",
             SemiLinear => "semiLinear",
             _ => unreachable!("a function holds no operator of models"),
         };

@@ -7,9 +7,9 @@ use hashbrown::HashMap;
 
 use crate::elementary::Relation;
 use crate::function::rewrite::{Piece, rewrite_body};
-use crate::function::visit::{Node, visit_expr};
+use crate::function::visit::{Node, visit_body, visit_expr};
 use crate::function::{Helpers, build};
-use crate::typed::{Base, Body, Builtin, Expr, ExprKind, Local, LocalId, Role, Type};
+use crate::typed::{Base, Body, Builtin, Expr, ExprKind, Local, LocalId, Role, Target, Type};
 
 /// Whether the text of an expression holds the name of its type.
 pub fn names_its_type(expr: &Expr) -> bool {
@@ -63,6 +63,13 @@ pub fn portable(body: &Body, helpers: &mut Helpers) -> Body {
     let constants = (rewriter.first..).take(rewriter.constants.len()).map(|at| LocalId(at as u32));
     body.order.splice(..0, constants);
     body.locals.extend(rewriter.constants);
+    let mut is_used = vec![false; body.locals.len()];
+    visit_body(&body, &mut |node| {
+        if let Node::Expr(Expr { kind: ExprKind::Local(local), .. }) = node {
+            is_used[local.0 as usize] = true;
+        }
+    });
+    body.order.retain(|local| is_used[local.0 as usize] || body.locals[local.0 as usize].binding.is_some());
     body
 }
 
@@ -163,7 +170,26 @@ impl Rewriter<'_> {
                     })
                 }
             },
+            // They mean nothing in a function, and `homotopy` is not taken there by all.
+            ExprKind::Builtin(Builtin::NoEvent | Builtin::Homotopy, arguments) => arguments.remove(0),
+            ExprKind::Builtin(Builtin::Smooth, arguments) => arguments.remove(1),
+            ExprKind::Call(_) => return self.spread(expr),
             _ => return,
         };
+        self.spread(expr);
+    }
+
+    /// Not every tool vectorizes a function that takes or gives more than scalars.
+    fn spread(&mut self, expr: &mut Expr) {
+        let ExprKind::Call(call) = &mut expr.kind else { return };
+        let Target::Function(function) = &call.target else { return };
+        let is_compound = |ty: &Type| ty.rank > 0 || matches!(ty.base, Base::Record(_));
+        let depths = build::depths(&function.inputs, &call.arguments);
+        let mut spread = function.inputs.iter().zip(&depths).filter(|pair| *pair.1 > 0).peekable();
+        if spread.peek().is_some()
+            && spread.map(|pair| pair.0).chain(function.outputs.first()).any(|it| is_compound(&it.ty))
+        {
+            *expr = self.helpers.each(function, std::mem::take(&mut call.arguments), &depths);
+        }
     }
 }

@@ -200,7 +200,7 @@ impl Compiler<'_, '_> {
             Target::Function(function) => Callable::Unit(self.out.machine.unit(function)),
             Target::Local(local) => Callable::Closure(self.locals[local.0 as usize]),
         };
-        let depths = build::depths(self.body, call);
+        let depths = build::depths(build::interface(self.body, &call.target).0, &call.arguments);
         let detail = match results[..] {
             [Some(to), ..] if depths.iter().any(|&depth| depth > 0) => {
                 Detail::Map { target, arguments, depths, to, rank }

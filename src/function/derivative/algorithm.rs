@@ -17,7 +17,7 @@ pub struct Differentiator<'d> {
     pub rates: Vec<Option<LocalId>>,
     /// What comes before the present statement. Absent where an expression is not always computed just once.
     pub before: Option<Vec<Statement>>,
-    /// Whether something that is not defined needs a derivative.
+    /// Whether the algorithm does not give its derivative: it needs something that is not defined, or it bisects.
     pub is_stuck: bool,
 }
 
@@ -260,7 +260,13 @@ impl Differentiator<'_> {
                         *body = self.block(std::mem::take(body));
                     }
                 }
-                StatementKind::For(_, body) | StatementKind::While(_, body) => *body = self.block(std::mem::take(body)),
+                StatementKind::For(_, body) => *body = self.block(std::mem::take(body)),
+                StatementKind::While(condition, body) => {
+                    self.is_stuck |= self.brackets(body);
+                    let mut first = Vec::new();
+                    self.await_rates(condition, &mut all, &mut first);
+                    *body = [first, self.block(std::mem::take(body))].concat();
+                }
                 StatementKind::Undefined(expr) => self.is_stuck |= self.is_active(expr),
                 _ => {}
             }

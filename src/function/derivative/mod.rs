@@ -6,6 +6,7 @@
 
 mod algorithm;
 mod expression;
+mod iteration;
 mod slopes;
 
 use std::sync::Arc;
@@ -108,7 +109,7 @@ impl Derivatives {
         derivative
     }
 
-    /// Whether a function needs a derivative that cannot be had: that of an external function with no annotation.
+    /// Whether a function needs a derivative that cannot be had: that of an external function with no annotation, say.
     pub fn is_missing(&self, function: &Arc<Function>) -> bool {
         let (mut open, mut seen) = (vec![function], HashSet::new());
         while let Some(function) = open.pop().filter(|_| !self.missing.is_empty()) {
