@@ -248,3 +248,29 @@ fn nesting_is_limited_but_length_is_not() {
     let long = format!("model M Real x = {} 0{}; end M;", "if a then 1 else ".repeat(3000), " + a".repeat(20_000));
     assert!(read(&long, Reading::Whole).is_ok());
 }
+
+#[test]
+fn damaged_text_reads_the_same_in_both_ways_or_gives_errors_that_can_be_shown() {
+    let text = r#"within A . B ; package P import Q . * ; type E = enumeration ( a , b "d" ) ; function g = der ( f , x ) ;
+        replaceable model extends M ( redeclare each R r [ 2 ] = { i for i } , k = [ 1 ; 2 ] ) "é" extends N ( break n ) ;
+        final parameter Real x ( start = 1 ) = if a then ( f ( u = 2 ) ) [ end ] else - b ^ 2 if c annotation ( Evaluate = true ) ;
+        protected operator 'o' end 'o' ; initial equation connect ( a . p , b ) ; for i in 1 : 2 loop Connections . root ( a ) ; end for ;
+        algorithm when not a then ( a , , b ) := pure ( f ( ) ) ; elsewhen initial ( ) then return ; end when ;
+        external "C" y = f ( x ) annotation ( Library = "m" ) ; annotation ( experiment ( StopTime = 1 ) ) ; end M constrainedby C ; end P ;"#;
+    let (words, parser) = (text.split_whitespace().collect::<Vec<_>>(), Rc::default());
+    let (mut random, mut accepted) = (crate::linalg::Random::new(1), 0);
+    for _ in 0..1500 {
+        let mut damaged = words.clone();
+        for _ in 0..1 + random.below(2) {
+            let (at, other) = (random.below(damaged.len()), words[random.below(words.len())]);
+            damaged.splice(at..at + random.below(2), (random.below(3) > 0).then_some(other));
+        }
+        let source = source(&damaged.join(" "));
+        let [whole, on_demand] = [Reading::Whole, Reading::OnDemand].map(|it| brackets::file(&parser, &source, it));
+        assert!(whole.is_err() || whole == on_demand, "{}", source.text);
+        accepted += usize::from(whole.is_ok());
+        let files = crate::diagnostic::Source::new(vec![source]);
+        assert!([whole, on_demand].into_iter().filter_map(Result::err).flatten().all(|it| it.render(&files, false).contains("test:1:")));
+    }
+    assert!(accepted > 30);
+}
