@@ -16,6 +16,7 @@ mod methods;
 mod models;
 mod mutations;
 mod outputs;
+mod packages;
 mod page;
 #[cfg(feature = "simulate")]
 mod repairs;
