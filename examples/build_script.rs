@@ -7,11 +7,13 @@ use std::path::PathBuf;
 const MODEL: &str = "models/pendulum.dae";
 
 fn main() -> Result<(), Box<dyn Error>> {
-    println!("cargo::rerun-if-changed={MODEL}");
     let mut options = daec::Options::default();
     options.parameters.push(("g".into(), "1.62".into()));
 
     let compiled = daec::compile_file(MODEL, &options)?;
+    for file in compiled.files() {
+        println!("cargo::rerun-if-changed={}", file.display());
+    }
     for warning in compiled.warnings().iter() {
         println!("cargo::warning={MODEL}: {}", warning.message());
     }

@@ -57,7 +57,7 @@ mod typed;
 mod typing;
 
 use std::io::{self, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 pub use cli::run_command_line;
 pub use diagnostic::{Diagnostic, Diagnostics, Severity};
@@ -151,8 +151,8 @@ impl Compiled {
     }
 
     /// The files that were read, which a build script has to watch.
-    pub fn files(&self) -> impl Iterator<Item = &Path> {
-        self.warnings.source.files().iter().filter_map(|file| file.path.as_deref())
+    pub fn files(&self) -> Vec<PathBuf> {
+        self.analysis.files_read(&self.warnings.source)
     }
 
     /// Writes the model as flat Modelica.

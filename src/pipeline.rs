@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::diagnostic::{Diagnostic, Diagnostics, Outcome, apply_pedantic};
+use crate::diagnostic::{Diagnostic, Diagnostics, Outcome, Source, apply_pedantic};
 use crate::flatten::{Request, flatten};
 use crate::initialize::{Start, initialize};
 use crate::ir::Model;
@@ -79,6 +79,17 @@ pub(crate) struct Analysis {
     pub start: Option<Start>,
     /// Absent at [`Stage::Regularized`].
     pub reduced: Option<Reduced>,
+}
+
+impl Analysis {
+    /// The Modelica files in `source`, and the data files that the model's functions have read.
+    pub fn files_read(&self, source: &Source) -> Vec<PathBuf> {
+        let texts = source.files().iter().filter_map(|file| {
+            // A name that is not UTF-8 was changed for display, and leads nowhere.
+            file.path.clone().map(|real| if Path::new(&file.name).exists() { file.name.clone().into() } else { real })
+        });
+        texts.chain(self.regular.model.arena.runtime().files_read().into_iter().filter(|data| data.is_file())).collect()
+    }
 }
 
 /// Is told the name of each stage as it begins.

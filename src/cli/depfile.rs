@@ -1,21 +1,22 @@
 //! The files that a run has read, as a rule for make and Ninja.
 
 use std::io::{self, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::files::Destination;
-use crate::diagnostic::Source;
 
 /// Writes `outputs: inputs`. With no output that is a file, the rule is for `depfile` itself.
-pub fn write(depfile: &Destination, outputs: &[Destination], source: &Source, out: &mut dyn Write) -> io::Result<()> {
+pub fn write(
+    depfile: &Destination,
+    outputs: &[Destination],
+    inputs: &[PathBuf],
+    out: &mut dyn Write,
+) -> io::Result<()> {
     // Ninja before 1.10 takes one target, and the others are made with the first.
     let target = outputs.iter().find(|output| output.is_file()).unwrap_or(depfile);
     write!(out, "{}:", escaped(&target.path)?)?;
-    for file in source.files() {
-        let Some(real) = &file.path else { continue };
-        // A name that is not UTF-8 was changed for display, and leads nowhere.
-        let given = Path::new(&file.name);
-        write!(out, " \\\n  {}", escaped(if given.exists() { given } else { real })?)?;
+    for input in inputs {
+        write!(out, " \\\n  {}", escaped(input)?)?;
     }
     writeln!(out)
 }

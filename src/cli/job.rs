@@ -223,7 +223,7 @@ impl Common {
             staging.write(report, |out| emit::write_report(Some(analysis), diagnostics, out))?;
         }
         if let Some(to) = depfile {
-            staging.write(to, |out| depfile::write(to, outputs, &diagnostics.source, out))?;
+            staging.write(to, |out| depfile::write(to, outputs, &analysis.files_read(&diagnostics.source), out))?;
         }
         staging.commit()?;
         Ok(emit::summary(analysis, &written))

@@ -1,5 +1,6 @@
 //! What all calls of one model share.
 
+use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::machine::Machine;
@@ -34,6 +35,11 @@ impl Runtime {
     /// The assertions of level `warning` that have failed since the last time. Each is reported once.
     pub fn take_warnings(&self) -> Vec<Failure> {
         std::mem::take(&mut self.machine().warnings)
+    }
+
+    /// The data files that functions have read so far.
+    pub fn files_read(&self) -> Vec<PathBuf> {
+        self.machine().outside.context.files_read.iter().cloned().collect()
     }
 
     /// The handle of a string. Equal strings have the same, and the empty one has 0.

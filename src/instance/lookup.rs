@@ -322,6 +322,9 @@ pub fn unknown_among(
         "pi" if error.notes.is_empty() => {
             error.help("write `Modelica.Constants.pi`, or declare `constant Real pi = 3.141592653589793;`")
         }
+        _ if error.notes.is_empty() && what == "class" => {
+            tree.top.files.missing_library(name, span).notes.into_iter().fold(error, Diagnostic::note)
+        }
         _ => error,
     })
 }

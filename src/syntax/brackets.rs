@@ -34,7 +34,7 @@ fn optional(kind: &str, value: Option<Expression>) -> String {
 }
 
 fn name(name: Name) -> String {
-    path(name.path())
+    flags([(name.is_global(), ".")]) + &name.parts().collect::<Vec<_>>().join(".")
 }
 
 fn path(path: Path) -> String {
@@ -144,8 +144,8 @@ fn constraint(constraint: Option<Extends>) -> String {
 fn modifiers(modifiers: Modifiers) -> String {
     join(modifiers.iter().map(|argument| match argument {
         Argument::Modifier(it) => modifier(it),
-        Argument::Component { each, component: it } => flags([(each, "each")]) + &component(it),
-        Argument::Class { each, class: it } => flags([(each, "each")]) + &class(it).expect("a short class has no body"),
+        Argument::Component { component: it } => component(it),
+        Argument::Class { class: it } => class(it).expect("a short class has no body"),
         Argument::BreakElement(name, _) => node("break", [name.to_owned()]),
         Argument::BreakConnection(from, to) => node("break", [expression(from), expression(to)]),
     }))
@@ -154,7 +154,7 @@ fn modifiers(modifiers: Modifiers) -> String {
 fn modifier(it: Modifier) -> String {
     let words = flags([(it.is_each(), "each"), (it.is_final(), "final")]);
     let value = optional("=", it.binding()) + &flags([(it.breaks_binding(), "break")]);
-    node(&words, [name(it.name()), modifiers(it.modifiers()), value, text(it.description())])
+    node(&words, [name(it.name()), modifiers(it.modifiers()), value])
 }
 
 fn clauses(list: Clauses) -> String {

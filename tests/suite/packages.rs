@@ -69,7 +69,8 @@ fn the_depfile_lists_what_was_read() {
     let folder = with_library();
     std::fs::rename(folder.path("libs/Lib"), folder.path("libs/Lib 1.0")).unwrap();
     folder.daec("model.dae -L libs -o out.mo --depfile out.d").exits(0);
-    let inputs = ["package.mo", "Parts/package.mo", "Parts/Decay.mo"].map(|file| format!(" \\\n  libs/Lib\\ 1.0/{file}"));
+    let inputs =
+        ["package.mo", "Parts/package.mo", "Parts/Decay.mo"].map(|file| format!(" \\\n  libs/Lib\\ 1.0/{file}"));
     assert_eq!(folder.read("out.d"), format!("out.mo: \\\n  model.dae{}\n", inputs.concat()));
 }
 

@@ -88,9 +88,10 @@ impl<'a> ClassDef<'a> {
         self.head.named().span()
     }
 
-    /// Of its head, or all of a short class. No two definitions have the same.
+    /// Of all of it. No two definitions have the same.
     pub fn span(self) -> Span {
-        self.head.bare_span()
+        let Some((outline, class)) = self.long else { return self.head.span() };
+        self.head.span().to(outline.tokens.tree(class.end).span())
     }
 
     /// Whether it is `model extends M`.
@@ -105,8 +106,7 @@ impl<'a> ClassDef<'a> {
 
     /// All of it, as it is written.
     pub fn text(self) -> &'a str {
-        let Some((outline, class)) = self.long else { return self.head.text() };
-        outline.tokens.file.slice(self.head.span().to(outline.tokens.tree(class.end).span()))
+        self.long.map_or(self.head.text(), |(outline, _)| outline.tokens.file.slice(self.span()))
     }
 
     fn has(self, word: &str) -> bool {
@@ -159,7 +159,7 @@ impl<'a> ClassDef<'a> {
     /// What it consists of. The first call parses the body of a library's class.
     pub fn form(self) -> Outcome<ClassForm<'a>> {
         if let Some((outline, class)) = self.long {
-            let composition = Composition { outline, body: class.body(outline)?, span: self.span() };
+            let composition = Composition { outline, body: class.body(outline)? };
             return Ok(match self.head.find(Rule::inherited) {
                 Some(inherited) => ClassForm::Extending(Modifiers::of(inherited), composition),
                 None => ClassForm::Long(composition),
@@ -197,7 +197,6 @@ impl<'a> ClassDef<'a> {
 pub struct Composition<'a> {
     outline: &'a Outline,
     body: &'a Body,
-    span: Span,
 }
 
 impl<'a> Composition<'a> {
@@ -231,11 +230,6 @@ impl<'a> Composition<'a> {
     pub fn external(self) -> Option<External<'a>> {
         self.body.external.map(|statement| External(self.outline.tokens.tree(statement)))
     }
-
-    /// Of the head of its class.
-    pub fn span(self) -> Span {
-        self.span
-    }
 }
 
 /// daec takes every guess, so the value of `prioritize(e, n)` is `e`.
@@ -267,9 +261,5 @@ impl<'a> External<'a> {
 
     pub fn annotations(self) -> Modifiers<'a> {
         Modifiers::in_annotation(self.0.find(Rule::annotation))
-    }
-
-    pub fn span(self) -> Span {
-        self.0.bare_span()
     }
 }

@@ -46,10 +46,6 @@ impl<'a> Clauses<'a> {
     pub fn iter(self) -> impl DoubleEndedIterator<Item = Clause<'a>> + ExactSizeIterator + Clone {
         self.list.iter().map(move |clause| Clause { tokens: self.tokens, clause })
     }
-
-    pub fn is_empty(self) -> bool {
-        self.list.is_empty()
-    }
 }
 
 /// An equation, or a statement of an algorithm.

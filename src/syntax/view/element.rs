@@ -216,8 +216,4 @@ impl<'a> Import<'a> {
         };
         self.0.children().find_map(form).unwrap_or(ImportForm::Whole)
     }
-
-    pub fn span(self) -> Span {
-        self.0.bare_span()
-    }
 }

@@ -157,10 +157,6 @@ impl<'a> Chain<'a> {
             Some(Operand { inverse, elementwise: operator.len() == 2, value: Expression(rest.next()?) })
         })
     }
-
-    pub fn span(self) -> Span {
-        self.0.span()
-    }
 }
 
 fn items(tree: Tree<'_>) -> Vec<Expression<'_>> {

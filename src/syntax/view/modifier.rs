@@ -1,6 +1,6 @@
 //! Modifiers and redeclarations (section A.2.5), and the entries of annotations.
 
-use super::{ClassDef, Component, Expression, Name, Rule, Tree, description};
+use super::{ClassDef, Component, Expression, Name, Rule, Tree};
 use crate::diagnostic::Span;
 
 /// What stands in the parentheses after a name. There may be nothing.
@@ -12,12 +12,10 @@ pub enum Argument<'a> {
     Modifier(Modifier<'a>),
     /// With `redeclare` or `replaceable`.
     Component {
-        each: bool,
         component: Component<'a>,
     },
     /// With `redeclare` or `replaceable`.
     Class {
-        each: bool,
         class: ClassDef<'a>,
     },
     /// `break x`, after `extends`.
@@ -49,28 +47,15 @@ impl<'a> Modifiers<'a> {
     pub fn is_empty(self) -> bool {
         self.iter().next().is_none()
     }
-
-    /// The first modifier of this name.
-    pub fn find(self, name: &str) -> Option<Modifier<'a>> {
-        self.iter().find_map(|argument| match argument {
-            Argument::Modifier(modifier) if modifier.0.named().key() == name => Some(modifier),
-            _ => None,
-        })
-    }
-
-    pub fn span(self) -> Span {
-        self.0.map_or(Span::NONE, Tree::span)
-    }
 }
 
 fn argument(tree: Tree<'_>) -> Argument<'_> {
-    let each = || tree.find(Rule::each).is_some();
     match tree.rule() {
         Rule::modifier => Argument::Modifier(Modifier(tree)),
-        Rule::new_class => Argument::Class { each: each(), class: ClassDef::in_modifier(tree) },
+        Rule::new_class => Argument::Class { class: ClassDef::in_modifier(tree) },
         Rule::new_component => {
             let own = tree.all(Rule::component).next().expect("the grammar gives it one component");
-            Argument::Component { each: each(), component: Component { declaration: tree, own, is_protected: false } }
+            Argument::Component { component: Component { declaration: tree, own, is_protected: false } }
         }
         _ => match tree.child(0) {
             ends if ends.rule() == Rule::connect => {
@@ -109,10 +94,6 @@ impl<'a> Modifier<'a> {
     /// Whether it is `= break`, which removes a binding.
     pub fn breaks_binding(self) -> bool {
         breaks_binding(self.0)
-    }
-
-    pub fn description(self) -> Option<String> {
-        description(self.0)
     }
 
     pub fn span(self) -> Span {

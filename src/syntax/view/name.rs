@@ -18,11 +18,6 @@ impl<'a> Name<'a> {
         self.0.parts().skip(self.is_global().into()).map(Tree::key)
     }
 
-    /// The same name, with the place of each part.
-    pub fn path(self) -> Path<'a> {
-        Path(self.0)
-    }
-
     /// As it is written.
     pub fn text(self) -> &'a str {
         self.0.text()
@@ -68,15 +63,6 @@ impl<'a> Path<'a> {
     pub fn simple(self) -> Option<&'a str> {
         (self.0.count() == 0).then(|| self.0.key())
     }
-
-    /// As it is written.
-    pub fn text(self) -> &'a str {
-        self.0.text()
-    }
-
-    pub fn span(self) -> Span {
-        self.0.span()
-    }
 }
 
 /// Subscripts or sizes. There may be none.
@@ -90,15 +76,7 @@ impl<'a> Subscripts<'a> {
         self.0.into_iter().flat_map(Tree::children).map(|tree| (tree.rule() != Rule::all).then_some(Expression(tree)))
     }
 
-    pub fn len(self) -> usize {
-        self.0.map_or(0, Tree::count)
-    }
-
     pub fn is_empty(self) -> bool {
         self.0.is_none()
-    }
-
-    pub fn span(self) -> Span {
-        self.0.map_or(Span::NONE, Tree::span)
     }
 }
