@@ -164,6 +164,8 @@ fn certain(
     let mut variables: Vec<VarId> = culprits.iter().map(|culprit| culprit.0).collect();
     if variables.is_empty() {
         variables.extend(variables_in(model, [suspect.root]).into_iter().map(VarId));
+        variables.sort_unstable();
+        variables.dedup();
     }
     let is_named = !culprits.is_empty() && variables.iter().all(|&variable| is_declared(model, variable));
     variables.retain(|&variable| is_declared(model, variable));
@@ -173,6 +175,7 @@ fn certain(
         _ if variables.is_empty() => "an expression".to_owned(),
         _ => format!("an expression in {}", name_list(names.clone())),
     };
+    let verb = if is_named && order == 0 && variables.len() > 1 { "jump" } else { "jumps" };
     let what = match order {
         0 => subject,
         1 => format!("the derivative of {subject}"),
@@ -184,7 +187,7 @@ fn certain(
     let (sources, uses) = (lines(model, &culprits), model.sources([suspect.origin]));
     let usage =
         if sources.is_empty() { "this switches, and is differentiated" } else { "and this needs the derivative" };
-    Diagnostic::error("E0353", format!("{what} jumps at time {time}, and must be differentiated"))
+    Diagnostic::error("E0353", format!("{what} {verb} at time {time}, and must be differentiated"))
         .labels(sources.iter().copied(), "this switches")
         .labels(uses.into_iter().filter(|span| sources.binary_search(span).is_err()), usage)
         .note("the derivative of a jump is an impulse, which no simulation can follow")

@@ -12,6 +12,7 @@ use super::apply::{change_variables, remove};
 use super::exact::LinearSymbolic;
 use super::repair::{add_variable, relative_variables};
 use super::sides::leading_rows;
+use super::unmix::unmix;
 use crate::diagnostic::Outcome;
 use crate::expr::{Arena, Evaluator, Expander, ExprId, Facts, Function, Op, VarId};
 use crate::graph::{Lists, NONE};
@@ -22,6 +23,9 @@ use crate::structure::{Points, Structure};
 /// Each pass lowers orders by one, and some only prepare the next.
 const PASSES: usize = 6;
 
+/// In a larger model, only the equations that are differentiated are shortened by each other.
+const SMALL: usize = 100;
+
 /// The functions whose slope is written with another function of the same argument.
 const PAIRED: [Function; 6] =
     [Function::Sin, Function::Cos, Function::Tan, Function::Sinh, Function::Cosh, Function::Tanh];
@@ -29,23 +33,45 @@ const PAIRED: [Function; 6] =
 /// Rewrites a regular model so that less that can jump is differentiated, and gives its new structure if it could.
 /// The new system Jacobian may be singular, since charges can depend on each other.
 pub fn spare_jumps(model: &mut Model, structure: &Structure) -> Outcome<Option<Structure>> {
-    if model.inputs.is_empty() && exposed_rows(model, structure).is_empty() {
+    let exposed = exposed_rows(model, structure);
+    if model.inputs.is_empty() && exposed.is_empty() {
         return Ok(None);
     }
+    let better = attempt(model, structure, name_inputs)?;
+    let mut residuals = exposed.iter().map(|&row| model.equations[row as usize].residual);
+    if better.is_some() || !residuals.any(|residual| can_switch(&mut model.arena, residual)) {
+        return Ok(better);
+    }
+    let is_near = |&row: &u32| structure.p.len() <= SMALL || structure.p[row as usize] > 0;
+    let rows: Vec<u32> = (0..structure.p.len() as u32).filter(is_near).collect();
+    attempt(model, structure, |model| unmix(model, &rows))
+}
+
+/// Runs `prepare`, which says whether it changed the model, and then the passes. Keeps the best result, or none.
+fn attempt(
+    model: &mut Model,
+    structure: &Structure,
+    prepare: impl FnOnce(&mut Model) -> bool,
+) -> Outcome<Option<Structure>> {
     let analyze = |model: &mut Model, last: &Structure| {
         let signature = last.signature.updated(model);
         Structure::of(model, signature).ok()
     };
     let exposure = |structure: &Structure, rows: &[u32]| rows.iter().map(|&row| structure.p[row as usize]).sum::<u32>();
     let mut best = (model.equations.clone(), model.variables.len(), None);
-    let mut next = if name_inputs(model) { analyze(model, structure) } else { Some(structure.clone()) };
-    let mut least = None;
+    let mut least = exposure(structure, &exposed_rows(model, structure));
+    let is_changed = prepare(model);
+    let mut next = if is_changed { analyze(model, structure) } else { Some(structure.clone()) };
+    // The derivative of an input shows in the offsets only once the input has a variable.
+    if let Some(named) = next.as_ref().filter(|_| model.variables.len() > best.1) {
+        least = exposure(named, &exposed_rows(model, named));
+    }
     for pass in 0..=PASSES {
         let Some(current) = next else { break };
         let exposed = exposed_rows(model, &current);
         let now = exposure(&current, &exposed);
-        if now < *least.get_or_insert(now) {
-            (least, best) = (Some(now), (model.equations.clone(), model.variables.len(), Some(current.clone())));
+        if now < least {
+            (least, best) = (now, (model.equations.clone(), model.variables.len(), Some(current.clone())));
         }
         if now == 0 || pass == PASSES {
             break;

@@ -22,6 +22,7 @@ mod sides;
 mod site;
 mod step;
 mod traced;
+mod unmix;
 mod validity;
 
 pub use ladder::Strategy;

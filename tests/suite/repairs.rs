@@ -165,6 +165,14 @@ fn a_charge_stays_continuous_when_its_capacitance_jumps() {
 }
 
 #[test]
+fn a_step_that_was_added_to_a_constraint_is_taken_out_again() {
+    let declarations = "parameter Real b = 3; Real x, v, z(start = 0, fixed = true), out;";
+    let rest = "der(x) = v; der(z) + z = STEP; out = v + z;";
+    let (mixed, plain) = (format!("x + b*(der(z) + z - STEP) = sin(time); {rest}"), format!("x = sin(time); {rest}"));
+    assert_agree("--deny-warnings", &[[declarations, &mixed, declarations, &plain]]);
+}
+
+#[test]
 fn an_input_or_an_event_into_a_floating_capacitor_is_not_differentiated() {
     for (declarations, equations) in [
         ("input Real u; Real a(start = 0, fixed = true), b;", "der(a) - der(b) + a = u; der(b) - der(a) + b = 0;"),
