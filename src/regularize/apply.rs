@@ -121,11 +121,13 @@ impl Round {
     fn fold(&self, model: &mut Model, structure: &Structure) {
         let is_floating = |it: &(&Step, _)| it.0.method == dense::NAME && it.0.proof == Proof::Rounding;
         let (mut folder, mut walk) = (None, Walk::default());
+        let independent: HashSet<u32> = self.independent.iter().map(|entry| entry.0).collect();
         for (step, (block, _)) in self.steps.iter().zip(&self.places).filter(is_floating) {
             let folder = folder.get_or_insert_with(|| Folder::new(model));
             for (&row, before) in structure.blocks[*block].iter().zip(&step.before) {
                 let has_cancelled = |symbol| {
-                    structure.position_in(*block, symbol).is_some()
+                    independent.contains(&row)
+                        && structure.position_in(*block, symbol).is_some()
                         && structure.is_leading(row, symbol)
                         && matches!(symbol, Op::Variable(variable, _) if self.cancelled.contains(&variable))
                 };

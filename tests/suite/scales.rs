@@ -125,6 +125,22 @@ fn a_dense_block_freezes_only_the_parameters_that_its_weights_need() {
     assert!(output.model.contains("final parameter Real 'B[1,1]'") && output.model.contains("  parameter Real k"));
 }
 
+/// B has the first 34 rows of an orthogonal matrix, so that in z = Q·x these decay, and the other two are algebraic.
+#[test]
+fn a_large_product_of_matrices_is_multiplied_out_and_keeps_its_states() {
+    let list = |items: Vec<String>| format!("{{{}}}", items.join(", "));
+    let row = |i: usize| list((0..36).map(|j| format!("{:e}", rotation(36, i, j))).collect());
+    let declarations = format!("parameter Real B[34, 36] = {}; Real x[36];", list((0..34).map(row).collect()));
+    let equations = "transpose(B)*(B*der(x)) + x = ones(36); initial equation B*x = zeros(34);";
+    let output = compile(&model(&declarations, equations), "");
+    assert_eq!(output.report["degrees_of_freedom"], 34);
+    let z =
+        |k: usize| (0..36).map(|j| rotation(36, k, j)).sum::<f64>() * if k < 34 { 1.0 - (-1f64).exp() } else { 1.0 };
+    for (j, found) in simulate(&output.model, "").unwrap().into_iter().enumerate() {
+        assert!((found - (0..36).map(|k| rotation(36, k, j) * z(k)).sum::<f64>()).abs() < 1e-5);
+    }
+}
+
 #[test]
 fn a_changed_parameter_is_followed_or_refused() {
     // The mutual inductance, a value of n that the repair covers, and one that it may not.
