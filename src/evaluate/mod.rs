@@ -22,7 +22,7 @@ mod value;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 
 pub use assertions::{check_assertion, flush_checks};
 pub use branches::{Chain, Choice, both, branches, select_truth};
@@ -77,11 +77,14 @@ pub struct Unfinished {
     pub set: Vec<(ExprId, ExprId, Origin)>,
     /// Variables that an algorithm initializes and never assigns.
     pub untouched: Vec<(ExprId, Origin)>,
+    /// The equations between records, whose discrete fields may follow continuous ones.
+    pub record_equations: HashSet<Span>,
 }
 
 impl Shared {
     /// Notes invalid Modelica that stays accepted, once for each place.
-    pub fn tolerate(&mut self, code: &'static str, message: impl Into<String>, span: Span) {
+    pub fn tolerate(&mut self, message: impl Into<String>, span: Span) {
+        let code = "W0230";
         let is_here = |known: &Diagnostic| known.code == code && known.labels.iter().any(|label| label.span == span);
         if self.warnings.len() < 1000 && !self.warnings.iter().any(is_here) {
             self.warnings.push(Diagnostic::tolerated(code, message).label(span, ""));

@@ -2,7 +2,7 @@
 
 use super::arithmetic::{item_by_item, operands};
 use super::value::literal;
-use super::{Evaluated, Evaluator, Scope, Stop, Value, arrays, fault, kept, peek, rely_on, require_fixed};
+use super::{Evaluated, Evaluator, Scope, Stop, Value, arrays, fault, kept, peek, rely_on, scalars};
 use crate::diagnostic::Span;
 use crate::expr::{Arena, ExprId, Facts, Op, Relation};
 use crate::function::Operation;
@@ -38,7 +38,7 @@ pub fn builtin(ev: &mut Evaluator, builtin: Builtin, arguments: &[Expr], expr: &
         }
         (Homotopy | SemiLinear | Sample | Delay, _) => {
             let values = operands(ev, arguments)?;
-            check_timing(ev, builtin, &values, arguments)?;
+            check_timing(ev, builtin, &values, arguments);
             item_by_item(ev, &values, span, |ev, ids| of_numbers(ev, builtin, ids))
         }
         (Der, [operand]) => differentiate(ev, operand, span),
@@ -121,15 +121,15 @@ pub fn smooth(arena: &mut Arena, order: u8, value: &Value, base: &Base) -> Value
 }
 
 /// The times that `sample` and `delay` take are parameters, but for a delay with a stated maximum (3.7.4.1, 3.7.5).
-fn check_timing(ev: &mut Evaluator, builtin: Builtin, values: &[Value], arguments: &[Expr]) -> Evaluated<()> {
+fn check_timing(ev: &mut Evaluator, builtin: Builtin, values: &[Value], arguments: &[Expr]) {
     let (first, what) = match builtin {
-        Builtin::Sample => (1, "the interval of `sample`"),
-        Builtin::Delay => (values.len() - 1, "the longest time of a `delay`"),
-        _ => return Ok(()),
+        Builtin::Sample => (0, "the times of `sample` must be parameters"),
+        Builtin::Delay => (values.len() - 1, "the longest time of a `delay` must be a parameter"),
+        _ => return,
     };
-    for id in super::scalars(&values[first..]) {
-        if require_fixed(ev.host, id, what, Span::NONE).is_err() {
-            ev.host.shared().tolerate("W0230", format!("{what} must be a parameter"), arguments[first].span);
+    for (value, argument) in values.iter().zip(arguments).skip(first) {
+        if scalars([value]).into_iter().any(|id| ev.arena().has(id, Facts::VARYING)) {
+            ev.host.shared().tolerate(what, argument.span);
         }
     }
     if let (Builtin::Delay, [_, Value::Scalar(time), rest @ ..]) = (builtin, values)
@@ -137,10 +137,9 @@ fn check_timing(ev: &mut Evaluator, builtin: Builtin, values: &[Value], argument
     {
         let most = rest.first().and_then(|most| peek(ev.host, most.scalar(Span::NONE).ok()?));
         if time < 0.0 || most.is_some_and(|most| time > most) {
-            ev.host.shared().tolerate("W0230", "a delay must lie between 0 and its maximum", arguments[1].span);
+            ev.host.shared().tolerate("a delay must lie between 0 and its maximum", arguments[1].span);
         }
     }
-    Ok(())
 }
 
 fn of_numbers(ev: &mut Evaluator, builtin: Builtin, ids: &[ExprId]) -> ExprId {
@@ -172,12 +171,13 @@ fn differentiate(ev: &mut Evaluator, operand: &Expr, span: Span) -> Evaluated<Va
         return Err(fault("E0210", format!("daec takes derivatives up to order {MAX_ORDER}"), span));
     }
     let value = ev.scoped(Scope { derivatives: ev.scope.derivatives + 1, ..ev.scope }, |ev| ev.evaluate(operand))?;
-    let (origin, model) = (ev.origin(span), ev.host.model());
-    if let (Base::Integer, Some(Value::Scalar(id))) = (&operand.ty.base, value.items().first())
-        && matches!(model.arena.op(*id), Op::Discrete(_))
-    {
-        return Err(fault("E0203", "expected `Real`, but this is `Integer`", operand.span));
+    if operand.ty.base == Base::Integer {
+        if scalars([&value]).into_iter().any(|id| matches!(ev.arena().op(id), Op::Discrete(_))) {
+            return Err(fault("E0203", "expected `Real`, but this is `Integer`", operand.span));
+        }
+        ev.host.shared().tolerate("`der` takes a `Real`, but this is `Integer`", operand.span);
     }
+    let (origin, model) = (ev.origin(span), ev.host.model());
     Ok(value.map(&mut |id| model.differentiate(id, origin)))
 }
 

@@ -154,7 +154,12 @@ impl<'a> Flattener<'a> {
         model.variables.reserve(expected);
         model.equations.reserve(expected);
         self.instances.insert(root, InstanceId::TOP);
-        self.shared.is_base_modelica = files.source().text().starts_with("//! base");
+        self.shared.is_base_modelica = files
+            .source()
+            .text()
+            .lines()
+            .take_while(|line| line.starts_with("//"))
+            .any(|line| line.starts_with("//! base"));
     }
 
     fn finish(mut self, class: ClassId, is_pedantic: bool, warnings: &mut Vec<Diagnostic>) -> Outcome<Model> {

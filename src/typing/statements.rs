@@ -5,7 +5,9 @@ use super::conversion::{convert, convert_base, fits, numeric, of_rank, unexpecte
 use super::{Typer, arrays, builtins, fault, is_undefined, number, references};
 use crate::diagnostic::{Span, count};
 use crate::evaluate::Evaluated;
-use crate::syntax::{Causality, Clause, ClauseKind, Clauses, Expression, ExpressionKind, ForIndex, Variability};
+use crate::syntax::{
+    Causality, Clause, ClauseKind, Clauses, Expression, ExpressionKind, ForIndex, Restriction, Variability,
+};
 use crate::typed::*;
 
 /// Where a clause stands.
@@ -50,6 +52,9 @@ pub fn clause<'a>(typer: &mut Typer<'_, 'a>, it: Clause<'a>, place: Place) -> Ev
         ClauseKind::Equal(left, right) => {
             let (mut sides, _) = unify(vec![typer.expression(left)?, typer.expression(right)?])?;
             let (right, left) = (sides.remove(1), sides.remove(0));
+            if place.in_when {
+                check_owner(typer, &left);
+            }
             StatementKind::Equal(left, right, it.description().map(Into::into))
         }
         ClauseKind::Assign(left, right) => {
@@ -222,7 +227,22 @@ fn target<'a>(typer: &mut Typer<'_, 'a>, written: Expression<'a>, place: Place) 
         }
         _ => {}
     }
+    if place.in_when && place.is_algorithm {
+        check_owner(typer, &it);
+    }
     Ok(it)
+}
+
+/// A `when` makes a Real discrete, which it may not if a model or a block within this one declares it (4.5.3).
+fn check_owner(typer: &mut Typer, target: &Expr) {
+    let (ExprKind::Global(Reference { root, .. }), Base::Real) = (&root(target).kind, &target.ty.base) else { return };
+    let (scope, tree) = (typer.scope, &*typer.context.tree());
+    let inner = || tree.ancestors(*root).take_while(|&it| tree[it].owner != tree[scope].node);
+    if inner().any(|it| matches!(tree[tree[it].scope].text.restriction(), Restriction::Model | Restriction::Block))
+        && tree.ancestors(*root).any(|it| tree[it].owner == tree[scope].node)
+    {
+        typer.breach("E0217", "`when` cannot set a `Real` of a model or a block within this one", target.span);
+    }
 }
 
 /// `(a, , c) = f(..)` (8.3.1, 11.2.1.1).

@@ -3,7 +3,6 @@
 use hashbrown::{HashMap, HashSet};
 
 use super::algorithm::{before, start_of};
-use super::rules::TOLERATED;
 use super::run::span_of;
 use crate::diagnostic::{Diagnostic, name_list};
 use crate::evaluate::Shared;
@@ -52,12 +51,12 @@ fn convert_reals(model: &mut Model, shared: &mut Shared) {
     for variable in std::mem::take(&mut shared.declared_discrete) {
         if !places.contains_key(&variable.index()) {
             let span = model.variables[variable.index()].declaration.span;
-            shared.tolerate(TOLERATED, "a `discrete Real` must be set inside `when`", span);
+            shared.tolerate("a `discrete Real` must be set inside `when`", span);
         }
     }
     for (id, span) in std::mem::take(&mut shared.early_pres) {
         if matches!(model.arena.op(id), Op::Variable(variable, _) if !places.contains_key(&variable.index())) {
-            shared.tolerate(TOLERATED, "`pre` of a continuous variable can only stand inside `when`", span);
+            shared.tolerate("`pre` of a continuous variable can only stand inside `when`", span);
         }
     }
     if places.is_empty() {
@@ -203,7 +202,7 @@ fn initialize_untouched(model: &mut Model, shared: &mut Shared) {
                 let name = model.symbol_name(symbol);
                 let message =
                     format!("this algorithm sets all that it assigns a part of, but `{name}` is set elsewhere");
-                shared.tolerate(TOLERATED, message, span_of(origin));
+                shared.tolerate(message, span_of(origin));
             }
         }
     }

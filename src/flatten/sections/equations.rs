@@ -10,7 +10,7 @@ use crate::evaluate::{
 };
 use crate::expr::{Arena, ExprId};
 use crate::ir::{self, Action, Branch, Equation, InstanceId, Text};
-use crate::typed::{Base, Statement, StatementKind, Target};
+use crate::typed::{Base, Expr, Statement, StatementKind, Target};
 
 /// A scalar equation, before it goes to the continuous or the discrete part.
 #[derive(Clone, Copy)]
@@ -38,6 +38,9 @@ pub fn equations(host: &mut dyn Host, instance: InstanceId, body: &[Statement], 
 /// Of two discrete variables, either may be the unknown.
 pub fn binding(host: &mut dyn Host, instance: InstanceId, target: &Value, value: &Value, span: Span) -> Evaluated<()> {
     let (mut ev, mut equalities) = (Evaluator::new(host, instance), Vec::new());
+    if let Some(Value::Record(_)) = target.items().first() {
+        ev.host.shared().unfinished.record_equations.insert(span);
+    }
     let model = ev.host.model();
     target.zip(value, span, &mut |left, right| {
         let is_real = type_of(model, left) == Base::Real;
@@ -91,6 +94,12 @@ fn pair_up(
 
 fn equation(ev: &mut Evaluator, statement: &Statement, out: &mut Vec<Equality>) -> Evaluated<()> {
     let span = statement.span;
+    let is_record = |side: &Expr| matches!(side.ty.base, Base::Record(_));
+    if matches!(&statement.kind, StatementKind::Equal(left, ..) if is_record(left))
+        || matches!(&statement.kind, StatementKind::Call(targets, _) if targets.iter().flatten().any(is_record))
+    {
+        ev.host.shared().unfinished.record_equations.insert(span);
+    }
     let mut equate = |sides: [&Value; 2], bases: [&Base; 2], description| {
         pair_up(sides, bases, span, &mut |left, right, is_real| {
             out.push(Equality { left, right, is_real, span, description })

@@ -8,9 +8,6 @@ use crate::evaluate::Shared;
 use crate::expr::{ExprId, Facts, Op, Walk};
 use crate::ir::{Action, Model, Statement};
 
-/// The code for invalid equations and statements whose meaning is clear all the same.
-pub const TOLERATED: &str = "W0230";
-
 pub fn check(model: &Model, shared: &mut Shared) {
     let (mut walk, mut reinits) = (Walk::default(), HashMap::new());
     for (position, outermost) in model.events.equations.iter().enumerate() {
@@ -20,7 +17,7 @@ pub fn check(model: &Model, shared: &mut Shared) {
                 && *reinits.entry(state).or_insert(position) != position
             {
                 let message = format!("`reinit` can apply to `{}` in only one `when`", model.show(state));
-                shared.tolerate(TOLERATED, message, span_of(statement.origin));
+                shared.tolerate(message, span_of(statement.origin));
             }
         });
     }
@@ -29,6 +26,7 @@ pub fn check(model: &Model, shared: &mut Shared) {
     while let Some(statement) = open.pop() {
         // 3.8.5
         let (roots, what): (Vec<ExprId>, _) = match &statement.action {
+            Action::Set { .. } if shared.unfinished.record_equations.contains(&span_of(statement.origin)) => continue,
             Action::Set { value, .. } => (vec![*value], "the value of a discrete variable"),
             Action::When(branches) => {
                 (branches.iter().flat_map(|it| &it.conditions).copied().collect(), "the condition of a `when`")
@@ -39,7 +37,7 @@ pub fn check(model: &Model, shared: &mut Shared) {
             }
         };
         if changes_between_events(model, &mut walk, roots) {
-            shared.tolerate(TOLERATED, format!("{what} must change only at events"), span_of(statement.origin));
+            shared.tolerate(format!("{what} must change only at events"), span_of(statement.origin));
         }
     }
 }

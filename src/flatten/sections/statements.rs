@@ -5,7 +5,6 @@ use std::sync::Arc;
 use hashbrown::HashSet;
 
 use super::outline::outline;
-use super::rules::TOLERATED;
 use super::run::targets;
 use crate::diagnostic::{Diagnostic, Span};
 use crate::evaluate::{
@@ -13,7 +12,7 @@ use crate::evaluate::{
 };
 use crate::expr::{ExprId, Facts, Op};
 use crate::ir::{Action, Branch, Statement, Variability};
-use crate::typed::{self, Expr, StatementKind};
+use crate::typed::{self, Builtin, Expr, ExprKind, StatementKind};
 
 /// How often a call is repeated, at most, to assign its results one by one.
 const MOST_REPEATED: usize = 16;
@@ -184,7 +183,7 @@ impl Translator {
         }
         let (mut kept, loops) = (Vec::new(), std::mem::take(&mut self.loops));
         for (condition, body) in conditional {
-            let (conditions, mut scope) = (scalars([&ev.evaluate(condition)?]), ev.scope);
+            let (conditions, mut scope) = (triggers(ev, condition)?, ev.scope);
             scope.in_when = true;
             kept.push(Branch { conditions, body: self.body(ev, body, scope)? });
         }
@@ -197,7 +196,7 @@ impl Translator {
     fn check_alike(&self, ev: &mut Evaluator, branches: &[Branch], rule: &str, span: Span) {
         let set = |branch: &Branch| targets(&branch.body).into_iter().map(|it| it.0).collect::<HashSet<_>>();
         if !self.is_algorithm && branches.windows(2).any(|pair| set(&pair[0]) != set(&pair[1])) {
-            ev.host.shared().tolerate(TOLERATED, rule, span);
+            ev.host.shared().tolerate(rule, span);
         }
     }
 
@@ -206,7 +205,7 @@ impl Translator {
         if !ev.scope.in_when {
             return Err(fault("E0213", "`reinit` can only stand inside `when`", span));
         } else if self.is_algorithm {
-            ev.host.shared().tolerate(TOLERATED, "`reinit` belongs in a `when` equation, not in an algorithm", span);
+            ev.host.shared().tolerate("`reinit` belongs in a `when` equation, not in an algorithm", span);
         }
         let pairs = pairs(&ev.evaluate(state)?, &ev.evaluate(value)?, span)?;
         let (origin, model) = (ev.origin(span), ev.host.model());
@@ -260,6 +259,22 @@ impl Translator {
         };
         pairs.iter_mut().filter(|_| reads_a_target).map(set_aside).collect()
     }
+}
+
+/// The conditions of a branch of a `when`. `Op::Initial` is among them only where `initial()` is written, since nothing
+/// else that has its value makes the branch active during initialization (8.6).
+fn triggers(ev: &mut Evaluator, condition: &Expr) -> Evaluated<Vec<ExprId>> {
+    let written = if let ExprKind::Array(items) = &condition.kind { items } else { std::slice::from_ref(condition) };
+    let mut triggers = Vec::new();
+    for item in written {
+        let (value, arena) = (ev.evaluate(item)?, ev.arena());
+        let is_written = matches!(item.kind, ExprKind::Builtin(Builtin::Initial, _));
+        value.for_each(&mut |id| {
+            let is_hidden = arena.op(id) == Op::Initial && !is_written;
+            triggers.push(if is_hidden { arena.select(id, ExprId::TRUE, ExprId::FALSE) } else { id });
+        });
+    }
+    Ok(triggers)
 }
 
 fn pairs(target: &Value, value: &Value, span: Span) -> Evaluated<Vec<Pair>> {

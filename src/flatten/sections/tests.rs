@@ -374,8 +374,9 @@ fn a_loop_on_values_that_vary_becomes_a_function() {
 #[test]
 fn only_initial_itself_makes_a_when_active_at_the_start() {
     let model = model(
-        "model M parameter Boolean steady = false; Integer a, b; Real x, y; equation der(x) = 1; der(y) = 1;
-        when initial() or time > 1 then a = 1; end when;
+        "function not_yet input Boolean u; output Boolean y = not u; end not_yet;
+        model M parameter Boolean steady = false; Integer a, b; Real x, y; equation der(x) = 1; der(y) = 1;
+        when {initial() or time > 1, not not_yet(initial())} then a = 1; end when;
         when {initial(), time > 1} then b = 2; reinit(x, 5); if steady or not initial() then reinit(y, 0); end if; end when;
         end M;",
     );
@@ -481,6 +482,8 @@ fn what_breaks_a_rule_about_events_is_accepted_with_a_warning() {
         "Real x[2]; algorithm x[1] := 1; algorithm x[2] := 2;",
         "Real x; equation der(x) = 1; when x > 1 then reinit(x, 0); end when; when x < 0 then reinit(x, 1); end when;",
         "Real y = delay(time, time);",
+        "Boolean b = sample(time, 1);",
+        "constant Integer n = 1; Real y = der(n);",
     ];
     for body in invalid {
         let found = warnings(&format!("model M {body} end M;"));
