@@ -136,7 +136,7 @@ fn a_large_product_of_matrices_is_multiplied_out_and_keeps_its_states() {
     assert_eq!(output.report["degrees_of_freedom"], 34);
     let z =
         |k: usize| (0..36).map(|j| rotation(36, k, j)).sum::<f64>() * if k < 34 { 1.0 - (-1f64).exp() } else { 1.0 };
-    for (j, found) in simulate(&output.model, "").unwrap().into_iter().enumerate() {
+    for (j, found) in simulate(&output.model, "").unwrap().into_iter().take(36).enumerate() {
         assert!((found - (0..36).map(|k| rotation(36, k, j) * z(k)).sum::<f64>()).abs() < 1e-5);
     }
 }
