@@ -66,10 +66,24 @@ pub fn singular_modes(site: &mut Site, known: &[usize]) -> Vec<Diagnostic> {
         });
         if let Some(moved) = singular {
             let rows: Vec<u32> = wide.dependent_rows().map(|at| rows[at]).collect();
-            warnings.push(remarks::singular_mode(site, (BASE, Some(moved)), &rows));
+            if is_reachable(site, moved.0, &rows) {
+                warnings.push(remarks::singular_mode(site, (BASE, Some(moved)), &rows));
+            }
         }
     }
     warnings
+}
+
+/// Whether moving `axis` alone is likely to give a mode of `rows` that the model has. That is not so if an earlier
+/// block solves for it, and other variables switch too: the flows at a junction cannot all turn outwards.
+fn is_reachable(site: &mut Site, axis: Op, rows: &[u32]) -> bool {
+    let structure = site.structure;
+    let is_solved_earlier = matches!(axis, Op::Variable(variable, order) if structure.q[variable.index()] == u32::from(order))
+        && structure.position_in(site.block, axis).is_none();
+    let Model { arena, equations, .. } = &mut *site.model;
+    let residuals = rows.iter().map(|&row| equations[row as usize].residual);
+    let relations = arena.find(residuals, Facts::BRANCH, |op| matches!(op, Op::Compare { .. }));
+    !is_solved_earlier || arena.symbols(relations, Facts::VARIABLE).iter().all(|&symbol| symbol == axis)
 }
 
 /// The constant values that each discrete variable is set to, or starts at.

@@ -8,9 +8,7 @@ mod function;
 mod statement;
 mod types;
 
-pub use expression::{
-    Builtin, Call, Expr, ExprKind, Generator, GlobalId, LocalId,  Reference, Step, Target,
-};
+pub use expression::{Builtin, Call, Expr, ExprKind, Generator, GlobalId, LocalId, Reference, Step, Target};
 pub use function::{Body, DerivativeRule, External, Function, Implementation, Local, Role};
 pub use statement::{Statement, StatementKind};
 pub use types::{Base, Enumeration, Field, Object, Record, Signature, Type};

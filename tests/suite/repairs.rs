@@ -377,6 +377,11 @@ fn a_mode_beyond_a_far_threshold_is_found_singular() {
         ("Real s(start = -50), h(start = 0, fixed = true);", "der(h) = 1; h - 50 = min(s, 0);", true),
         ("Real s;", "(if time < 30 then 1 else 0)*s = 1 + time;", true),
         ("Real s, g(start = 1, fixed = true);", "when time > 30 then g = 0; end when; g*s = 1 + time;", true),
+        (
+            "Real a(start = 50), b(start = -50), h;",
+            "a = 50 + time; b + a = 1 - time; (if a > 0 then a*h else a) + (if b > 0 then b*h else b) = 0;",
+            false,
+        ),
         ("Real s(start = -50);", "(if s < 0 then s else 0) + (if s >= 0 then 2*s else 0) = time - 50;", false),
     ] {
         let run = Folder::with_model(written(declarations, equations)).daec("check model.dae").exits(0);
