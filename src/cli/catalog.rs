@@ -5,6 +5,7 @@ use super::files::print;
 use crate::diagnostic::Outcome;
 
 const PAGES: &[&str] = &[
+    include_str!("../../docs/diagnostics/classes.md"),
     include_str!("../../docs/diagnostics/code.md"),
     include_str!("../../docs/diagnostics/command-line.md"),
     include_str!("../../docs/diagnostics/initialization.md"),

@@ -3,6 +3,7 @@
 mod aliases;
 mod code;
 mod command_line;
+mod components;
 mod derivatives;
 mod diagnostics;
 mod faults;
@@ -18,6 +19,7 @@ mod mutations;
 mod outputs;
 mod packages;
 mod page;
+mod released;
 #[cfg(feature = "simulate")]
 mod repairs;
 #[cfg(feature = "simulate")]
