@@ -10,7 +10,7 @@ use super::{
 };
 use crate::diagnostic::Span;
 use crate::expr::ExprId;
-use crate::typed::{Base, Body, Expr, ExprKind, Local, LocalId, Statement, StatementKind};
+use crate::typed::{Base, Body, Expr, ExprKind, Local, LocalId, Role, Statement, StatementKind};
 
 /// A fraction longer than this many bits is rounded when it is assigned, so that a loop does not pile up digits.
 const LONGEST_FRACTION: usize = 256;
@@ -35,7 +35,12 @@ pub fn run(ev: &mut Evaluator, body: &Body, statements: &[Statement], span: Span
         let value = first_value(ev, &body.locals[local.0 as usize], span)?;
         ev.set_local(local, value);
     }
-    Run { body, exits: Exits { returned: ExprId::FALSE, broken: ExprId::FALSE } }.execute(ev, statements)
+    let exits = Exits { returned: ExprId::FALSE, broken: ExprId::FALSE };
+    let mut run =
+        Run { body, exits, in_function: ExprId::TRUE, in_loop: ExprId::TRUE, returns: Vec::new(), breaks: Vec::new() };
+    run.execute(ev, statements)?;
+    let returns = std::mem::take(&mut run.returns);
+    run.merge(ev, returns, run.exits.returned == ExprId::TRUE, span)
 }
 
 /// What an output or a protected variable is at first: its binding, or zeros.
@@ -80,9 +85,18 @@ pub fn check_sizes(ev: &mut Evaluator, local: &Local, value: &Value, span: Span)
     Err(fault("E0204", format!("`{}` has size {wanted:?}, but is given size {:?}", local.name, value.sizes()), span))
 }
 
+/// A condition, and the variables of the function if it holds.
+type Case = (ExprId, Vec<Value>);
+
+/// The variables are followed as if nothing had left the function or the loop. What has is merged in at their end.
 struct Run<'f> {
     body: &'f Body,
     exits: Exits,
+    /// The conditions of the branches that are open in the function, and of those in the innermost loop.
+    in_function: ExprId,
+    in_loop: ExprId,
+    returns: Vec<Case>,
+    breaks: Vec<Case>,
 }
 
 impl Run<'_> {
@@ -94,20 +108,20 @@ impl Run<'_> {
             let arena = ev.arena();
             let skipped = select_truth(arena, self.exits.returned, ExprId::TRUE, self.exits.broken);
             match arena.not(skipped) {
-                ExprId::TRUE => self.statement(ev, statement, ExprId::TRUE)?,
-                reached => ev.guarded(reached, |ev| self.statement(ev, statement, reached))?,
+                ExprId::TRUE => self.statement(ev, statement)?,
+                reached => ev.guarded(reached, |ev| self.statement(ev, statement))?,
             }
         }
         Ok(())
     }
 
-    fn statement(&mut self, ev: &mut Evaluator, statement: &Statement, reached: ExprId) -> Evaluated<()> {
+    fn statement(&mut self, ev: &mut Evaluator, statement: &Statement) -> Evaluated<()> {
         let (span, before) = (statement.span, self.exits);
         ev.spend(1, span)?;
         match &statement.kind {
             StatementKind::Assign(target, value) => {
                 let value = ev.evaluate(value)?;
-                self.assign(ev, target, &value, reached)?;
+                self.assign(ev, target, &value)?;
             }
             StatementKind::Call(targets, call) => {
                 let outputs = outputs_of(ev, call, targets, span)?;
@@ -116,23 +130,26 @@ impl Run<'_> {
                     return Err(Obstacle::Varying.into());
                 }
                 for (target, value) in targets.iter().zip(&outputs) {
-                    target.iter().try_for_each(|target| self.assign(ev, target, value, reached))?;
+                    target.iter().try_for_each(|target| self.assign(ev, target, value))?;
                 }
             }
             StatementKind::If(conditional, otherwise) => self.choose(ev, conditional, otherwise, span)?,
-            StatementKind::For(generator, body) => {
-                ev.iterate(generator, &mut |ev| self.execute(ev, body).map(|()| !self.exits.is_certain()))?;
-                self.exits.broken = before.broken;
-            }
-            StatementKind::While(condition, body) => {
-                while !self.exits.is_certain() && self.goes_on(ev, condition, before)? {
-                    self.execute(ev, body)?;
+            StatementKind::For(generator, body) => self.repeat(ev, span, |this, ev| {
+                ev.iterate(generator, &mut |ev| this.execute(ev, body).map(|()| !this.exits.is_certain()))
+            })?,
+            StatementKind::While(condition, body) => self.repeat(ev, span, |this, ev| {
+                while !this.exits.is_certain() && this.goes_on(ev, condition, before)? {
+                    this.execute(ev, body)?;
                 }
-                self.exits.broken = before.broken;
+                Ok(())
+            })?,
+            StatementKind::Break => {
+                self.breaks.push((self.in_loop, ev.locals.clone()));
+                self.exits.broken = ExprId::TRUE;
             }
-            StatementKind::Break => self.exits.broken = ExprId::TRUE,
             StatementKind::Return => {
                 let unbroken = ev.arena().not(before.broken);
+                self.returns.push((both(ev.arena(), self.in_function, unbroken), ev.locals.clone()));
                 self.exits.returned = select_truth(ev.arena(), before.returned, ExprId::TRUE, unbroken);
             }
             StatementKind::Assert(condition, message, level) => {
@@ -140,6 +157,40 @@ impl Run<'_> {
             }
             StatementKind::Undefined(expr) => _ = ev.evaluate(expr)?,
             _ => return Err(Obstacle::Varying.into()),
+        }
+        Ok(())
+    }
+
+    /// Runs a loop, which its own `break` statements leave.
+    fn repeat(
+        &mut self,
+        ev: &mut Evaluator,
+        span: Span,
+        turns: impl FnOnce(&mut Self, &mut Evaluator) -> Evaluated<()>,
+    ) -> Evaluated<()> {
+        let (broken, in_loop, first_break) = (self.exits.broken, self.in_loop, self.breaks.len());
+        self.in_loop = ExprId::TRUE;
+        turns(self, ev)?;
+        let breaks = self.breaks.split_off(first_break);
+        self.merge(ev, breaks, self.exits.is_certain(), span)?;
+        (self.exits.broken, self.in_loop) = (broken, in_loop);
+        Ok(())
+    }
+
+    /// Gives the variables their values in the first case that holds. If none does they stay, unless `one_holds`.
+    fn merge(&self, ev: &mut Evaluator, mut cases: Vec<Case>, one_holds: bool, span: Span) -> Evaluated<()> {
+        ev.spend(cases.len() * ev.locals.len() / 8, span)?;
+        if let Some((_, last)) = cases.pop_if(|_| one_holds) {
+            ev.locals = last;
+        }
+        let arena = &mut ev.host.model().arena;
+        for (condition, chosen) in cases.into_iter().rev() {
+            for ((local, chosen), declared) in ev.locals.iter_mut().zip(chosen).zip(&self.body.locals) {
+                if chosen != *local && declared.role != Role::Iterator {
+                    let merged = chosen.zip(local, span, &mut |one, other| arena.select(condition, one, other));
+                    *local = merged.map_err(|_| Obstacle::Varying)?;
+                }
+            }
         }
         Ok(())
     }
@@ -159,35 +210,39 @@ impl Run<'_> {
         otherwise: &Vec<Statement>,
         span: Span,
     ) -> Evaluated<()> {
+        let (first_guard, outer) = (ev.guards.len(), (self.exits, self.in_function, self.in_loop));
         let Chain { open, last } = branches(ev, conditional, otherwise, Choice::Sparing, &mut |ev, body, is_only| {
             if is_only {
                 return self.execute(ev, body).map(|()| None);
             }
-            ev.spend(ev.locals.len() / 8, span)?;
-            let (before, mut branch) = (ev.locals.clone(), Run { ..*self });
-            let result = branch.execute(ev, body);
-            let after = std::mem::replace(&mut ev.locals, before);
-            result.map(|()| Some((after, branch.exits)))
-        })?;
-        let Some((mut locals, mut exits)) = last else { return Ok(()) };
-        let arena = ev.arena();
-        for (condition, branch, _) in open.into_iter().rev() {
-            let Some((chosen, taken)) = branch else { continue };
-            for ((local, chosen), declared) in locals.iter_mut().zip(chosen).zip(&self.body.locals) {
-                if chosen != *local && declared.role != crate::typed::Role::Iterator {
-                    let merged = chosen.zip(local, span, &mut |one, other| arena.select(condition, one, other));
-                    *local = merged.map_err(|_| Obstacle::Varying)?;
-                }
+            let arena = &mut ev.host.model().arena;
+            let taken = ev.guards[first_guard..].iter().fold(ExprId::TRUE, |all, &guard| both(arena, all, guard));
+            (self.in_function, self.in_loop) = (both(arena, outer.1, taken), both(arena, outer.2, taken));
+            let (before, counts) = (ev.locals.clone(), (self.returns.len(), self.breaks.len()));
+            let result = self.execute(ev, body);
+            if result.is_err() {
+                self.returns.truncate(counts.0);
+                self.breaks.truncate(counts.1);
             }
-            exits.returned = select_truth(arena, condition, taken.returned, exits.returned);
-            exits.broken = select_truth(arena, condition, taken.broken, exits.broken);
-        }
+            let after = (std::mem::replace(&mut ev.locals, before), self.exits);
+            (self.exits, self.in_function, self.in_loop) = outer;
+            result.map(|()| Some(after))
+        })?;
+        let Some((locals, exits)) = last else { return Ok(()) };
         (ev.locals, self.exits) = (locals, exits);
-        Ok(())
+        let mut cases = Vec::new();
+        for (condition, (locals, taken)) in open.into_iter().rev().filter_map(|it| Some((it.0, it.1?))) {
+            self.exits.returned = select_truth(ev.arena(), condition, taken.returned, self.exits.returned);
+            self.exits.broken = select_truth(ev.arena(), condition, taken.broken, self.exits.broken);
+            // What follows is not reached from a branch that has left.
+            cases.extend((!taken.is_certain()).then_some((condition, locals)));
+        }
+        cases.reverse();
+        self.merge(ev, cases, exits.is_certain(), span)
     }
 
-    /// Assigns to a variable, or to a part of one, where `condition` holds.
-    fn assign(&self, ev: &mut Evaluator, target: &Expr, value: &Value, condition: ExprId) -> Evaluated<()> {
+    /// Assigns to a variable, or to a part of one.
+    fn assign(&self, ev: &mut Evaluator, target: &Expr, value: &Value) -> Evaluated<()> {
         let mut steps = Vec::new();
         let local = path(ev, target, &mut steps)?.0 as usize;
         if steps.is_empty() && value.sizes() != ev.locals[local].sizes() {
@@ -195,7 +250,7 @@ impl Run<'_> {
         }
         // With no other holder, an array is changed in place.
         let mut whole = std::mem::replace(&mut ev.locals[local], ExprId::UNDEFINED.into());
-        let result = store(ev, &mut whole, &steps, value, condition, target.span);
+        let result = store(ev, &mut whole, &steps, value, ExprId::TRUE, target.span);
         ev.locals[local] = whole;
         result
     }

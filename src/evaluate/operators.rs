@@ -171,11 +171,10 @@ fn differentiate(ev: &mut Evaluator, operand: &Expr, span: Span) -> Evaluated<Va
         return Err(fault("E0210", format!("daec takes derivatives up to order {MAX_ORDER}"), span));
     }
     let value = ev.scoped(Scope { derivatives: ev.scope.derivatives + 1, ..ev.scope }, |ev| ev.evaluate(operand))?;
-    if operand.ty.base == Base::Integer {
-        if scalars([&value]).into_iter().any(|id| matches!(ev.arena().op(id), Op::Discrete(_))) {
-            return Err(fault("E0203", "expected `Real`, but this is `Integer`", operand.span));
-        }
-        ev.host.shared().tolerate("`der` takes a `Real`, but this is `Integer`", operand.span);
+    if operand.ty.base == Base::Integer
+        && scalars([&value]).into_iter().any(|id| matches!(ev.arena().op(id), Op::Discrete(_)))
+    {
+        return Err(fault("E0203", "expected `Real`, but this is `Integer`", operand.span));
     }
     let (origin, model) = (ev.origin(span), ev.host.model());
     Ok(value.map(&mut |id| model.differentiate(id, origin)))

@@ -4,10 +4,10 @@ use smallvec::{SmallVec, smallvec};
 
 use super::parameters::settled;
 use super::value::literal;
-use super::{Evaluated, Evaluator, Obstacle, Sizes, Value, fault, kept, peek, scalars};
+use super::{Check, Evaluated, Evaluator, Obstacle, Sizes, Value, assertions, fault, kept, peek, scalars};
 use crate::diagnostic::{Span, count};
-use crate::expr::{ExprId, Relation};
-use crate::typed::{Base, Expr};
+use crate::expr::{ExprId, Op, Relation};
+use crate::typed::{Base, Builtin, Expr, ExprKind};
 
 /// A constant table with more entries than this is looked up by a function, rather than by a chain of `if`.
 const LONGEST_CHAIN: usize = 16;
@@ -60,7 +60,10 @@ pub fn evaluate(ev: &mut Evaluator, sizes: &[usize], written: &[Option<Expr>], s
             continue;
         };
         subscripts.push(match ev.evaluate(expr)? {
-            Value::Scalar(id) if peek(ev.host, id).is_none() => Subscript::Varying(id),
+            Value::Scalar(id) if peek(ev.host, id).is_none() => {
+                watch(ev, id, size, expr);
+                Subscript::Varying(id)
+            }
             Value::Scalar(id) => Subscript::At(position(ev, id, size, expr.span)?),
             several => {
                 let positions = several.items().iter().map(|it| position(ev, it.scalar(expr.span)?, size, expr.span));
@@ -69,6 +72,35 @@ pub fn evaluate(ev: &mut Evaluator, sizes: &[usize], written: &[Option<Expr>], s
         });
     }
     Ok(subscripts)
+}
+
+/// Has the running model warn if a subscript leaves its range. It goes on with an element at an end of the array.
+fn watch(ev: &mut Evaluator, id: ExprId, size: usize, written: &Expr) {
+    fn is_converted(expr: &Expr) -> bool {
+        match &expr.kind {
+            ExprKind::Sum(terms) => {
+                terms.iter().all(|it| is_converted(&it.1) || matches!(it.1.kind, ExprKind::Number(1.0)))
+            }
+            kind => matches!(kind, ExprKind::Builtin(Builtin::Convert, _)),
+        }
+    }
+    let (arena, mut open, mut steps) = (ev.arena(), vec![id], 0..100);
+    while let Some(&last) = open.last().filter(|_| steps.next().is_some()) {
+        match (arena.op(last), arena.operands(last)) {
+            (Op::If, [_, chosen, otherwise]) => _ = open.splice(open.len() - 1.., [chosen.id, otherwise.id]),
+            _ if arena.value(last).is_some_and(|value| (1.0..=size as f64).contains(&value)) => _ = open.pop(),
+            _ => break,
+        }
+    }
+    // A Boolean or an enumeration has an element for each of its values.
+    if open.is_empty() || is_converted(written) {
+        return;
+    }
+    let last = arena.integer(size as i64);
+    let above = arena.compare(Relation::GreaterOrEqual, false, id, ExprId::ONE);
+    let below = arena.compare(Relation::LessOrEqual, false, id, last);
+    let (condition, message) = (arena.and(above, below), arena.string(&format!("a subscript is outside 1:{size}")));
+    assertions::note(ev, Check { condition, message, is_warning: true, span: written.span });
 }
 
 fn position(ev: &mut Evaluator, id: ExprId, size: usize, span: Span) -> Evaluated<usize> {

@@ -207,6 +207,10 @@ pub fn variability(typer: &mut Typer, it: &Expr) -> Variability {
 /// The left side of an assignment (11.2.1).
 fn target<'a>(typer: &mut Typer<'_, 'a>, written: Expression<'a>, place: Place) -> Evaluated<Expr> {
     let (it, span) = (typer.expression(written)?, written.span());
+    if place.is_initial && matches!(it.kind, ExprKind::Builtin(Builtin::Pre | Builtin::Der, _)) {
+        typer.breach("E0217", "only a variable can be assigned", span);
+        return Ok(it);
+    }
     if !is_assignable(&it) && !is_undefined(&it)
         || !matches!(
             written.kind(),

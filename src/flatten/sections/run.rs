@@ -4,7 +4,7 @@
 use hashbrown::{HashMap, HashSet};
 
 use crate::diagnostic::{Diagnostic, Span};
-use crate::evaluate::{Evaluated, Evaluator, rely_on, select_truth};
+use crate::evaluate::{Evaluated, Evaluator, both, rely_on};
 use crate::expr::{Arena, CalleeId, ExprId, Facts, Op};
 use crate::ir::{Action, Branch, Origin, Statement};
 
@@ -51,8 +51,12 @@ pub struct Run {
     values: Vec<ExprId>,
     /// The variables whose assignments stay among the statements.
     pub kept: HashSet<ExprId>,
-    /// When the rest of the innermost loop is skipped.
-    broken: ExprId,
+    /// The conditions of the branches that are open in the innermost loop.
+    in_loop: ExprId,
+    /// Each `break` of that loop so far: its condition, and the values that it leaves.
+    breaks: Vec<(ExprId, Vec<ExprId>)>,
+    /// Whether a `break` has come before this place for certain.
+    has_left: bool,
 }
 
 impl Run {
@@ -60,7 +64,7 @@ impl Run {
     pub fn new(mode: Mode, first_values: impl IntoIterator<Item = (ExprId, ExprId)>) -> Self {
         let (variables, values): (Vec<_>, Vec<_>) = first_values.into_iter().unzip();
         let slots = variables.into_iter().zip(0..).collect();
-        Self { mode, slots, values, kept: HashSet::new(), broken: ExprId::FALSE }
+        Self { mode, slots, values, kept: HashSet::new(), in_loop: ExprId::TRUE, breaks: Vec::new(), has_left: false }
     }
 
     pub fn value(&mut self, variable: ExprId) -> &mut ExprId {
@@ -84,22 +88,47 @@ impl Run {
     /// Runs a statement of the section itself, and returns it if it does anything besides setting what is not kept.
     pub fn outermost(&mut self, ev: &mut Evaluator, mut statement: Statement) -> Evaluated<Option<Statement>> {
         // A `break` whose loop an exporter has unrolled leaves no more than the statement that holds it.
-        self.broken = ExprId::FALSE;
-        Ok(self.statement(ev, &mut statement)?.then_some(statement))
+        Ok(self.repeat(ev, |this, ev| this.statement(ev, &mut statement))?.then_some(statement))
+    }
+
+    /// Runs a loop, which its own `break` statements leave.
+    fn repeat<T>(
+        &mut self,
+        ev: &mut Evaluator,
+        turns: impl FnOnce(&mut Self, &mut Evaluator) -> Evaluated<T>,
+    ) -> Evaluated<T> {
+        let (in_loop, outer) = (std::mem::replace(&mut self.in_loop, ExprId::TRUE), std::mem::take(&mut self.breaks));
+        let result = turns(self, ev)?;
+        let (breaks, one_holds) = (std::mem::replace(&mut self.breaks, outer), std::mem::take(&mut self.has_left));
+        self.merge(ev.arena(), breaks, one_holds);
+        self.in_loop = in_loop;
+        Ok(result)
+    }
+
+    /// Gives the variables their values in the first case that holds. If none does they stay, unless `one_holds`.
+    fn merge(&mut self, arena: &mut Arena, mut cases: Vec<(ExprId, Vec<ExprId>)>, one_holds: bool) {
+        if let Some((_, last)) = cases.pop_if(|_| one_holds) {
+            self.values = last;
+        }
+        for (condition, values) in cases.into_iter().rev() {
+            for (value, chosen) in self.values.iter_mut().zip(values).filter(|(value, chosen)| **value != *chosen) {
+                *value = arena.select(condition, chosen, *value);
+            }
+        }
     }
 
     fn all(&mut self, ev: &mut Evaluator, statements: &mut Vec<Statement>) -> Evaluated<()> {
         for mut statement in std::mem::take(statements) {
-            if self.broken != ExprId::TRUE && self.statement(ev, &mut statement)? {
+            if !self.has_left && self.statement(ev, &mut statement)? {
                 statements.push(statement);
             }
         }
         Ok(())
     }
 
-    fn set(&mut self, arena: &mut Arena, target: ExprId, value: ExprId) {
+    fn set(&mut self, target: ExprId, value: ExprId) {
         if let Some(&slot) = self.slots.get(&target) {
-            self.values[slot] = arena.select(self.broken, self.values[slot], value);
+            self.values[slot] = value;
         }
     }
 
@@ -113,7 +142,7 @@ impl Run {
                 let now = self.substituted(arena, *value, false);
                 let stays = self.kept.contains(&*target);
                 *value = if stays { self.substituted(arena, *value, true) } else { now };
-                self.set(arena, *target, now);
+                self.set(*target, now);
                 return Ok(stays);
             }
             Action::SetAll { targets, call } => {
@@ -121,28 +150,32 @@ impl Run {
                 *call = self.substituted(arena, *call, true);
                 for (position, target) in targets.iter_mut().enumerate() {
                     let result = other_result(arena, now, position);
-                    target.iter().for_each(|&target| self.set(arena, target, result));
+                    target.iter().for_each(|&target| self.set(target, result));
                     target.take_if(|target| !self.kept.contains(&*target));
                 }
                 return Ok(targets.iter().any(Option::is_some));
             }
-            Action::Reinit { state, value } if self.mode == Mode::EquationAtStart => self.set(arena, *state, *value),
-            Action::Break => self.broken = ExprId::TRUE,
+            Action::Reinit { state, value } if self.mode == Mode::EquationAtStart => self.set(*state, *value),
+            Action::Break => {
+                self.breaks.push((self.in_loop, self.values.clone()));
+                self.has_left = true;
+            }
             Action::If(branches) => self.choose(ev, branches)?,
             Action::When(branches) if self.mode != Mode::Between => {
                 if let Some(active) = branches.iter_mut().find(|branch| holds_initially(arena, branch)) {
                     self.all(ev, &mut active.body)?;
                 }
             }
-            Action::While(branch) => statement.action = Action::Unrolled(self.unroll(ev, branch, span)?),
-            Action::Unrolled(branch) => {
-                let outer = self.broken;
-                self.all(ev, &mut branch.body)?;
-                self.broken = outer;
+            Action::While(branch) => {
+                statement.action = Action::Unrolled(self.repeat(ev, |this, ev| this.unroll(ev, branch, span))?)
             }
+            Action::Unrolled(branch) => self.repeat(ev, |this, ev| this.all(ev, &mut branch.body))?,
             _ => {
                 // Whether a `when` is active is not followed: after it, its variables stand for themselves.
                 self.rewrite(arena, statement);
+                if let Action::Assert { condition: ExprId::TRUE, .. } = statement.action {
+                    return Ok(false);
+                }
                 for (target, _) in targets(std::slice::from_ref(statement)) {
                     *self.value(target) = target;
                 }
@@ -177,37 +210,34 @@ impl Run {
     }
 
     fn choose(&mut self, ev: &mut Evaluator, branches: &mut [Branch]) -> Evaluated<()> {
-        let mut open = Vec::new();
+        let (outer, mut cases, mut passed) = (self.in_loop, Vec::new(), ExprId::TRUE);
         for branch in branches {
             let written = branch.conditions.first().copied().unwrap_or(ExprId::TRUE);
             let condition = self.substituted(ev.arena(), written, false);
             branch.conditions.iter_mut().for_each(|id| *id = self.substituted(ev.arena(), *id, true));
-            if condition == ExprId::FALSE || open.last().is_some_and(|&(last, _, _)| last == ExprId::TRUE) {
+            if condition == ExprId::FALSE || passed == ExprId::FALSE {
                 branch.body.clear();
                 continue;
             }
             ev.spend(self.values.len() / 8, Span::NONE)?;
-            let (values, broken) = (self.values.clone(), self.broken);
+            let (arena, before) = (ev.arena(), self.values.clone());
+            let (taken, fails) = (both(arena, passed, condition), arena.not(condition));
+            (self.in_loop, passed) = (both(arena, outer, taken), both(arena, passed, fails));
             self.all(ev, &mut branch.body)?;
-            let (values, broken) =
-                (std::mem::replace(&mut self.values, values), std::mem::replace(&mut self.broken, broken));
-            open.push((condition, values, broken));
+            let after = std::mem::replace(&mut self.values, before);
+            // What follows is not reached from a branch that has left.
+            cases.extend((!std::mem::take(&mut self.has_left)).then_some((condition, after)));
         }
-        let arena = ev.arena();
-        for (condition, values, broken) in open.into_iter().rev() {
-            for (value, chosen) in self.values.iter_mut().zip(values).filter(|(value, chosen)| **value != *chosen) {
-                *value = arena.select(condition, chosen, *value);
-            }
-            self.broken = select_truth(arena, condition, broken, self.broken);
-        }
+        (self.in_loop, self.has_left) = (outer, passed == ExprId::FALSE && cases.is_empty());
+        self.merge(ev.arena(), cases, passed == ExprId::FALSE);
         Ok(())
     }
 
     fn unroll(&mut self, ev: &mut Evaluator, branch: &Branch, span: Span) -> Evaluated<Branch> {
-        let (outer, mut body, mut turns) = (self.broken, Vec::new(), 0..MOST_TURNS);
-        while self.broken != ExprId::TRUE {
+        let (mut body, mut turns) = (Vec::new(), 0..MOST_TURNS);
+        while !self.has_left {
             let condition = self.substituted(ev.arena(), branch.conditions[0], false);
-            match rely_on(ev.host, condition).filter(|_| self.broken == outer && turns.next().is_some()) {
+            match rely_on(ev.host, condition).filter(|_| self.breaks.is_empty() && turns.next().is_some()) {
                 Some(0.0) => break,
                 Some(_) => {
                     let mut turn = branch.body.clone();
@@ -220,7 +250,6 @@ impl Run {
                 }
             }
         }
-        self.broken = outer;
         Ok(Branch { conditions: Vec::new(), body })
     }
 }

@@ -4,6 +4,7 @@ use crate::diagnostic::{Diagnostic, Outcome};
 use crate::expr::{Evaluator, ExprId, Facts, Function, Op};
 use crate::flatten::{Request, flatten, model};
 use crate::ir::{Model, Variability};
+use crate::linalg::Random;
 use crate::source::{Files, LibraryPath};
 
 fn flattened_with(text: &str, overrides: &[(&str, &str)], warnings: &mut Vec<Diagnostic>) -> Outcome<Model> {
@@ -483,7 +484,6 @@ fn what_breaks_a_rule_about_events_is_accepted_with_a_warning() {
         "Real x; equation der(x) = 1; when x > 1 then reinit(x, 0); end when; when x < 0 then reinit(x, 1); end when;",
         "Real y = delay(time, time);",
         "Boolean b = sample(time, 1);",
-        "constant Integer n = 1; Real y = der(n);",
     ];
     for body in invalid {
         let found = warnings(&format!("model M {body} end M;"));
@@ -493,4 +493,57 @@ fn what_breaks_a_rule_about_events_is_accepted_with_a_warning() {
         "model M discrete Real d; Real x = pre(d); Integer n = integer(time); Boolean b = change(n) or time > 1;
         equation when b then d = pre(x); elsewhen sample(0, 1) then d = 0; end when; end M;";
     assert_eq!(warnings(valid), [""; 0]);
+}
+
+/// Random statements on `a` and `b`, with branches on the inputs `u`, loops, and all ways to leave them.
+fn random_statements(random: &mut Random, depth: u32, in_loop: bool, may_return: bool) -> String {
+    let mut text = String::new();
+    for _ in 0..1 + pick(random, 3) {
+        let (name, input, number) = (["a", "b"][pick(random, 2)], 1 + pick(random, 3), pick(random, 5));
+        let kind = pick(random, if depth == 0 { 4 } else { 9 });
+        let mut inner = |in_loop| random_statements(random, depth.saturating_sub(1), in_loop, may_return);
+        text += &match kind {
+            2 if in_loop => "break;".to_owned(),
+            3 if may_return => "return;".to_owned(),
+            0..4 => format!("{name} := a - b/2 + {number}*u[{input}];"),
+            4 | 5 => format!("if u[{input}] > {name} then {} end if;", inner(in_loop)),
+            6 => format!(
+                "if u[{input}] > 0 then {} elseif {name} > u[1] then {} else {} end if;",
+                inner(in_loop),
+                inner(in_loop),
+                inner(in_loop)
+            ),
+            _ => format!("for i in 1:2 loop {} {name} := {name} + i; end for;", inner(true)),
+        };
+    }
+    text
+}
+
+fn pick(random: &mut Random, count: usize) -> usize {
+    (random.signed().abs() * count as f64) as usize % count
+}
+
+#[test]
+fn inlining_and_algorithms_agree_with_the_interpreter() {
+    for seed in 0..150 {
+        let in_function = seed % 3 > 0;
+        let body =
+            format!("a := 0; b := 0.1; {}", random_statements(&mut Random::keyed(seed, 0), 3, false, in_function));
+        // A loop whose turns are not known keeps the second function from being inlined.
+        let function = |name: &str, first: &str| {
+            format!("function {name} input Real u[3]; output Real a, b; algorithm {first} {body} end {name};")
+        };
+        let definitions = function("plain", "") + &function("kept", "while u[1] > 10 loop end while;");
+        let written = if in_function { "equation (a, b) = plain(u);".to_owned() } else { format!("algorithm {body}") };
+        assert_same(&definitions, "input Real u[3]; Real a, b;", &written, "equation (a, b) = kept(u);");
+    }
+}
+
+#[test]
+fn a_subscript_that_may_leave_its_range_is_watched() {
+    let text = |subscript: &str| format!("model M Real x[2] = {{1, 2}}, y = x[{subscript}]; end M;");
+    assert!(model(&text("if time > 1 then 1 else 2")).assertions.is_empty());
+    let model = model(&text("integer(time)"));
+    let holds = |time: f64| Evaluator::default().value(&model.arena, model.assertions[0].condition, |_| time);
+    assert_eq!([0.5, 1.5, 2.5, 3.5].map(holds), [0.0, 1.0, 1.0, 0.0]);
 }
