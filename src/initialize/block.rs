@@ -2,7 +2,7 @@
 
 use super::point::{Point, ROUNDING, scatter};
 use super::problem::{PROGRESS, Problem};
-use crate::expr::{ExprId, Facts, Op, Operand, Registers, Tape, Walk};
+use crate::expr::{Arena, ExprId, Facts, Op, Operand, Registers, Tape, Walk};
 use crate::graph::NONE;
 use crate::ir::Model;
 use crate::linalg::{Equations, Field, Lu, Matrix, Newton, Noisy, Real};
@@ -22,6 +22,7 @@ pub(super) struct Block<'a> {
     roots: Vec<ExprId>,
     tape: Tape,
     walk: Walk,
+    row_walk: Walk,
     degrees: Vec<u8>,
     plain: Registers<f64>,
     noisy: Registers<Noisy<f64>>,
@@ -46,6 +47,7 @@ impl<'a> Block<'a> {
             roots,
             tape,
             walk,
+            row_walk: Walk::default(),
             degrees,
             plain,
             noisy,
@@ -78,29 +80,53 @@ impl<'a> Block<'a> {
         self.positions[column as usize] != NONE
     }
 
+    /// Where a column of the problem stands in the block, if it does.
+    pub fn position(&self, column: u32) -> Option<u32> {
+        Some(self.positions[column as usize]).filter(|&position| position != NONE)
+    }
+
+    /// The value of a symbol. `own` gives those of the block's columns, by position.
+    pub fn read(&self, symbol: Op, own: impl Fn(usize) -> f64) -> f64 {
+        match position(self.problem, &self.positions, symbol) {
+            Some(position) => own(position as usize),
+            None if symbol == PROGRESS => self.progress,
+            None => self.point.read(self.model, &self.problem.unknowns, symbol).value,
+        }
+    }
+
+    /// One row compiled as an equation for one column, both given by their positions.
+    pub fn row_tape(&mut self, row: usize, column: u32) -> Tape {
+        let (mut tape, unknown) = (Tape::default(), self.problem.unknowns.symbol(self.columns[column as usize]));
+        tape.compile(&self.model.arena, &mut self.row_walk, &self.roots[row..=row], |it| (it == unknown).then_some(0));
+        tape
+    }
+
+    /// Whether one row is of the first degree in one column, with a slope that holds no column of the block. Both are
+    /// given by their positions.
+    pub fn is_explicit_in(&mut self, row: usize, column: u32) -> bool {
+        let (arena, walk) = (&self.model.arena, &mut self.row_walk);
+        walk.all(arena, [self.roots[row]], self.problem.unknowns.facts());
+        let (position, mut all) = (|symbol| position(self.problem, &self.positions, symbol), Vec::new());
+        find_degrees(arena, walk, |symbol| position(symbol).is_some(), &mut all);
+        find_degrees(arena, walk, |symbol| position(symbol) == Some(column), &mut self.degrees);
+        let varies = |operand: &&Operand| walk.position(operand.id).is_some_and(|slot| all[slot] > 0);
+        let has_varying_slope = |(&id, &degree): (&ExprId, &u8)| match arena.op(id) {
+            _ if degree == 0 => false,
+            Op::Product => arena.operands(id).iter().filter(varies).count() > 1,
+            Op::If => varies(&&arena.operands(id)[0]),
+            _ => false,
+        };
+        self.degrees.last() == Some(&1) && !walk.order().iter().zip(&self.degrees).any(has_varying_slope)
+    }
+
     pub fn has(&self, facts: Facts) -> bool {
         self.roots.iter().any(|&root| self.model.arena.has(root, facts))
     }
 
     /// Whether the rows are of the first degree in the columns.
     pub fn is_affine(&mut self) -> bool {
-        let arena = &self.model.arena;
-        self.degrees.clear();
-        for &id in self.walk.order() {
-            let operands = arena.operands(id);
-            let degree = |at: usize| self.walk.position(operands[at].id).map_or(0, |slot| self.degrees[slot]);
-            let highest = |from: usize| (from..operands.len()).map(degree).max().unwrap_or(0);
-            let found = match arena.op(id) {
-                op if op.is_symbol() => u8::from(position(self.problem, &self.positions, op).is_some()),
-                Op::Sum | Op::Smooth(_) => highest(0),
-                Op::Product => (0..operands.len())
-                    .fold(0, |total, at| (total + degree(at) * if operands[at].weight == 1 { 1 } else { 2 }).min(2)),
-                Op::If if degree(0) == 0 => highest(1),
-                Op::Homotopy => degree(0),
-                _ => 2 * highest(0).min(1),
-            };
-            self.degrees.push(found);
-        }
+        let is_unknown = |symbol| position(self.problem, &self.positions, symbol).is_some();
+        find_degrees(&self.model.arena, &self.walk, is_unknown, &mut self.degrees);
         self.roots.iter().all(|&root| self.walk.position(root).is_none_or(|slot| self.degrees[slot] < 2))
     }
 
@@ -220,6 +246,26 @@ impl<'a> Block<'a> {
             return Vec::new();
         }
         lu.left_kernel(&matrix)[0].iter().map(|entry| self.rows[entry.0 as usize]).collect()
+    }
+}
+
+/// The degree in the unknowns of each node of a walk. 2 stands for all that is not affine.
+fn find_degrees(arena: &Arena, walk: &Walk, is_unknown: impl Fn(Op) -> bool, degrees: &mut Vec<u8>) {
+    degrees.clear();
+    for &id in walk.order() {
+        let operands = arena.operands(id);
+        let degree = |at: usize| walk.position(operands[at].id).map_or(0, |slot| degrees[slot]);
+        let highest = |from: usize| (from..operands.len()).map(degree).max().unwrap_or(0);
+        let found = match arena.op(id) {
+            op if op.is_symbol() => u8::from(is_unknown(op)),
+            Op::Sum | Op::Smooth(_) => highest(0),
+            Op::Product => (0..operands.len())
+                .fold(0, |total, at| (total + degree(at) * if operands[at].weight == 1 { 1 } else { 2 }).min(2)),
+            Op::If if degree(0) == 0 => highest(1),
+            Op::Homotopy => degree(0),
+            _ => 2 * highest(0).min(1),
+        };
+        degrees.push(found);
     }
 }
 

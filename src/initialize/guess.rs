@@ -14,9 +14,8 @@ pub(super) struct Guesser {
 }
 
 impl Guesser {
-    /// Improves the guesses of the block, and says whether it did. With `tearing`, a column is taken at its
-    /// guess whenever nothing more follows, so that all but a few rows hold afterwards.
-    pub fn propagate(&mut self, block: &mut Block, tearing: bool) -> bool {
+    /// Improves the guesses of the block, and says whether it did.
+    pub fn propagate(&mut self, block: &mut Block) -> bool {
         let problem = block.problem;
         let mut blank: Vec<u32> =
             block.columns.iter().copied().filter(|&column| !block.point.is_informed[column as usize]).collect();
@@ -34,25 +33,18 @@ impl Guesser {
             |row: &&u32| problem.strong[**row as usize].len() <= LONGEST || sorted_rows.binary_search(row).is_ok();
         let rows_of = |column: u32| self.rows_of[column as usize].iter().filter(is_consulted).copied();
         let mut open: std::collections::VecDeque<u32> = blank.iter().flat_map(|&column| rows_of(column)).collect();
-        let (mut torn, mut has_aimed, mut has_improved) = (blank.iter().filter(|_| tearing), false, false);
-        loop {
-            let column = if let Some(row) = open.pop_front() {
-                let mut lacking = problem.columns(row).filter(|&column| !block.point.is_informed[column as usize]);
-                let (Some(column), None) = (lacking.next(), lacking.next()) else { continue };
-                if blank.binary_search(&column).is_err() {
-                    continue;
-                }
-                block.aim([row], &[column]);
-                has_aimed = true;
-                let Some(root) = block.is_affine().then(|| block.affine_root()).flatten() else { continue };
-                has_improved |= root.value != block.point.value(column);
-                block.store(&[root.value]);
-                column
-            } else if let Some(&column) = torn.find(|&&column| !block.point.is_informed[column as usize]) {
-                column
-            } else {
-                break;
-            };
+        let (mut has_aimed, mut has_improved) = (false, false);
+        while let Some(row) = open.pop_front() {
+            let mut lacking = problem.columns(row).filter(|&column| !block.point.is_informed[column as usize]);
+            let (Some(column), None) = (lacking.next(), lacking.next()) else { continue };
+            if blank.binary_search(&column).is_err() {
+                continue;
+            }
+            block.aim([row], &[column]);
+            has_aimed = true;
+            let Some(root) = block.is_affine().then(|| block.affine_root()).flatten() else { continue };
+            has_improved |= root.value != block.point.value(column);
+            block.store(&[root.value]);
             block.point.is_informed[column as usize] = true;
             open.extend(rows_of(column));
         }

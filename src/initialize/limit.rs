@@ -66,7 +66,11 @@ pub(super) fn from_the_right(
         let (states, matching, start) = (states.clone(), matching.clone(), first.point.clone());
         let limits = Stepper { model, structure, problem, states, matching, guesses, start }.limits(share);
         problem.complete(model, &attempt.completions());
-        let pass = solve(model, problem, selection, guesses.clone(), Fallback::Limits(&limits?));
+        // From its limit, a block that was merely hard to solve is solved exactly.
+        let (limits, mut near) = (limits?, guesses.clone());
+        let lacking = (0..limits.len()).filter(|&at| first.point.values[at].value.is_nan());
+        lacking.for_each(|at| near.values[at] = limits[at].map_or(near.values[at], Noisy::from_f64));
+        let pass = solve(model, problem, selection, near, Fallback::Limits(&limits));
         pass.failure.is_none().then_some(pass)
     })
 }

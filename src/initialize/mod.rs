@@ -18,6 +18,7 @@ mod select;
 mod sensitivity;
 mod solve;
 mod start;
+mod tearing;
 #[cfg(test)]
 mod tests;
 mod unknowns;
@@ -122,7 +123,7 @@ fn judge(
     }
     warnings.extend(blame.missing());
     warnings.extend(blame.restated());
-    if is_limit {
+    if is_limit && !(singular.is_empty() && attempt.pass.stuck.is_empty()) {
         warnings.push(blame.limit(&singular));
     } else if switching.is_empty() {
         warnings.extend(attempt.trouble().map(|columns| blame.degenerate(columns)));
@@ -154,6 +155,7 @@ fn conclude(model: &mut Model, structure: &Structure, problem: Problem, attempt:
         }
     }
     let orders = structure.q.iter().enumerate().map(|(variable, &q)| unknowns.orders(variable).take(q as usize + 1));
+    let errors = orders.clone().flatten().map(|column| point.values[column as usize].noise()).collect();
     let values = orders.map(|columns| columns.map(|column| point.value(column))).collect();
 
     // The states get the conditions that speak of variables most.
@@ -179,5 +181,5 @@ fn conclude(model: &mut Model, structure: &Structure, problem: Problem, attempt:
     if equations.iter().zip(&structure.p).any(|(rows, &p)| rows.len() > p as usize + 1) {
         equations = equations.iter().zip(&structure.p).map(|(rows, &p)| rows[..=p as usize].iter().copied()).collect();
     }
-    Start { equations, conditions, other_conditions, values, discretes, unsolved, blocks }
+    Start { equations, conditions, other_conditions, values, errors, discretes, unsolved, blocks }
 }

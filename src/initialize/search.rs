@@ -3,6 +3,7 @@
 use super::block::Block;
 use super::guess::Guesser;
 use super::multiple::isolate;
+use super::tearing::Torn;
 use crate::expr::{Evaluator, Facts};
 use crate::linalg::{Damping, Equations, Newton, Random, least_squares};
 
@@ -34,7 +35,8 @@ enum Way {
     Starts,
     Undamped,
     Bracket,
-    Torn,
+    /// Newton's method on the torn block, from the guesses or from a random point.
+    Torn(Option<u32>),
     /// Along F(x) = (1 − λ) F(guess).
     Continuation,
     LeastSquares,
@@ -96,23 +98,26 @@ impl Search {
 
     fn search(&mut self, block: &mut Block) -> Grade {
         let is_guessed = block.columns.iter().all(|&column| block.point.is_informed[column as usize]);
-        self.guesser.propagate(block, false);
+        self.guesser.propagate(block);
         self.guesses.clear();
         self.guesses.extend(block.values());
         let mut best = (Grade::Failed, Vec::new());
-        let ways = [Way::Simplified, Way::Propagated, Way::Starts, Way::Undamped, Way::Bracket, Way::Torn];
-        let ways =
-            ways.into_iter().chain([Way::Continuation, Way::LeastSquares]).chain((0..RESTARTS.0).map(Way::Restart));
+        // A block with calls is one of media, whose `start` values are poor but for the states'.
+        let mut plain = [Way::Propagated, Way::Starts, Way::Torn(None)];
+        plain.rotate_right(usize::from(block.has(Facts::CALL)));
+        let patient =
+            [Way::Undamped, Way::Bracket, Way::Torn(Some(0)), Way::Torn(Some(1)), Way::Continuation, Way::LeastSquares];
+        let ways = [Way::Simplified].into_iter().chain(plain).chain(patient).chain((0..RESTARTS.0).map(Way::Restart));
         let mut needs_call = None;
         for way in ways {
-            if !matches!(way, Way::Simplified | Way::Propagated | Way::Starts) {
+            if !matches!(way, Way::Simplified | Way::Propagated | Way::Starts | Way::Torn(None)) {
                 let is_enough = best.0 > Grade::Failed && way == Way::Restart(RESTARTS.1);
                 if is_enough || self.spent > PATIENCE {
                     break;
                 }
                 // Calls are slow, and one that has no value at several points is not likely to have one at others.
                 let needs_call = *needs_call.get_or_insert_with(|| best.0 == Grade::Failed && block.needs_call());
-                if needs_call && !matches!(way, Way::Torn | Way::Restart(0 | 1)) {
+                if needs_call && !matches!(way, Way::Torn(_) | Way::Restart(0 | 1)) {
                     continue;
                 }
                 self.spent += 20 + block.columns.len();
@@ -179,11 +184,9 @@ impl Search {
                 self.starts != self.guesses
             }
             Way::Bracket => self.x.len() == 1 && self.bisect(block),
-            Way::Torn => {
-                block.store(&self.starts);
-                self.guesser.propagate(block, true);
-                self.x = block.values().collect();
-                self.x != self.guesses
+            Way::Torn(restart) => {
+                restart.into_iter().for_each(|number| self.scatter(block, number));
+                self.solve_torn(block)
             }
             Way::Continuation => {
                 let mut offsets = Vec::new();
@@ -204,10 +207,26 @@ impl Search {
         }
     }
 
+    /// Moves `self.x` towards a solution of the torn block, and says whether the block could be torn.
+    fn solve_torn(&mut self, block: &mut Block) -> bool {
+        let Some(mut torn) = Torn::new(block, &self.x) else { return false };
+        let part = |all: &[f64]| torn.columns.iter().map(|&at| all[at]).collect::<Vec<f64>>();
+        let (mut x, nominal) = (part(&self.x), part(&self.nominal));
+        Newton::default().solve(&mut torn, (&mut x, &nominal), Damping::Monotone, 100);
+        torn.residuals(&x, &mut Vec::new());
+        self.x = torn.whole;
+        true
+    }
+
     /// Carries a solution from progress 0 towards 1, in steps that adapt, and says whether it had one to carry.
     fn follow(&mut self, block: &mut Block) -> bool {
         block.progress = 0.0;
-        let has_begun = self.newton.solve(block, (&mut self.x, &self.nominal), Damping::Monotone, ITERATIONS);
+        let is_torn_first = block.has(Facts::CALL);
+        let has_begun = [is_torn_first, !is_torn_first].into_iter().any(|is_torn| {
+            self.x.clone_from(&self.guesses);
+            (!is_torn || self.solve_torn(block))
+                && self.newton.solve(block, (&mut self.x, &self.nominal), Damping::Monotone, ITERATIONS)
+        });
         let (mut reached, mut stride, mut last) = (0.0f64, 0.1, self.x.clone());
         for _ in 0..if has_begun { 200 } else { 0 } {
             block.progress = (reached + stride).min(1.0);

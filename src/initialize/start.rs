@@ -18,6 +18,8 @@ pub struct Start {
     pub other_conditions: Vec<Equation>,
     /// For each variable j: the values of it and its derivatives up to order q(j).
     pub values: Lists<f64>,
+    /// A generous estimate of the error of each item of `values`.
+    pub errors: Vec<f64>,
     /// For each discrete variable: its value, and that of its `pre`.
     pub discretes: Vec<[f64; 2]>,
     /// The symbols whose values are only guesses, because they need a function that daec does not run.

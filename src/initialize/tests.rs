@@ -206,6 +206,26 @@ fn hard_blocks_are_solved_from_poor_guesses() {
     solved("Real x(start = 15); equation tanh(x) = 0.5;").assert_values(&[("x", 0.5f64.atanh())]);
 }
 
+/// The lengths and directions have no guesses, and are undefined at the guess for the point.
+#[test]
+fn a_point_between_springs_is_found_by_tearing() {
+    let anchors = [(0.0, 0.0), (3.0, 0.0), (1.5, 2.0)];
+    let spring = |(k, (a, b)): (usize, &(f64, f64))| {
+        let declared = format!("Real dx{k}, dy{k}, l{k}, ex{k}, ey{k}, f{k};");
+        let equations = format!(
+            "dx{k} = x - {a}; dy{k} = y - {b}; l{k} = sqrt(dx{k}^2 + dy{k}^2);
+            ex{k} = dx{k}/l{k}; ey{k} = dy{k}/l{k}; f{k} = 20*(l{k} - 0.1);"
+        );
+        (declared, equations)
+    };
+    let (declared, equations): (String, String) = anchors.iter().enumerate().map(spring).unzip();
+    let mut point = solved(&format!(
+        "Real x, y; {declared} equation {equations} f0*ex0 + f1*ex1 + f2*ex2 = 0; f0*ey0 + f1*ey1 + f2*ey2 = 0;"
+    ));
+    point.assert_values(&[("x", 1.5)]);
+    assert!(point.warnings.is_empty());
+}
+
 #[test]
 fn homotopy_chooses_among_solutions() {
     let latch = |side: f64| solved(&format!("Real y; equation y = homotopy(max(-15, min(15, 100*y)), {side});"));

@@ -363,18 +363,32 @@ impl<'a> Chooser<'a> {
     /// Gives each of `rows` a multiplier, and projects the candidates that they hold once `kept` steps are taken.
     /// Only the `tied` rows project variables that `reinit` sets.
     fn project(&mut self, open: &mut Open, kept: &[u32], rows: &[u32], tied: &[u32]) {
-        let mut last = NONE;
-        for (row, column, formula) in open.tableau.remainder(&mut self.model.arena, kept, rows) {
-            if std::mem::replace(&mut last, row) != row {
-                let row = open.rows[row as usize];
-                self.choice.constraints.push((row, (self.structure.p[row as usize] - open.level) as u8));
+        let mut entries = open.tableau.remainder(&mut self.model.arena, kept, rows);
+        // A variable that must be a state keeps its role, which is an error later if it is a pivot.
+        entries.retain(|&(row, column, _)| open.tableau.rank_of(column) != Rank::Always || tied.contains(&row));
+        for normal in entries.chunk_by(|a, b| a.0 == b.0) {
+            let row = open.rows[normal[0].0 as usize];
+            self.choice.constraints.push((row, (self.structure.p[row as usize] - open.level) as u8));
+            // The projection is orthogonal in nominal sizes, and the multiplier is scaled to be relative to them.
+            let mut length = 0f64;
+            for &(_, column, formula) in normal {
+                let size = self.jacobian.size(open.columns[column as usize]);
+                length = length.max(self.jacobian.value(self.model, formula).value.abs() * size);
             }
-            // A variable that must be a state keeps its role, which is an error later if it is a pivot.
-            if open.tableau.rank_of(column) != Rank::Always || tied.contains(&row) {
-                let place = self.place(open.columns[column as usize], open.level);
+            let scale = if length.is_normal() && !(1e-3..1e3).contains(&length) { -decade(length) } else { 0 };
+            for &(_, column, formula) in normal {
+                let variable = open.columns[column as usize];
+                let (place, ten) = (self.place(variable, open.level), self.model.arena.integer(10));
+                let exponent = scale + 2 * decade(self.jacobian.size(variable));
+                let entry = self.model.arena.product([(formula, 1), (ten, exponent)]);
                 self.choice.roles[place] = Some(Reason::Projected);
-                self.choice.normals.push((place as u32, self.choice.constraints.len() as u32 - 1, formula));
+                self.choice.normals.push((place as u32, self.choice.constraints.len() as u32 - 1, entry));
             }
         }
     }
+}
+
+/// The exponent of the nearest power of ten.
+fn decade(size: f64) -> i32 {
+    size.log10().round() as i32
 }

@@ -68,14 +68,23 @@ impl<'a> Jacobian<'a> {
         &self.entries[range.start as usize..range.end as usize]
     }
 
+    /// The nominal size of a variable.
+    pub fn size(&self, variable: VarId) -> f64 {
+        self.sizes[variable.index()]
+    }
+
     /// The value at the initial point, or at a point near it where that is unsolved or out of the domain.
-    fn value(&mut self, model: &Model, formula: ExprId) -> Noisy<f64> {
+    pub fn value(&mut self, model: &Model, formula: ExprId) -> Noisy<f64> {
         let Self { start, unsolved, points, evaluator, sizes, .. } = self;
         let mut nearby = |sample, symbol| points.get_or_insert_with(|| Points::new(model)).value(model, sample, symbol);
         evaluator.tape.stand_ins = false;
         let at_start = evaluator.value(&model.arena, formula, |symbol| match symbol {
             _ if !unsolved.is_empty() && unsolved.contains(&symbol) => nearby(Sample(0), symbol),
-            Op::Variable(variable, _) => Noisy::new(start.value(model, symbol), RESIDUE * sizes[variable.index()]),
+            Op::Variable(variable, order) => {
+                let place = start.values.starts()[variable.index()] as usize + usize::from(order);
+                let error = start.errors.get(place).map_or(0.0, |error| error.min(RESIDUE * sizes[variable.index()]));
+                Noisy::new(start.value(model, symbol), error)
+            }
             _ => Noisy::from_f64(start.value(model, symbol)),
         });
         evaluator.tape.stand_ins = true;

@@ -145,3 +145,14 @@ fn a_variable_that_may_be_no_state_is_one_in_place_of_its_equal() {
         initial equation s = 1; v = 0; equation flange = s; v = der(s); der(v) = -flange; end M;";
     assert_eq!(states(&compile(text, "").report).len(), 2);
 }
+
+#[test]
+fn states_are_chosen_and_projected_at_any_scale() {
+    let tiny = "model M Real a(start = 1e-15, fixed = true), b(start = 1e-15), f;
+        equation der(a) = f; der(b) = -f; (a/1e-15)^3 + (b/1e-15)^3 = 2 + time; end M;";
+    assert_eq!(compile(tiny, "").report["degrees_of_freedom"], 1);
+    let uneven = "model M Real a(start = 6e-10, fixed = true, nominal = 1e-9), b(start = 800, nominal = 1e3), f;
+        equation der(a) = 1e-9 - f*a; der(b) = -f*b; (a/1e-9)^2 + (b/1e3)^2 = 1; end M;";
+    let written = compile(uneven, "").model;
+    assert!(["a = 2*a*mu_1 + s_a;", "b = 2*b*mu_1 + s_b;"].iter().all(|it| written.contains(it)), "{written}");
+}
