@@ -135,8 +135,12 @@ impl Points {
             let typical = typical.or(given.map(f64::abs).filter(|size| TINY.contains(size))).unwrap_or(1.0);
             centres.push((centre, typical.max(0.1 * centre.abs())));
         }
-        let discrete_centres =
-            model.discretes.iter().map(|discrete| number(discrete.declaration.start, &[]).unwrap_or(0.0)).collect();
+        // A discrete variable that is set to a constant, as an option in a record is, is looked at with that value.
+        let discrete_centres = model.discretes.iter().map(|discrete| {
+            let constant = Some(discrete.at_start).filter(|&value| !model.arena.has(value, Facts::VARYING));
+            number(constant.or(discrete.declaration.start), &[]).unwrap_or(0.0)
+        });
+        let discrete_centres = discrete_centres.collect();
         Self { centres, discrete_centres, parameters: given_values(model), wide_parameters: OnceLock::new() }
     }
 

@@ -149,7 +149,7 @@ fn a_variable_that_may_be_no_state_is_one_in_place_of_its_equal() {
 #[test]
 fn states_are_chosen_and_projected_at_any_scale() {
     let tiny = "model M Real a(start = 1e-15, fixed = true), b(start = 1e-15), f;
-        equation der(a) = f; der(b) = -f; (a/1e-15)^3 + (b/1e-15)^3 = 2 + time; end M;";
+        equation der(a) = f; der(b) = 2*f; (a/1e-15)^3 + (b/1e-15)^3 = 2 + time; end M;";
     assert_eq!(compile(tiny, "").report["degrees_of_freedom"], 1);
     let uneven = "model M Real a(start = 6e-10, fixed = true, nominal = 1e-9), b(start = 800, nominal = 1e3), f;
         equation der(a) = 1e-9 - f*a; der(b) = -f*b; (a/1e-9)^2 + (b/1e3)^2 = 1; end M;";
