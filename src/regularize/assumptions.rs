@@ -96,10 +96,9 @@ fn admissible(site: &mut Site, parameter: ParamId, value: f64) -> Option<f64> {
     let (value, bounds) =
         (if declaration.is_real() { value } else { value.round() }, [declaration.min, declaration.max]);
     let [min, max] = bounds.map(|bound| bound.map(|bound| site.value_at_start(bound).to_f64()));
-    // A value beyond a bound is moved just inside, so that the whole range is tried.
-    let inside = |bound: f64| bound + 1e-3 * (given(site, parameter) - bound);
-    let value = min.filter(|&min| value < min).or(max.filter(|&max| value > max)).map_or(value, inside);
-    (value != given(site, parameter) && value != 0.0).then_some(value)
+    // A value beyond a bound is moved onto it, so that the whole range is tried.
+    let value = min.filter(|&min| value < min).or(max.filter(|&max| value > max)).unwrap_or(value);
+    (value != given(site, parameter)).then_some(value)
 }
 
 fn fails(site: &mut Site, pair: &Pair, held: &Held, draw: &Draw, number: u64) -> bool {
@@ -113,7 +112,11 @@ fn fails(site: &mut Site, pair: &Pair, held: &Held, draw: &Draw, number: u64) ->
 }
 
 fn assert_sign(site: &mut Site, parameter: ParamId) {
-    let relation = if given(site, parameter) > 0.0 { Relation::GreaterOrEqual } else { Relation::LessOrEqual };
+    let relation = match site.model.parameters[parameter.index()].value {
+        value if value > 0.0 => Relation::Greater,
+        value if value < 0.0 => Relation::Less,
+        _ => Relation::GreaterOrEqual,
+    };
     let symbol = site.model.arena.symbol(Op::Parameter(parameter));
     let condition = site.model.arena.compare(relation, false, symbol, ExprId::ZERO);
     assert_that(site, condition, 0, "The repair of a singular system Jacobian needs this sign: compile again with -p");

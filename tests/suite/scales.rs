@@ -179,7 +179,7 @@ fn a_sign_that_min_rules_out_is_not_asserted() {
         "L*der(i1) + sqrt(L*n^2*L)*der(i2) + i1 = sin(time); sqrt(L*n^2*L)*der(i1) + n^2*L*der(i2) + i2 = 0;";
     let output =
         |bound| compile(&model(&format!("parameter Real L{bound} = 1, n{bound} = 2; Real i1, i2;"), equations), "");
-    assert!(output("").model.contains("assert(n >= 0") && !output("(min = 0)").model.contains(">= 0"));
+    assert!(output("").model.contains("assert(n > 0") && !output("(min = 0)").model.contains("assert(n > 0"));
 }
 
 #[test]
