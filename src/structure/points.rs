@@ -4,7 +4,7 @@
 
 use std::sync::OnceLock;
 
-use crate::expr::{Evaluator, ExprId, Facts, Op, Operand, ParamId};
+use crate::expr::{Evaluator, ExprId, Facts, Op, Operand, ParamId, Registers, Tape, Walk};
 use crate::ir::{Declaration, Model, Variability};
 use crate::linalg::{Noisy, Random, Real, Wide};
 use crate::typed::Base;
@@ -19,7 +19,7 @@ const PERIODS: [(f64, f64); 6] = [(0.01, 0.1), (0.1, 0.4), (0.4, 0.7), (0.0, 0.0
 const FAR_SPREADS: [f64; 3] = [8.0, 100.0, 3000.0];
 const FAR: u64 = 1 << 63;
 
-/// A start value of such a size is taken for the variable's scale. The far samples do not rely on that.
+/// A start value of such a size may be taken for the variable's scale. The far samples do not rely on that.
 const TINY: std::ops::Range<f64> = 1e-30..1e-3;
 
 /// One random point. Consecutive numbers go through all the spreads.
@@ -113,6 +113,42 @@ fn explicit_equations(model: &Model) -> Vec<Option<ExprId>> {
     found
 }
 
+/// The variables whose tiny start value shows their unit, and is no mere stand-in for zero: at the start values, such a
+/// variable has a term that counts beside the others of its sum.
+fn in_tiny_units(model: &Model, centres: &[(f64, f64)], is_tiny: &[bool]) -> Vec<usize> {
+    let (arena, mut walk) = (&model.arena, Walk::default());
+    let tiny = |id: ExprId| match arena.op(id) {
+        Op::Variable(variable, 0) if is_tiny[variable.index()] => Some(variable.index()),
+        _ => None,
+    };
+    let tiny_factor = |id: ExprId| match arena.op(id) {
+        Op::Product => arena.operands(id).iter().filter(|factor| factor.weight > 0).find_map(|factor| tiny(factor.id)),
+        _ => tiny(id),
+    };
+    let mut sums = walk.all(arena, model.equations.iter().map(|equation| equation.residual), Facts::VARIABLE).to_vec();
+    sums.retain(|&id| arena.op(id) == Op::Sum && arena.terms(id).any(|term| tiny_factor(term.id).is_some()));
+    let terms: Vec<ExprId> = sums.iter().flat_map(|&sum| arena.terms(sum)).map(|term| term.id).collect();
+    let (mut tape, mut registers, mut found) = (Tape::default(), Registers::default(), Vec::new());
+    tape.stand_ins = true;
+    tape.compile(arena, &mut walk, &terms, |_| None);
+    tape.evaluate(arena, &mut registers, |symbol| match symbol {
+        Op::Parameter(parameter) => model.parameters[parameter.index()].value,
+        Op::Variable(variable, 0) => centres[variable.index()].0,
+        Op::Time => model.experiment.start(),
+        _ => 0.0,
+    });
+    let mut values = tape.outputs(&registers);
+    for sum in sums {
+        let sized =
+            |(term, value): (Operand, f64)| (tiny_factor(term.id), (arena.coefficient_f64(term.weight) * value).abs());
+        let sizes: Vec<_> = arena.terms(sum).zip(values.by_ref()).map(sized).collect();
+        let others = sizes.iter().filter(|term| term.0.is_none()).map(|term| term.1).fold(0.0, f64::max);
+        let enough = TINY.end * if others > 0.0 { others } else { 1.0 };
+        found.extend(sizes.into_iter().filter(|term| term.1 >= enough).filter_map(|term| term.0));
+    }
+    found
+}
+
 impl Points {
     pub fn new(model: &Model) -> Self {
         let mut evaluator = Evaluator::<f64>::default();
@@ -125,15 +161,19 @@ impl Points {
             });
             value.is_finite().then_some(value)
         };
-        let mut centres = Vec::with_capacity(model.variables.len());
+        let (mut centres, mut is_tiny) = (Vec::with_capacity(model.variables.len()), Vec::new());
         for (variable, equation) in model.variables.iter().zip(explicit_equations(model)) {
             let Declaration { start, nominal, .. } = variable.declaration;
             let given = number(start.or(variable.guess), &centres);
             let centre = given.or_else(|| Some(-number(equation, &[])?)).unwrap_or(0.0);
             let typical = number(nominal, &centres).filter(|&nominal| nominal != 0.0).map(f64::abs);
-            // Without a `nominal`, a tiny start value is the only sign of the variable's unit.
-            let typical = typical.or(given.map(f64::abs).filter(|size| TINY.contains(size))).unwrap_or(1.0);
-            centres.push((centre, typical.max(0.1 * centre.abs())));
+            is_tiny.push(typical.is_none() && given.is_some_and(|start| TINY.contains(&start.abs())));
+            centres.push((centre, typical.unwrap_or(1.0).max(0.1 * centre.abs())));
+        }
+        if is_tiny.contains(&true) {
+            for variable in in_tiny_units(model, &centres, &is_tiny) {
+                centres[variable].1 = centres[variable].0.abs();
+            }
         }
         // A discrete variable that is set to a constant, as an option in a record is, is looked at with that value.
         let discrete_centres = model.discretes.iter().map(|discrete| {

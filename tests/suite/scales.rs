@@ -41,6 +41,15 @@ fn a_small_long_literal_is_a_coefficient_like_any_other() {
 }
 
 #[test]
+fn a_tiny_start_value_is_a_unit_only_if_the_equations_say_so() {
+    let in_units = "der(x) + der(y) + x + 1e30*x^3 = 1e-15; der(x) + der(y) + 2*y = 1e-15*sin(time);";
+    assert_eq!(outcome(&model("Real x(start = 5e-16), y(start = 3e-16);", in_units)), (1, vec![]));
+    let near_zero = "(sin(x)^2 + cos(x)^2)*der(x) + der(y) + der(z) + x = 1; der(x) + der(y) + der(z) + y = 0;
+        der(x) + der(y) + (1 + x^2)*der(z) + 2*z = 0; initial equation x = 0.5; z = 0;";
+    assert_eq!(outcome(&model("Real x(start = 1e-20), y, z;", near_zero)), (2, vec![]));
+}
+
+#[test]
 fn a_residue_is_zero_only_if_it_is_long_and_lost_in_its_row() {
     let with = |declarations: &str, residue: &str| {
         let equations = format!(
