@@ -21,18 +21,19 @@ struct Place<'a> {
     file: &'a str,
     line: usize,
     column: usize,
-    message: &'a str,
+    message: String,
 }
 
 impl Diagnostic {
     /// The diagnostic with at most `most` of its labels and variables.
     pub(crate) fn located<'a>(&'a self, source: &'a Source, most: usize) -> Located<'a> {
-        let labels = &self.labels[..self.labels.len().min(most)];
-        let place = |label: &'a Label| Place {
+        let mut labels = self.shown_labels(source);
+        labels.truncate(most);
+        let place = |label: &Label| Place {
             file: &source.file(label.span).name,
             line: 0,
             column: 0,
-            message: &label.message,
+            message: label.message.clone(),
         };
         let mut places: Vec<Place> = labels.iter().map(place).collect();
         // In the order of the text each column counts on from the last, so one long line is read only once.

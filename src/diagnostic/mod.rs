@@ -1,11 +1,13 @@
 //! Places in the source, and the coded errors and warnings that point at them.
 
 mod collection;
+mod instances;
 mod json;
 mod render;
 mod source;
 
 pub use collection::Diagnostics;
+pub use instances::Instances;
 pub use source::{Source, SourceFile, Span};
 
 /// What a stage returns: its result, or everything that it found wrong.
@@ -35,11 +37,45 @@ enum Conformance {
     Extension,
 }
 
+/// A place in a class, and the number of the instance of that class that is meant. The model itself is 0.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Location {
+    pub span: Span,
+    pub instance: u32,
+}
+
+impl From<Span> for Location {
+    fn from(span: Span) -> Self {
+        Self { span, instance: 0 }
+    }
+}
+
 /// A place in the source, and what to know about it.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Label {
     pub span: Span,
     pub message: String,
+    instance: u32,
+    /// The labels up to the next that has this share one message.
+    begins_group: bool,
+}
+
+impl Label {
+    fn location(&self) -> Location {
+        Location { span: self.span, instance: self.instance }
+    }
+}
+
+/// Says `message` once, at the last of the places that a terminal shows. What daec made up has no place.
+fn push_group(labels: &mut Vec<Label>, places: impl IntoIterator<Item = Location>, message: String) {
+    let first = labels.len();
+    for Location { span, instance } in places.into_iter().filter(|place| place.span != Span::NONE) {
+        labels.push(Label { span, message: String::new(), instance, begins_group: labels.len() == first });
+    }
+    let shown = labels.len().min(SHOWN.max(first + 1));
+    if shown > first {
+        labels[shown - 1].message = message;
+    }
 }
 
 /// An error, warning or note about a model.
@@ -96,22 +132,23 @@ impl Diagnostic {
     }
 
     /// Points at a place. Something that daec made up has none, and gets no label.
-    pub(crate) fn label(mut self, span: Span, message: impl Into<String>) -> Self {
-        if span != Span::NONE {
-            self.labels.push(Label { span, message: message.into() });
-        }
+    pub(crate) fn label(self, place: impl Into<Location>, message: impl Into<String>) -> Self {
+        self.labels([place], message)
+    }
+
+    /// Points at several places, with one message for all.
+    pub(crate) fn labels(
+        mut self,
+        places: impl IntoIterator<Item: Into<Location>>,
+        message: impl Into<String>,
+    ) -> Self {
+        push_group(&mut self.labels, places.into_iter().map(Into::into), message.into());
         self
     }
 
-    /// Points at several places, and says `message` once, at the last of them that a terminal shows.
-    pub(crate) fn labels(mut self, spans: impl IntoIterator<Item = Span>, message: impl Into<String>) -> Self {
-        let first = self.labels.len();
-        self = spans.into_iter().fold(self, |diagnostic, span| diagnostic.label(span, ""));
-        let shown = self.labels.len().min(SHOWN.max(first + 1));
-        if shown > first {
-            self.labels[shown - 1].message = message.into();
-        }
-        self
+    /// Says which instance is meant by the labels that lie in `class`.
+    pub(crate) fn place_in(&mut self, class: Span, instance: u32) {
+        self.labels.iter_mut().filter(|label| class.contains(label.span)).for_each(|label| label.instance = instance);
     }
 
     pub(crate) fn note(mut self, note: impl Into<String>) -> Self {

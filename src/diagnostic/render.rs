@@ -130,9 +130,10 @@ impl<'a> Files<'a> for Excerpts<'_> {
 impl Diagnostic {
     /// The diagnostic with the lines that it points at, in colours or not.
     pub(crate) fn render(&self, source: &Source, colored: bool) -> String {
+        let all = self.shown_labels(source);
         let mut excerpts = Excerpts(Vec::new());
         let mut shown = Vec::new();
-        for (position, label) in self.labels.iter().take(SHOWN).enumerate() {
+        for (position, label) in all.iter().take(SHOWN).enumerate() {
             let file = source.file(label.span);
             let id = excerpts.0.iter().position(|excerpt| excerpt.file.start == file.start).unwrap_or_else(|| {
                 excerpts.0.push(Excerpt { file, text: String::new(), rows: Vec::new() });
@@ -142,12 +143,12 @@ impl Diagnostic {
         }
         shown.sort_by_key(|&(id, _, label)| (id, label.span));
         // The first labels, up to one that says something, are the place at fault. The others are context.
-        let at_fault = self.labels.iter().position(|label| !label.message.is_empty()).unwrap_or(SHOWN);
+        let at_fault = all.iter().position(|label| !label.message.is_empty()).unwrap_or(SHOWN);
         let labels = shown.into_iter().map(|(id, position, label)| {
             let style = if position <= at_fault { LabelStyle::Primary } else { LabelStyle::Secondary };
             codespan::Label::new(style, id, excerpts.0[id].show(label.span)).with_message(shortened(&label.message))
         });
-        let hidden = self.labels.len().checked_sub(SHOWN).filter(|&hidden| hidden > 0);
+        let hidden = all.len().checked_sub(SHOWN).filter(|&hidden| hidden > 0);
         let more = hidden.map(|hidden| format!("and {}, which `--report` lists", count(hidden, "more place")));
         let drawn = match self.severity {
             Severity::Error => codespan::Diagnostic::error().with_code(self.code),

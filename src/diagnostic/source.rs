@@ -3,6 +3,8 @@
 use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 
+use super::Instances;
+
 /// A range of bytes in the source.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Span {
@@ -38,12 +40,25 @@ pub struct SourceFile {
     pub text: String,
     /// The offset of its first byte.
     pub start: u32,
+    /// Whether the user gave it, and it is not part of a library.
+    pub is_given: bool,
     line_starts: OnceLock<Vec<u32>>,
 }
 
 impl SourceFile {
     pub fn new(name: String, path: Option<PathBuf>, text: String, start: u32) -> Self {
-        Self { name, path, text, start, line_starts: OnceLock::new() }
+        Self { name, path, text, start, is_given: false, line_starts: OnceLock::new() }
+    }
+
+    pub fn given(self, is_given: bool) -> Self {
+        Self { is_given, ..self }
+    }
+
+    /// Its name without the folders, but for that of a `package.mo`.
+    pub fn short_name(&self) -> &str {
+        let mut starts = self.name.rmatch_indices(std::path::is_separator).map(|(at, _)| at + 1);
+        let own = starts.next().unwrap_or(0);
+        &self.name[if &self.name[own..] == "package.mo" { starts.next().unwrap_or(0) } else { own }..]
     }
 
     /// Where a span of this file lies in its text.
@@ -81,16 +96,18 @@ impl SourceFile {
 #[derive(Debug)]
 pub struct Source {
     files: Vec<Arc<SourceFile>>,
+    /// The components of the model, once it is flattened.
+    pub(crate) instances: Arc<Instances>,
 }
 
 impl Source {
     pub(crate) fn new(files: Vec<Arc<SourceFile>>) -> Self {
-        if files.is_empty() { Self::normalized("", String::new()) } else { Self { files } }
+        if files.is_empty() { Self::normalized("", String::new()) } else { Self { files, instances: Arc::default() } }
     }
 
     /// A single file. `text` is decoded, shorter than 4 GiB, and ends its lines with `\n` alone.
     pub(crate) fn normalized(name: impl Into<String>, text: String) -> Self {
-        Self { files: vec![Arc::new(SourceFile::new(name.into(), None, text, 0))] }
+        Self::new(vec![Arc::new(SourceFile::new(name.into(), None, text, 0))])
     }
 
     pub(crate) fn files(&self) -> &[Arc<SourceFile>] {
@@ -102,9 +119,9 @@ impl Source {
         &self.files[self.files.partition_point(|file| file.start <= span.start) - 1]
     }
 
-    /// The name of the first file.
-    pub(crate) fn name(&self) -> &str {
-        &self.files[0].name
+    /// The file that defines the model.
+    pub(crate) fn model_file(&self) -> &SourceFile {
+        self.instances.model().map_or(&self.files[0], |head| self.file(head))
     }
 
     /// The text of the first file.
@@ -113,6 +130,7 @@ impl Source {
     }
 
     /// The line of its file, from 1, on which `span` starts.
+    #[cfg(test)]
     pub(crate) fn line(&self, span: Span) -> usize {
         self.file(span).line(span)
     }

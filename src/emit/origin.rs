@@ -2,9 +2,9 @@
 
 use smallvec::SmallVec;
 
-use crate::diagnostic::{SHOWN, Source, Span, list};
+use crate::diagnostic::{Location, SHOWN, Source, Span, list};
 use crate::expr::{ExprId, ParamId};
-use crate::ir::{Equation, Model, Origin};
+use crate::ir::{Equation, InstanceId, Model, Origin};
 
 /// How many parts of a derivation are followed. One may be behind every equation of a large block.
 const FOLLOWED: usize = 4 * SHOWN;
@@ -18,11 +18,48 @@ pub fn differentiated(times: u32) -> String {
     }
 }
 
+/// A line of some file, in one instance of its class.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Line {
+    instance: InstanceId,
+    /// The offset of its file.
+    file: u32,
+    number: usize,
+}
+
+impl Line {
+    #[inline]
+    fn new(source: &Source, span: Span, instance: InstanceId) -> Self {
+        let file = source.file(span);
+        Self { instance, file: file.start, number: file.line(span) }
+    }
+
+    /// "4" in the model itself, "9 in load" in a component, "9 of Resistor.mo in load" from another file.
+    #[inline]
+    fn write(self, source: &Source, out: &mut String) {
+        // A comment ends with its line, so no name may break that.
+        let mut name = |word: &str, name: &str| {
+            out.push_str(word);
+            out.extend(name.chars().map(|character| if character.is_control() { '?' } else { character }));
+        };
+        name(itoa::Buffer::new().format(self.number), "");
+        if self.file != source.model_file().start {
+            name(" of ", source.file(Span { start: self.file, end: self.file }).short_name());
+        }
+        if self.instance != InstanceId::TOP {
+            name(" in ", source.instances.name(self.instance.0));
+        }
+    }
+}
+
 /// Writes the origin of an equation.
 pub fn write_origin(model: &Model, source: &Source, equation: &Equation, out: &mut String) {
     match equation.origin {
         Origin::Source(Span::NONE, _) => out.push_str("added by daec"),
-        Origin::Source(span, _) => out.extend(["line ", itoa::Buffer::new().format(source.line(span))]),
+        Origin::Source(span, instance) => {
+            out.push_str("line ");
+            Line::new(source, span, instance).write(source, out);
+        }
         Origin::Derived(at) => {
             if write_lines(model, source, equation.origin, out) {
                 out.push_str(", ");
@@ -38,13 +75,13 @@ pub fn write_origin(model: &Model, source: &Source, equation: &Equation, out: &m
 /// Writes the lines behind a derived equation, and says whether there are any.
 fn write_lines(model: &Model, source: &Source, origin: Origin, out: &mut String) -> bool {
     let mut parts: SmallVec<[(Origin, u32); 8]> = smallvec::smallvec![(origin, 0)];
-    let mut lines: SmallVec<[(usize, u32); 8]> = SmallVec::new();
+    let mut lines: SmallVec<[(Line, u32); 8]> = SmallVec::new();
     let (mut next, mut is_whole) = (0, true);
     while let Some(&(origin, times)) = parts.get(next) {
         next += 1;
         match origin {
             Origin::Source(Span::NONE, _) => {}
-            Origin::Source(span, _) => lines.push((source.line(span), times)),
+            Origin::Source(span, instance) => lines.push((Line::new(source, span, instance), times)),
             Origin::Derived(at) => {
                 let (inner, room) = (&model.derivations[at as usize].parts, FOLLOWED - parts.len());
                 is_whole &= inner.len() <= room;
@@ -56,15 +93,22 @@ fn write_lines(model: &Model, source: &Source, origin: Origin, out: &mut String)
     lines.dedup();
     match lines[..] {
         [] => return false,
-        [(line, 0)] if is_whole => out.extend(["line ", itoa::Buffer::new().format(line)]),
+        [(line, 0)] if is_whole => {
+            out.push_str("line ");
+            line.write(source, out);
+        }
         [(first, 0), (second, 0)] if is_whole => {
-            out.extend(["lines ", itoa::Buffer::new().format(first), " and ", itoa::Buffer::new().format(second)]);
+            out.push_str("lines ");
+            first.write(source, out);
+            out.push_str(" and ");
+            second.write(source, out);
         }
         _ => {
             let others = (!is_whole || lines.len() >= SHOWN).then(|| "others".to_owned());
-            let each = lines.iter().take(SHOWN - 1).map(|&(line, times)| match times {
-                0 => line.to_string(),
-                _ => format!("{line} ({})", differentiated(times)),
+            let each = lines.iter().take(SHOWN - 1).map(|&(line, times)| {
+                let mut text = String::new();
+                line.write(source, &mut text);
+                if times == 0 { text } else { format!("{text} ({})", differentiated(times)) }
             });
             out.extend([if lines.len() == 1 && is_whole { "line " } else { "lines " }, &list(each.chain(others))]);
         }
@@ -80,11 +124,28 @@ pub struct Words<'a> {
 }
 
 impl<'a> Words<'a> {
+    /// The lines of the model's own file that `origins` go back to: their own, and those that declare their components.
     pub fn lines(self, origins: impl IntoIterator<Item = Origin>) -> Vec<usize> {
-        let mut lines: Vec<usize> =
-            self.model.sources(origins).into_iter().map(|span| self.source.line(span)).collect();
+        let with_components = |place: Location| self.source.components(place).into_iter().chain([place.span]);
+        self.own_lines(self.model.sources(origins).into_iter().flat_map(with_components))
+    }
+
+    /// The lines of those spans that lie in the model's own file.
+    pub fn own_lines(self, spans: impl Iterator<Item = Span>) -> Vec<usize> {
+        let file = self.source.model_file();
+        let own = spans.filter(|&span| self.source.file(span).start == file.start);
+        let mut lines: Vec<usize> = own.map(|span| file.line(span)).collect();
+        lines.sort_unstable();
         lines.dedup();
         lines
+    }
+
+    /// The names of the components that `origins` lie in.
+    pub fn instances(self, origins: impl IntoIterator<Item = Origin>) -> Vec<&'a str> {
+        let mut instances: Vec<u32> = self.model.sources(origins).iter().map(|place| place.instance).collect();
+        instances.sort_unstable();
+        instances.dedup();
+        instances.into_iter().filter(|&instance| instance != 0).map(|it| self.source.instances.name(it)).collect()
     }
 
     pub fn origin(self, equation: &Equation) -> String {

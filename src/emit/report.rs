@@ -58,6 +58,8 @@ struct Repair<'a> {
     method: &'static str,
     round: u32,
     lines: Vec<usize>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    instances: Vec<&'a str>,
     variables: Vec<&'a str>,
     delta_before: usize,
     delta_after: usize,
@@ -70,13 +72,15 @@ struct Repair<'a> {
 
 #[derive(Serialize)]
 struct Certificate<'a> {
-    combinations: Vec<Vec<EquationTerm>>,
+    combinations: Vec<Vec<EquationTerm<'a>>>,
     directions: Vec<Vec<VariableTerm<'a>>>,
 }
 
 #[derive(Serialize)]
-struct EquationTerm {
+struct EquationTerm<'a> {
     lines: Vec<usize>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    instances: Vec<&'a str>,
     differentiated: u32,
     coefficient: String,
 }
@@ -123,6 +127,7 @@ impl<'a> Words<'a> {
         let combinations = step.rows.iter().map(|row| {
             let terms = row.iter().map(|term| EquationTerm {
                 lines: self.lines([term.origin]),
+                instances: self.instances([term.origin]),
                 differentiated: term.differentiated,
                 coefficient: model.show(term.coefficient),
             });
@@ -140,6 +145,7 @@ impl<'a> Words<'a> {
             method: step.method,
             round: step.round,
             lines: self.lines(step.before.iter().map(|equation| equation.origin)),
+            instances: self.instances(step.before.iter().map(|equation| equation.origin)),
             variables: step.variables.iter().map(|&variable| model.variable_name(variable)).collect(),
             delta_before: step.delta.0,
             delta_after: step.delta.1,

@@ -1,7 +1,7 @@
 //! Assertions: those that evaluation meets, and how they become the model's (8.3.7).
 
 use super::{Check, Evaluated, Evaluator, Host, both, peek, select_truth};
-use crate::diagnostic::{Diagnostic, Span};
+use crate::diagnostic::{Diagnostic, Location, Span};
 use crate::expr::ExprId;
 use crate::ir::{Assertion, InstanceId, Origin};
 use crate::typed::Expr;
@@ -59,7 +59,8 @@ impl Evaluator<'_> {
             if !is_warning && peek(self.host, condition) == Some(0.0) {
                 let text = peek(self.host, message).and_then(|number| self.arena().string_value(number));
                 let text = text.map_or_else(|| self.host.model().show(message), |text| format!("\"{text}\""));
-                let error = Diagnostic::error("E0215", format!("an assertion fails: {text}")).label(span, "");
+                let place = Location { span, instance: self.instance.0 };
+                let error = Diagnostic::error("E0215", format!("an assertion fails: {text}")).label(place, "");
                 self.host.shared().faults.push(error);
             }
             let origin = Origin::Source(span, self.instance);

@@ -58,6 +58,8 @@ fn section<'a>(flattener: &mut Flattener<'a>, scope: ScopeId, section: Section<'
     if place.is_algorithm && flattener.faults.len() == faults {
         flattener.attempt(|this| sections::algorithm(this, instance, &statements, is_initial, section.span()));
     }
+    let class = flattener.tree[scope].text.span();
+    flattener.faults[faults..].iter_mut().for_each(|fault| fault.place_in(class, instance.0));
 }
 
 /// The `experiment` annotation of the model, or else of the nearest base that has one (18.4).

@@ -73,7 +73,7 @@ fn last(tree: &mut Tree, home: ScopeId) -> Looked<ClassId> {
     {
         return Ok(class);
     }
-    let error = Diagnostic::error("E0109", format!("`{}` holds no model", tree.top.files.source().name()));
+    let error = Diagnostic::error("E0109", format!("`{}` holds no model", tree.top.files.source().model_file().name));
     Err(Box::new(
         error.help("a model begins with `model Name` and ends with `end Name;`; `--model` names one in a package"),
     ))

@@ -6,8 +6,8 @@ use crate::classes::restrictions;
 use crate::diagnostic::{Diagnostic, Span, name_list};
 use crate::evaluate::{self, Evaluated, MAX_SCALARS, Value, default_of, fault, too_large};
 use crate::expr::{DiscreteId, ExprId, InputId, Op};
-use crate::instance::{Element, NodeId, declared_twice, lookup};
-use crate::ir::{self, Declaration, Discrete, Name, Origin, Text, Variable};
+use crate::instance::{Element, NodeId, ScopeId, declared_twice, lookup};
+use crate::ir::{self, Declaration, Discrete, Name, Origin, Role, Text, Variable};
 use crate::syntax::{Causality, Variability};
 use crate::typed::{Base, GlobalId, Type};
 
@@ -145,6 +145,29 @@ fn is_interface(flattener: &mut Flattener, component: GlobalId) -> bool {
         && (!flattener.tree.is_hierarchical || !flattener.tree[all[all.len() - 1]].prefixes.is_protected)
 }
 
+/// What a variable is to the components around it (4.8). `root` is the record that it is a field of, or itself.
+fn role(flattener: &mut Flattener, component: GlobalId, root: GlobalId) -> Role {
+    let (mut is_in_connector, mut submodel) = (false, None);
+    for around in flattener.tree.ancestors(component).collect::<Vec<_>>() {
+        if flattener.tree.is_submodel(around).unwrap_or(true) {
+            submodel = Some(around);
+            break;
+        }
+        is_in_connector |= flattener.tree.type_of(around).is_ok_and(|ty| ty.is_connector);
+    }
+    match (flattener.tree.causality(component), submodel) {
+        _ if is_in_connector && connectors::is_flow(flattener, component) => Role::Flow,
+        (None, _) if is_in_connector && !connectors::is_stream(flattener, component) => Role::Potential,
+        (Some(Causality::Input), Some(submodel)) => {
+            let modifier = flattener.tree.modifier_of(root);
+            let scope = modifier.binding().map(|binding| binding.scope).filter(|&scope| scope != ScopeId::TOP);
+            let binder = scope.and_then(|scope| flattener.tree[flattener.tree[scope].node].component);
+            if binder == Some(submodel) { Role::Internal } else { Role::Input }
+        }
+        _ => Role::Internal,
+    }
+}
+
 /// What all scalars of a component have in common. It has the name of the whole.
 fn declaration(flattener: &mut Flattener, component: GlobalId, ty: &Type) -> Declaration {
     // A field is blamed on the declaration of its record.
@@ -156,6 +179,7 @@ fn declaration(flattener: &mut Flattener, component: GlobalId, ty: &Type) -> Dec
     }
     let instance = flattener.instance_of(flattener.tree[root].owner);
     let output = flattener.tree.causality(component) == Some(Causality::Output) && is_interface(flattener, component);
+    let role = if flattener.tree.is_hierarchical { role(flattener, component, root) } else { Role::Internal };
     let (tree, model) = (&flattener.tree, &mut flattener.model);
     let (it, is_own) = (&tree[component], tree[tree[component].owner].component.is_none());
     Declaration {
@@ -164,6 +188,7 @@ fn declaration(flattener: &mut Flattener, component: GlobalId, ty: &Type) -> Dec
         is_protected: tree.ancestors(component).any(|it| tree[it].prefixes.is_protected),
         span: tree[root].declaration.span(),
         instance,
+        role,
         ty: ty.base.clone(),
         description: it.declaration.description().map_or(Text::EMPTY, |it| model.texts.add(&it)),
         ..Declaration::new(if is_own { model.names.add(it.name()) } else { model.names.add(&tree.path(component)) })

@@ -147,7 +147,8 @@ impl<'a> Flattener<'a> {
         model.span = text.map_or(Span::NONE, |text| text.name_span());
         model.description = text.and_then(|text| text.description()).map_or(Text::EMPTY, |it| model.texts.add(&it));
         let class = model.texts.add(&model.name);
-        model.instances.push(Instance { name: Text::EMPTY, class, parent: InstanceId::TOP, span: model.span });
+        let (name, parent, span) = (Text::EMPTY, InstanceId::TOP, model.span);
+        model.instances.push(Instance { name, class, parent, span, class_span: span, is_submodel: true });
         model.arena.allow(DECLARATION_BYTES + BYTES_PER_CHARACTER * files.text_length());
         let expected = tree[root].components.len();
         model.names.reserve(expected);
@@ -165,6 +166,7 @@ impl<'a> Flattener<'a> {
     fn finish(mut self, class: ClassId, is_pedantic: bool, warnings: &mut Vec<Diagnostic>) -> Outcome<Model> {
         std::mem::take(&mut self.shared.faults).into_iter().for_each(|fault| self.report(fault));
         warnings.append(&mut self.tree.warnings);
+        self.tree.top.files.set_instances(self.model.instance_tree());
         let own: Vec<Span> = match &self.tree.top.opened {
             Some(opened) => opened.classes.iter().map(|text| text.span()).collect(),
             None => Vec::from_iter(self.tree[class].definition.text().map(|text| text.span())),
@@ -249,7 +251,10 @@ impl<'a> Flattener<'a> {
         let parent = self.instance_of(self.tree[component].owner);
         let name = self.model.texts.add(&self.tree.path(component));
         let class = self.model.texts.add(&self.tree.class_name(self.tree[node].class));
-        self.model.instances.push(Instance { name, class, parent, span: self.tree[component].declaration.span() });
+        let class_span = self.tree[self.tree[node].class].definition.text().map_or(Span::NONE, |text| text.name_span());
+        let (span, is_submodel) =
+            (self.tree[component].declaration.span(), self.tree.is_submodel(component).unwrap_or(true));
+        self.model.instances.push(Instance { name, class, parent, span, class_span, is_submodel });
         let instance = InstanceId(self.model.instances.len() as u32 - 1);
         self.instances.insert(node, instance);
         instance

@@ -5,7 +5,7 @@ use super::problem::Problem;
 use super::sensitivity::Sensitivity;
 use super::solve::{Cause, Failure};
 use super::verify::Singularity;
-use crate::diagnostic::{Diagnostic, SHOWN, Span, count, list, name_list};
+use crate::diagnostic::{Diagnostic, Location, SHOWN, count, list, name_list};
 use crate::expr::{Evaluator, ExprId, Facts, Op, Walk};
 use crate::graph::{Lists, connected_components};
 use crate::ir::Model;
@@ -38,7 +38,7 @@ pub(super) struct Blame<'a> {
 }
 
 impl Blame<'_> {
-    fn places(&self, rows: impl IntoIterator<Item = u32>) -> Vec<Span> {
+    fn places(&self, rows: impl IntoIterator<Item = u32>) -> Vec<Location> {
         self.problem.places(self.model, rows)
     }
 
@@ -317,7 +317,7 @@ impl Blame<'_> {
         }
         for (at, symbol) in self.symbols(columns).into_iter().enumerate() {
             let label = if at < SHOWN { format!("starts with {}", self.assignments([symbol])) } else { String::new() };
-            warning = warning.label(self.model.declaration(symbol).map_or(Span::NONE, |declared| declared.span), label);
+            warning = warning.labels(self.model.declaration(symbol).map(|declared| declared.location()), label);
         }
         Some(warning.variables(names).help("add `fixed = true` to a `start` that you mean, or add an initial equation"))
     }

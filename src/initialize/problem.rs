@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::start::definitions;
 use super::unknowns::{Unknowns, resolve_events};
-use crate::diagnostic::{Outcome, Span};
+use crate::diagnostic::{Location, Outcome};
 use crate::expr::{DiscreteId, ExprId, Facts, Op, Relation, VarId, Walk};
 use crate::graph::Lists;
 use crate::ir::{Equation, Model};
@@ -198,7 +198,7 @@ impl Problem {
     }
 
     /// Where the user wrote these rows.
-    pub fn places(&self, model: &Model, rows: impl IntoIterator<Item = u32>) -> Vec<Span> {
+    pub fn places(&self, model: &Model, rows: impl IntoIterator<Item = u32>) -> Vec<Location> {
         model.sources(rows.into_iter().map(|row| self.equation(row).origin))
     }
 }

@@ -139,7 +139,7 @@ pub(super) fn bounds(model: &Model, problem: &Problem, point: &Point) -> Option<
     let verb = if names.len() == 1 { "starts outside its" } else { "start outside their" };
     let warning = Diagnostic::warning("W0411", format!("{} {verb} bounds", name_list(&names))).variables(&names);
     let labelled = outside.into_iter().fold(warning, |warning, (symbol, message)| {
-        warning.label(model.declaration(symbol).expect("an unknown is declared").span, message)
+        warning.label(model.declaration(symbol).expect("an unknown is declared").location(), message)
     });
     (!names.is_empty())
         .then(|| labelled.help("check the initial conditions, or give a `start` near the solution that you mean"))

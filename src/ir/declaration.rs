@@ -1,9 +1,21 @@
 //! Parameters and variables.
 
 use super::{InstanceId, Name, Origin, Text};
-use crate::diagnostic::Span;
+use crate::diagnostic::{Location, Span};
 use crate::expr::ExprId;
 use crate::typed::Base;
+
+/// What a variable is to the components around it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    /// None of the others.
+    Internal,
+    /// In a connector, and with no prefix.
+    Potential,
+    Flow,
+    /// An input of a component, to which its own class gives no value.
+    Input,
+}
 
 /// What parameters and variables of all kinds have. Expressions in it hold only parameters.
 #[derive(Clone, Debug)]
@@ -20,6 +32,7 @@ pub struct Declaration {
     pub span: Span,
     /// The instance that declares it.
     pub instance: InstanceId,
+    pub role: Role,
     /// No record and no function.
     pub ty: Base,
     pub start: Option<ExprId>,
@@ -43,6 +56,7 @@ impl Declaration {
             unbounded: false,
             span: Span::NONE,
             instance: InstanceId::TOP,
+            role: Role::Internal,
             ty: Base::Real,
             start: None,
             min: None,
@@ -61,6 +75,11 @@ impl Declaration {
 
     pub fn is_boolean(&self) -> bool {
         matches!(self.ty, Base::Boolean)
+    }
+
+    /// Where a diagnostic about it points.
+    pub fn location(&self) -> Location {
+        Location { span: self.span, instance: self.instance.0 }
     }
 
     /// The declaration as the origin of an equation.

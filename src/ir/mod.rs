@@ -3,6 +3,7 @@
 mod declaration;
 mod equation;
 mod events;
+mod instances;
 mod kinds;
 mod model;
 mod names;
@@ -10,7 +11,7 @@ mod print;
 mod rates;
 mod spelling;
 
-pub use declaration::{Declaration, Discrete, Parameter, StateSelect, Variability, Variable};
+pub use declaration::{Declaration, Discrete, Parameter, Role, StateSelect, Variability, Variable};
 pub use equation::{Assertion, Derivation, Equation, Origin};
 pub use events::{Action, Branch, Events, Statement};
 pub use model::{Experiment, Instance, InstanceId, MAX_ORDER, Model};

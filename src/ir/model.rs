@@ -4,7 +4,7 @@ use super::{
     Assertion, Declaration, Derivation, Discrete, Equation, Events, Names, Origin, Parameter, Text, Texts, Variability,
     Variable,
 };
-use crate::diagnostic::{Diagnostic, Outcome, Span};
+use crate::diagnostic::{Diagnostic, Location, Outcome, Span};
 use crate::expr::{Arena, ExprId, Facts, Op, ParamId, VarId};
 
 /// The highest order of a derivative that daec takes or makes.
@@ -52,6 +52,10 @@ pub struct Instance {
     pub parent: InstanceId,
     /// Its declaration.
     pub span: Span,
+    /// The name in the head of its class.
+    pub class_span: Span,
+    /// Whether it is a model or a block, and not a connector or a record.
+    pub is_submodel: bool,
 }
 
 /// A flat scalar model. Ids in its expressions index its lists.
@@ -123,13 +127,13 @@ impl Model {
     }
 
     /// The places in the source that `origins` go back to, in order, once each.
-    pub fn sources(&self, origins: impl IntoIterator<Item = Origin>) -> Vec<Span> {
-        let (mut open, mut spans): (Vec<Origin>, Vec<Span>) = (origins.into_iter().collect(), Vec::new());
+    pub fn sources(&self, origins: impl IntoIterator<Item = Origin>) -> Vec<Location> {
+        let (mut open, mut spans): (Vec<Origin>, Vec<Location>) = (origins.into_iter().collect(), Vec::new());
         let mut seen = hashbrown::HashSet::new();
         while let Some(origin) = open.pop() {
             match origin {
                 Origin::Source(Span::NONE, _) => {}
-                Origin::Source(span, _) => spans.push(span),
+                Origin::Source(span, instance) => spans.push(Location { span, instance: instance.0 }),
                 Origin::Derived(at) if seen.insert(at) => {
                     open.extend(self.derivations[at as usize].parts.iter().map(|part| part.0))
                 }

@@ -12,7 +12,7 @@ use hashbrown::HashMap;
 use probe::{Jump, Probe};
 use signals::Signals;
 
-use crate::diagnostic::{Diagnostic, Outcome, SHOWN, Span, name_list};
+use crate::diagnostic::{Diagnostic, Location, Outcome, SHOWN, Span, name_list};
 use crate::expr::{ExprId, Facts, Op, VarId};
 use crate::ir::{Model, Origin};
 use crate::regularize::{Regular, Step};
@@ -50,7 +50,7 @@ pub fn check_jumps(regular: &mut Regular, warnings: &mut Vec<Diagnostic>) -> Out
             match probe.jump(model, root) {
                 Some(Jump::Certain(time)) => {
                     let error = certain(model, &signals, &mut probe, suspect, order, time);
-                    if !errors.iter().any(|known: &Diagnostic| known.labels.first() == error.labels.first()) {
+                    if !errors.iter().any(|known| first_place(known) == first_place(&error)) {
                         errors.push(error);
                     }
                     break;
@@ -127,7 +127,12 @@ fn is_declared(model: &Model, variable: VarId) -> bool {
     model.variables[variable.index()].declaration.span != Span::NONE
 }
 
-fn lines(model: &Model, culprits: &[(VarId, u32)]) -> Vec<Span> {
+/// The instances of a class have its fault at one place.
+fn first_place(error: &Diagnostic) -> Option<Span> {
+    error.labels.first().map(|label| label.span)
+}
+
+fn lines(model: &Model, culprits: &[(VarId, u32)]) -> Vec<Location> {
     model.sources(culprits.iter().map(|&(_, row)| model.equations[row as usize].origin))
 }
 

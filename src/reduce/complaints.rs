@@ -1,7 +1,7 @@
 //! What can be wrong with a choice of states, in the user's names and lines.
 
 use super::{Reduced, States};
-use crate::diagnostic::{Diagnostic, Outcome, Span, name_list};
+use crate::diagnostic::{Diagnostic, Location, Outcome, name_list};
 use crate::expr::{CalleeId, ExprId, Facts, Op, VarId, Walk};
 use crate::ir::Model;
 use crate::structure::Structure;
@@ -13,7 +13,7 @@ pub struct Complaint {
     pub symbols: Vec<Op>,
 }
 
-fn sources(model: &Model, rows: &[u32]) -> Vec<Span> {
+fn sources(model: &Model, rows: &[u32]) -> Vec<Location> {
     model.sources(rows.iter().map(|&row| model.equations[row as usize].origin))
 }
 
@@ -21,8 +21,8 @@ fn names<'a>(model: &'a Model, variables: &'a [VarId]) -> impl Iterator<Item = &
     variables.iter().map(|&variable| model.variable_name(variable))
 }
 
-fn declarations<'a>(model: &'a Model, variables: &'a [VarId]) -> impl Iterator<Item = Span> {
-    variables.iter().map(|variable| model.variables[variable.index()].declaration.span)
+fn declarations<'a>(model: &'a Model, variables: &'a [VarId]) -> impl Iterator<Item = Location> {
+    variables.iter().map(|variable| model.variables[variable.index()].declaration.location())
 }
 
 /// The warning for static states on pivots that can vanish, if there are any.

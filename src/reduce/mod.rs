@@ -113,7 +113,7 @@ impl Reduced {
         if origins.is_empty() && self.events.is_empty() {
             return Ok(());
         }
-        let places = if origins.is_empty() { vec![model.span] } else { model.sources(origins) };
+        let places = if origins.is_empty() { vec![model.span.into()] } else { model.sources(origins) };
         let error = Diagnostic::error("E0641", "only a continuous model can be simulated, or written as code")
             .labels(places, "this needs events: `when`, a discrete variable, an algorithm, `sample` or `delay`")
             .help("compile it with `daec MODEL -o out.dae`, and run that in a Modelica simulator");

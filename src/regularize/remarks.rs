@@ -131,7 +131,7 @@ pub fn reservations(model: &Model, steps: &[Step]) -> Vec<Diagnostic> {
         let declarations = frozen.iter().map(|parameter| &model.parameters[parameter.index()].declaration);
         let names = name_list(declarations.clone().map(|declaration| model.names.get(declaration.name)));
         let warning = Diagnostic::warning("W0307", format!("the repair holds only with the given {names}"))
-            .labels(declarations.map(|declaration| declaration.span), "`final` in the output")
+            .labels(declarations.map(|declaration| declaration.location()), "`final` in the output")
             .help("to use another value, compile again with `-p`");
         warnings.push(warning);
     }

@@ -110,7 +110,7 @@ impl Conflicts {
             let places = pairs.iter().flat_map(|pair| pair.iter().zip(labels));
             (!pairs.is_empty()).then(|| {
                 places.fold(begin(name_list(names())).variables(names()), |warning, (member, label)| {
-                    warning.label(model.variables[member.index()].declaration.span, label)
+                    warning.label(model.variables[member.index()].declaration.location(), label)
                 })
             })
         };

@@ -28,7 +28,7 @@ pub fn held_inputs(model: &Model) -> Option<Diagnostic> {
     let names = model.inputs.iter().map(|input| model.names.get(input.name));
     (!model.inputs.is_empty()).then(|| {
         Diagnostic::warning("W0651", format!("nothing drives {}", name_list(names)))
-            .labels(model.inputs.iter().map(|input| input.span), "an input keeps its start value")
+            .labels(model.inputs.iter().map(|input| input.location()), "an input keeps its start value")
             .help("to drive an input, declare it as a variable and give it an equation")
     })
 }

@@ -21,7 +21,7 @@ use hashbrown::HashMap;
 pub use package::{Opened, Stored};
 pub use path::LibraryPath;
 
-use crate::diagnostic::{Diagnostic, Outcome, Source, SourceFile, Span};
+use crate::diagnostic::{Diagnostic, Instances, Outcome, Source, SourceFile, Span};
 use crate::syntax::{self, Expression, Fragment, Parser, Reading};
 
 /// The file that makes a folder a package (section 13.4.1).
@@ -41,6 +41,7 @@ pub struct Files {
     libraries: RefCell<HashMap<String, Option<FileId>>>,
     fragments: FrozenVec<Box<Fragment>>,
     warnings: RefCell<Vec<Diagnostic>>,
+    instances: RefCell<Arc<Instances>>,
 }
 
 struct Loaded {
@@ -64,6 +65,7 @@ impl Files {
             libraries: RefCell::default(),
             fragments: FrozenVec::new(),
             warnings: RefCell::default(),
+            instances: RefCell::default(),
         }
     }
 
@@ -113,8 +115,10 @@ impl Files {
             return Err(Diagnostic::error("E0101", message).into());
         }
         let (path, real) = paths.map(|(path, real)| (path.to_owned(), real)).unzip();
-        let (id, source) =
-            (FileId(self.loaded.len()), Arc::new(SourceFile::new(name.into(), real, text, start as u32)));
+        let (id, source) = (
+            FileId(self.loaded.len()),
+            Arc::new(SourceFile::new(name.into(), real, text, start as u32).given(reading == Reading::Whole)),
+        );
         self.loaded.push(Box::new(Loaded {
             id,
             source,
@@ -146,8 +150,15 @@ impl Files {
         self.loaded.iter().map(|file| file.source.text.len()).sum()
     }
 
+    /// Keeps the model's components with its text. Diagnostics need them after a stage has consumed the model.
+    pub fn set_instances(&self, instances: Instances) {
+        self.instances.replace(Arc::new(instances));
+    }
+
     /// The text of the files that were read so far.
     pub fn source(&self) -> Source {
-        Source::new(self.loaded.iter().map(|file| file.source.clone()).collect())
+        let mut source = Source::new(self.loaded.iter().map(|file| file.source.clone()).collect());
+        source.instances = self.instances.borrow().clone();
+        source
     }
 }

@@ -1,6 +1,6 @@
 //! Says why a model has no transversal, from the Dulmage–Mendelsohn decomposition.
 
-use super::{Points, Sample};
+use super::{Points, Sample, balance, network};
 use crate::diagnostic::{Diagnostic, count, name_list};
 use crate::expr::{Evaluator, ExprId, Facts, Op, Registers, Tape, VarId, Walk};
 use crate::graph::{Lists, Matching, NONE};
@@ -11,6 +11,9 @@ use crate::linalg::{Field, Lu, Matrix, Noisy, Random, Real, collect_terms};
 const SURPLUSES: usize = 5;
 
 pub(super) fn explain(model: &Model, graph: &Lists<u32>, matching: &Matching) -> Vec<Diagnostic> {
+    if let Some(faults) = balance::faults(model, graph) {
+        return faults;
+    }
     let free = free_variables(model, graph, matching);
     let mut diagnostics = surpluses(model, graph, matching, &free);
     let is_explained = diagnostics.iter().any(|diagnostic| diagnostic.code == "E0303");
@@ -53,6 +56,9 @@ fn surpluses(model: &Model, graph: &Lists<u32>, matching: &Matching, free: &[u32
                 return dependence(model, &rows, &columns, free);
             }
             let (spans, names) = (model.sources(origins), user_names(model, &columns));
+            if let Some(finding) = network::interpret(model, &spans, free, false) {
+                return finding.labels(spans, "one of these is too many");
+            }
             let (message, remark) = match rows.len() {
                 1 => ("this equation has no variable to be solved for".to_owned(), "nothing here is unknown"),
                 size => (
@@ -102,6 +108,10 @@ fn dependence(model: &Model, rows: &[u32], columns: &[u32], free: &[u32]) -> Dia
             ("repeat or contradict each other", "once their terms cancel, one of these is too many".to_owned())
         }
     };
+    let is_contradiction = columns.is_empty() && !value.is_zero();
+    if let Some(finding) = network::interpret(model, &spans, free, is_contradiction) {
+        return finding.labels(spans, remark);
+    }
     let culprit = if several { format!("{} equations {fault}", spans.len()) } else { format!("an equation {fault}") };
     let message = match names.len() {
         0 => culprit,
@@ -133,7 +143,7 @@ fn shortage(model: &Model, graph: &Lists<u32>, matching: &Matching, free: &[u32]
     for &column in &suspects {
         let remark =
             if uses[column as usize].is_empty() { "no equation can be solved for this" } else { "not determined" };
-        error = error.label(model.variables[column as usize].declaration.span, remark);
+        error = error.label(model.variables[column as usize].declaration.location(), remark);
     }
     let help = format!(
         "add an equation for {}, or declare it a `parameter` or an `input`",
@@ -199,5 +209,8 @@ fn linearize(model: &Model, rows: &[u32], columns: &[u32]) -> Option<Matrix<Nois
         columns.len(),
         by_order.rows.iter().map(|row| collect_terms(row.iter().map(entry).collect())),
     );
-    (matrix.is_finite() && !residuals.iter().any(|&id| model.arena.has(id, Facts::BRANCH))).then_some(matrix)
+    // A term that branches but holds no variable, such as a source that is switched on, changes no slope.
+    let bends = |&id: &ExprId| model.arena.op(id) != Op::Sum && model.arena.has(id, Facts::VARIABLE);
+    let is_bent = Walk::default().all(&model.arena, residuals, Facts::BRANCH).iter().any(bends);
+    (matrix.is_finite() && !is_bent).then_some(matrix)
 }

@@ -4,7 +4,9 @@
 //! system Jacobian is J(i, j) = ∂fᵢ / ∂xⱼ^(qⱼ − pᵢ). Where J is regular, differentiating equation i p(i) times
 //! determines the derivatives of order q, and δ = Σq − Σp is the number of degrees of freedom.
 
+mod balance;
 mod imbalance;
+mod network;
 mod points;
 mod screen;
 mod signature;

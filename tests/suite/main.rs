@@ -1,6 +1,7 @@
 //! End-to-end tests, one module for each topic. They are one binary because linking is slow.
 
 mod aliases;
+mod blame;
 mod code;
 mod command_line;
 mod components;

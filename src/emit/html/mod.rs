@@ -53,6 +53,11 @@ fn clipped(text: &str, most: usize) -> String {
     }
 }
 
+/// Lines as the value of `data-lines`.
+fn joined(lines: &[usize]) -> String {
+    lines.iter().take(ROWS).map(usize::to_string).collect::<Vec<_>>().join(" ")
+}
+
 struct Page<'a> {
     words: Words<'a>,
     out: &'a mut dyn Write,
@@ -81,7 +86,7 @@ pub fn write_page(
 impl Page<'_> {
     /// The lines that `origins` go back to, as the value of `data-lines`.
     fn lines(&self, origins: impl IntoIterator<Item = Origin>) -> String {
-        self.words.lines(origins).iter().take(ROWS).map(usize::to_string).collect::<Vec<_>>().join(" ")
+        joined(&self.words.lines(origins))
     }
 
     /// The lines that declare `symbols`, likewise.
@@ -125,8 +130,8 @@ impl Page<'_> {
         let text = notes.fold(format!("{}.", summary.message), |text, note| text + &note);
         writeln!(self.out, "<p>{}</p>", Escaped(text.replace('`', "")))?;
         for warning in warnings.iter().take(ROWS) {
-            let lines =
-                self.lines(warning.labels.iter().map(|label| Origin::Source(label.span, crate::ir::InstanceId::TOP)));
+            let labels = warning.shown_labels(self.words.source);
+            let lines = joined(&self.words.own_lines(labels.iter().map(|label| label.span)));
             let (code, message) = (warning.code, Escaped(&warning.message));
             writeln!(self.out, "<p class=\"warning\" data-lines=\"{lines}\"><b>{code}</b> {message}</p>")?;
         }
@@ -168,10 +173,10 @@ impl Page<'_> {
     }
 
     fn source(&mut self) -> io::Result<()> {
-        let source = self.words.source;
-        let lines: Vec<&str> = source.text().lines().take(SOURCE_LINES).collect();
+        let file = self.words.source.model_file();
+        let lines: Vec<&str> = file.text.lines().take(SOURCE_LINES).collect();
         let width = lines.len().to_string().len();
-        writeln!(self.out, "</main>\n<aside>\n<header><b>{}</b>", Escaped(source.name()))?;
+        writeln!(self.out, "</main>\n<aside>\n<header><b>{}</b>", Escaped(&file.name))?;
         writeln!(self.out, "<output>Point at a cell or a row to light up its lines.</output></header>")?;
         write!(self.out, "<div id=\"source\"><div id=\"marks\"></div>")?;
         for (piece, first) in lines.chunks(PIECE).zip((1..).step_by(PIECE)) {
@@ -181,7 +186,7 @@ impl Page<'_> {
             }
             write!(self.out, "</pre>")?;
         }
-        self.more(source.text().lines().count() - lines.len())?;
+        self.more(file.text.lines().count() - lines.len())?;
         writeln!(self.out, "</div>\n</aside>")
     }
 }

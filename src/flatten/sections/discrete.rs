@@ -8,7 +8,7 @@ use crate::diagnostic::{Diagnostic, name_list};
 use crate::evaluate::Shared;
 use crate::expr::{Arena, DiscreteId, ExprId, Facts, Op};
 use crate::graph::{Lists, Matching, NONE};
-use crate::ir::{Action, Declaration, Discrete, Equation, Model, Origin, Statement};
+use crate::ir::{Action, Declaration, Discrete, Equation, Model, Origin, Role, Statement};
 use crate::linalg::{Field, Rational};
 
 pub fn add_discrete(model: &mut Model, declaration: Declaration, fixed: bool) -> Op {
@@ -30,10 +30,14 @@ pub fn separate(model: &mut Model, shared: &mut Shared) {
     }
 
     let unset = || model.discretes.iter().filter(|it| it.at_start == ExprId::UNDEFINED && it.origin == Origin::NONE);
+    let inputs: Vec<_> = unset().map(|discrete| &discrete.declaration).filter(|it| it.role == Role::Input).collect();
+    if !inputs.is_empty() && shared.faults.is_empty() {
+        shared.faults.push(model.not_connected(&inputs));
+    }
     if unset().next().is_some() && shared.faults.is_empty() {
         let names = || unset().map(|discrete| model.names.get(discrete.declaration.name));
         let error = Diagnostic::error("E0218", format!("no equation sets {}", name_list(names())))
-            .labels(unset().map(|discrete| discrete.declaration.span), "")
+            .labels(unset().map(|discrete| discrete.declaration.location()), "")
             .help("a discrete variable stands alone on one side of an equation or an assignment; one that never changes is a `parameter`");
         shared.faults.push(error.variables(names()));
     }
