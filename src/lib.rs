@@ -33,6 +33,8 @@ mod diagnostic;
 mod elementary;
 mod emit;
 mod evaluate;
+#[cfg(feature = "simulate")]
+mod executable;
 mod expr;
 mod flatten;
 mod function;

@@ -1,6 +1,9 @@
 //! The stages in their order, from a model's text to what the writers need.
 
+use std::fmt::Debug;
+use std::panic::RefUnwindSafe;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use crate::diagnostic::{Diagnostic, Diagnostics, Outcome, Source, apply_pedantic};
 use crate::flatten::{Request, flatten};
@@ -56,6 +59,12 @@ pub struct Options {
     pub libraries: Vec<PathBuf>,
     /// Whether to refuse all that is not valid Modelica.
     pub pedantic: bool,
+    pub(crate) preparation: Option<Arc<dyn Preparation>>,
+}
+
+/// A change that a command makes to the flat model before it is analysed.
+pub(crate) trait Preparation: Debug + Send + Sync + RefUnwindSafe {
+    fn prepare(&self, model: &mut Model);
 }
 
 /// The user's own text.
@@ -156,6 +165,7 @@ fn analyze(
     let mut attempt = |strategy: Strategy, simplifies: bool, warnings: &mut Vec<Diagnostic>| {
         begin("parse");
         let mut model = flat_model(files, file, options, warnings).map_err(Failure::Plain)?;
+        options.preparation.iter().for_each(|preparation| preparation.prepare(&mut model));
         begin("simplify");
         inline_solved_calls(&mut model);
         let is_simplified =

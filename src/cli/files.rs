@@ -63,6 +63,12 @@ impl Destination {
         self.file.as_ref().map(|_| Self::new(&self.path.with_extension(extension))).transpose()
     }
 
+    /// Whether writing it would replace that file.
+    #[cfg(feature = "simulate")]
+    pub fn replaces(&self, path: &Path) -> bool {
+        self.file.is_some() && self.file == fs::canonicalize(path).ok()
+    }
+
     pub fn is_file(&self) -> bool {
         self.file.is_some()
     }

@@ -3,6 +3,7 @@
 use std::io;
 use std::num::NonZeroU16;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
@@ -13,7 +14,7 @@ use super::progress::Progress;
 use super::{depfile, exit_status};
 use crate::diagnostic::{Diagnostic, Diagnostics, Outcome, Source};
 use crate::emit;
-use crate::pipeline::{self, Analysis, Input, Options, Stage};
+use crate::pipeline::{self, Analysis, Input, Options, Preparation, Stage};
 use crate::reduce::States;
 use crate::regularize::Method;
 
@@ -62,6 +63,9 @@ pub struct Common {
 
     #[command(flatten)]
     messages: Messages,
+
+    #[arg(skip)]
+    pub preparation: Option<Arc<dyn Preparation>>,
 }
 
 /// Parses the name of one of `choices`.
@@ -106,8 +110,24 @@ impl Job<'_> {
         to: &Destination,
         content: impl FnOnce(&Analysis, &Source, Sink) -> io::Result<()>,
     ) -> Outcome<()> {
+        self.write_during("write", to, content)
+    }
+
+    /// Gives the files that are written so far their names, although the run fails.
+    #[cfg(feature = "simulate")]
+    pub fn commit(&mut self) -> Outcome<()> {
+        Ok(std::mem::take(self.staging).commit()?)
+    }
+
+    /// [`Self::write`], for a stage that writes as it goes.
+    pub fn write_during(
+        &mut self,
+        stage: &'static str,
+        to: &Destination,
+        content: impl FnOnce(&Analysis, &Source, Sink) -> io::Result<()>,
+    ) -> Outcome<()> {
         self.kept_warnings()?;
-        self.progress.begin("write");
+        self.progress.begin(stage);
         if !to.is_file() {
             self.progress.hide();
         }
@@ -180,6 +200,7 @@ impl Common {
 
     fn options(&self, stage: Stage) -> Options {
         Options {
+            preparation: self.preparation.clone(),
             method: self.method,
             states: self.states,
             stage,

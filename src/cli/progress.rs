@@ -1,5 +1,7 @@
 //! The time of each stage, and a spinner that names the present one once a run gets long.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
@@ -11,7 +13,24 @@ const PATIENCE: Duration = Duration::from_millis(500);
 
 const TICK: Duration = Duration::from_millis(100);
 
+/// How far a simulation has got, in simulated time.
+#[derive(Clone, Default)]
+pub struct Clock(Arc<AtomicU64>);
+
+impl Clock {
+    #[cfg(feature = "simulate")]
+    pub fn set(&self, time: f64) {
+        self.0.store(time.to_bits(), Ordering::Relaxed);
+    }
+
+    fn get(&self) -> f64 {
+        f64::from_bits(self.0.load(Ordering::Relaxed))
+    }
+}
+
 pub struct Progress {
+    #[cfg_attr(not(feature = "simulate"), expect(dead_code))]
+    clock: Clock,
     stages: Vec<(&'static str, Duration)>,
     present: Option<(&'static str, Instant)>,
     spinner: Option<(Sender<&'static str>, JoinHandle<()>)>,
@@ -19,7 +38,14 @@ pub struct Progress {
 
 impl Progress {
     pub fn new(is_shown: bool) -> Self {
-        Self { stages: Vec::new(), present: None, spinner: is_shown.then(spin).flatten() }
+        let clock = Clock::default();
+        Self { stages: Vec::new(), present: None, spinner: is_shown.then(|| spin(clock.clone())).flatten(), clock }
+    }
+
+    /// The clock that the spinner shows during the stage `simulate`.
+    #[cfg(feature = "simulate")]
+    pub fn clock(&self) -> Clock {
+        self.clock.clone()
     }
 
     pub fn begin(&mut self, stage: &'static str) {
@@ -55,7 +81,7 @@ impl Progress {
 }
 
 /// Starts a thread that shows each stage that it is sent, until the sender is dropped.
-fn spin() -> Option<(Sender<&'static str>, JoinHandle<()>)> {
+fn spin(clock: Clock) -> Option<(Sender<&'static str>, JoinHandle<()>)> {
     let (sender, stages) = mpsc::channel();
     let show = move || {
         let style = ProgressStyle::with_template("{spinner} {msg} ({elapsed})").expect("the template is valid");
@@ -66,7 +92,8 @@ fn spin() -> Option<(Sender<&'static str>, JoinHandle<()>)> {
                 // Reading may wait for a person who types the model.
                 Err(RecvTimeoutError::Timeout) if bar.elapsed() < PATIENCE || stage == "read" => {}
                 Err(RecvTimeoutError::Timeout) => {
-                    bar.set_message(stage);
+                    let time = if stage == "simulate" { format!(": time {:.4e}", clock.get()) } else { String::new() };
+                    bar.set_message(format!("{stage}{time}"));
                     bar.tick();
                 }
                 Err(RecvTimeoutError::Disconnected) => return bar.finish_and_clear(),

@@ -281,6 +281,14 @@ impl Tape {
     }
 }
 
+impl Function {
+    /// The derivative by the argument at `position`, from both arguments and the value.
+    #[cfg(feature = "simulate")]
+    pub fn partial(self, position: usize, at: [f64; 3]) -> f64 {
+        self.slope(&mut Numbers(PhantomData), position, at)
+    }
+}
+
 /// Evaluates one expression after another, and keeps its memory between them.
 #[derive(Debug)]
 pub struct Evaluator<T = f64> {

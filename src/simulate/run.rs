@@ -1,365 +1,456 @@
-//! One run: from switch to switch, with a stop at every output time.
+//! One run: from event to event, with the rows interpolated within the steps.
 
-use diffsol::{OdeSolverMethod, OdeSolverStopReason};
+use std::cell::RefCell;
 
-use super::failures;
-use super::stepper::{self, Patterns, Stepper};
-use super::switches::{Switches, agree, bisect, first_change};
-use super::system::{Compiled, System};
+use super::Simulation;
+use super::failures::Blame;
+use super::locate::{Look, Lookout, locate};
+use super::rows::{Rows, Sink};
+use super::scales::Scales;
+use super::stepper::{Columns, Problem, Stepper};
+use super::system::System;
 use crate::diagnostic::{Diagnostic, Outcome};
-use crate::expr::{ExprId, Op};
+use crate::executable::{Fault, ReportKind};
+use crate::ir::Model;
 
-/// Times this close, as a share of the run's length, count as one.
-const INSTANT: f64 = 1e-12;
+/// The longest step, as a share of the run's length. States at rest would otherwise leap over a smooth pulse.
+const LONGEST: f64 = 1.0 / 500.0;
 
-/// The first step after a switch, and the longest stride in the search for the next, as shares of the run's length.
-const FIRST_STEP: f64 = 1e-9;
-const STRIDE: f64 = 1.0 / 1024.0;
+/// A delay shortens the steps to its own length, but not below this share of the run's.
+const SHORTEST_FOR_DELAY: f64 = 1e-5;
 
-/// So many switches in a row, each within `FIRST_STEP` of the last, are chattering.
-const CHATTER: usize = 200;
+/// Chattering is so many events that are not scheduled, within this share of the run's length.
+const CHATTER: (usize, f64) = (2000, 1e-5);
 
-/// So many fresh starts in a row may get no further than `FIRST_STEP`.
-const STALLS: usize = 3;
+/// The integrator is stuck if so many steps get no further than this share.
+const CRAWL: (usize, f64) = (20_000, 1e-7);
 
-/// At a switch: how often the others may follow it, and how many are turned on trial if they come to no rest.
-const ROUNDS: usize = 20;
-const FLIPS: usize = 256;
+/// The integrator struggles if its iteration fails so often within this share.
+const STRUGGLE: (usize, f64) = (300, 1e-2);
 
-/// So many steps from one output time to the next mean that the run is stuck.
-const STEPS: usize = 2_000_000;
+/// Where the integrator is stuck, it starts anew after a step by Euler's method of each of these shares in turn.
+const LEAPS: [f64; 7] = [0.0, 1e-14, 1e-12, 1e-11, 1e-10, 1e-9, 1e-8];
 
-/// A variable that outgrows its scale by this factor gets a new one, after at least so many steps.
-const OUTGROWN: f64 = 100.0;
-const SETTLED: usize = 50;
+/// The sizes of the states are estimated anew after so many steps, and more often at first.
+const RESCALING: usize = 100;
 
-/// Why the integrator stopped.
+/// Why the integrator stopped. The system is then at the last point of the solution.
 enum Halt {
+    /// At the end of the system's clock.
     Arrived,
-    /// A held switch or an assertion changes between the present point and this one.
-    Switched(f64, Vec<f64>),
-    Outgrown,
-    Failed,
+    /// Just past a switch, or where an assertion fails.
+    Crossed,
+    /// It fails often, and may do better if it solves the nonlinear blocks itself.
+    Struggling,
+    /// It gets no further, for a reason that may be known.
+    Stuck(Option<Fault>),
 }
 
-pub struct Run<'a> {
-    system: &'a System<'a>,
-    switches: &'a Switches,
-    held: Compiled,
-    timed: Compiled,
-    loose: Compiled,
-    assertions: Compiled,
-    /// Whether each assertion has given its warning.
-    has_warned: Vec<bool>,
-    /// The output times that are still ahead, the last first.
-    outputs: Vec<f64>,
-    /// The places in y that are recorded.
-    columns: &'a [usize],
-    tolerance: f64,
-    stop: f64,
-    length: f64,
-    /// The nominal size of each state, and the greatest size so far of everything else.
-    scales: Vec<f64>,
-    time: f64,
-    point: Vec<f64>,
-    /// The time and the columns, row after row.
-    pub table: Vec<f64>,
-    steps: usize,
-    pub warnings: Vec<Diagnostic>,
+/// Counts how often something happens before the time has moved on.
+struct Counter {
+    limit: (usize, f64),
+    since: f64,
+    count: usize,
 }
 
-impl<'a> Run<'a> {
-    /// `outputs` ascend from the start time to the stop time.
-    pub fn new(
-        system: &'a System<'a>,
-        switches: &'a Switches,
-        mut outputs: Vec<f64>,
-        columns: &'a [usize],
-        tolerance: f64,
-    ) -> Self {
-        outputs.reverse();
-        let (time, stop, point) = (outputs[outputs.len() - 1], outputs[0], system.initial_point());
-        let nominal = |place: usize| match system.symbol(place) {
-            symbol @ Op::Variable(_, 0) => system.model.declaration(symbol).and_then(|declaration| declaration.nominal),
-            _ => None,
-        };
-        let nominals: Vec<ExprId> = (0..system.size()).map(|place| nominal(place).unwrap_or(ExprId::ONE)).collect();
-        let nominals = system.values(&system.compile(&nominals), time, &point);
-        let conditions: Vec<ExprId> = system.reduced.assertions.iter().map(|assertion| assertion.condition).collect();
-        Self {
-            system,
-            switches,
-            held: system.compile(&switches.held),
-            timed: system.compile(&switches.timed),
-            loose: system.compile(&switches.loose),
-            assertions: system.compile(&conditions),
-            has_warned: vec![false; conditions.len()],
-            outputs,
-            columns,
-            tolerance,
-            stop,
-            length: stop - time,
-            scales: nominals.into_iter().map(|size| if size.is_normal() { size.abs() } else { 1.0 }).collect(),
-            time,
-            point,
-            table: Vec::new(),
-            steps: 0,
-            warnings: Vec::new(),
-        }
+impl Counter {
+    fn new((count, share): (usize, f64), length: f64) -> Self {
+        Self { limit: (count, share * length), since: f64::MIN, count: 0 }
     }
 
-    pub fn finish(&mut self) -> Outcome<()> {
-        self.system.modes.replace(vec![0.0; self.switches.held.len()]);
-        self.settle()?;
-        self.record_outputs();
-        if self.system.size() == 0 {
-            self.table.extend(self.outputs.drain(..).rev());
+    /// Counts one more, and says whether that is too many.
+    fn exceeds(&mut self, time: f64) -> bool {
+        if time - self.since > self.limit.1 {
+            (self.since, self.count) = (time, 0);
         }
-        let patterns = Patterns::of(self.system).map_err(|_| self.failure())?;
-        let (mut next_switch, mut last_event, mut chatter) = (self.next_switch(), self.time, 0);
-        let mut stalls = 0;
-        while !self.outputs.is_empty() {
-            let (began, steps) = (self.time, self.steps);
-            let halt = self.integrate(&patterns, next_switch.map_or(self.stop, |switch| switch.0));
-            stalls = if self.time - began > FIRST_STEP * self.length { 0 } else { stalls + 1 };
-            let (time, point) = match halt {
-                Halt::Outgrown => continue,
-                Halt::Arrived if let Some((_, after)) = next_switch => (after, self.point.clone()),
-                Halt::Arrived => break,
-                Halt::Switched(time, point) => (time, point),
-                // A fresh start from solved values often gets on, since it drops a history that has gone astray.
-                Halt::Failed if stalls <= STALLS && (1..STEPS).contains(&(self.steps - steps)) => {
-                    self.point = self.solved(self.time, &self.point);
-                    continue;
-                }
-                Halt::Failed => self.leap().ok_or_else(|| self.failure())?,
-            };
-            chatter = if time - last_event <= FIRST_STEP * self.length { chatter + 1 } else { 0 };
-            if chatter > CHATTER {
-                let now = self.system.values(&self.held, time, &point);
-                let switch = first_change(&self.system.modes.borrow(), &now);
-                return Err(failures::chattering(self.system, &self.switches.residuals, switch, time).into());
+        self.count += 1;
+        self.count > self.limit.0
+    }
+}
+
+struct Run<'a, 'm> {
+    system: &'a RefCell<System<'m>>,
+
+    blame: Blame<'a>,
+    rows: Rows<'a>,
+    warnings: &'a mut Vec<Diagnostic>,
+    scales: Scales,
+    lookout: Lookout,
+    stop: f64,
+    length: f64,
+    /// The states at the last accepted point, and their derivatives when these were last known.
+    states: Vec<f64>,
+    rates: Vec<f64>,
+    /// The row that was last computed, and the one at the last accepted point.
+    row: Vec<f64>,
+    last_row: Vec<f64>,
+    steps: usize,
+    crawl: Counter,
+    struggle: Counter,
+    is_terminated: bool,
+}
+
+pub fn run(simulation: &Simulation, model: &Model, sink: &mut dyn Sink, warnings: &mut Vec<Diagnostic>) -> Outcome<()> {
+    let (executable, times) = (&simulation.executable, simulation.times);
+    let (mut system, length) = (System::new(executable, &simulation.inputs), times.stop - times.start);
+    let (blame, started) = (Blame { model, executable }, system.instance.start());
+    let scales = Scales::new(&system, simulation.tolerance, length);
+    let mut run = Run {
+        states: system.instance.states().collect(),
+        rates: executable.states.iter().map(|state| system.instance.get(state.derivative)).collect(),
+        row: executable.outputs.iter().map(|&slot| system.instance.get(slot)).collect(),
+        last_row: vec![0.0; executable.outputs.len()],
+        system: &RefCell::new(system),
+
+        blame,
+        rows: Rows::new(sink, times, executable.outputs.len()),
+        warnings,
+        scales,
+        lookout: Lookout::new(length),
+        stop: times.stop,
+        length,
+        steps: 0,
+        crawl: Counter::new(CRAWL, length),
+        struggle: Counter::new(STRUGGLE, length),
+        is_terminated: false,
+    };
+    let outcome =
+        run.conclude(started).and_then(|()| run.begin()).and_then(|()| run.advance()).and_then(|()| run.end());
+    run.warnings.extend(blame.function_warnings());
+    outcome
+}
+
+impl Run<'_, '_> {
+    fn time(&self) -> f64 {
+        self.system.borrow().instance.time()
+    }
+
+    /// Passes on what an event has raised, and then its fault.
+    fn conclude(&mut self, outcome: Result<(), Fault>) -> Outcome<()> {
+        let (time, raised) = (self.time(), self.system.borrow_mut().instance.take_raised());
+        for raised in raised {
+            let report = &self.blame.executable.reports[raised.report as usize];
+            let diagnostic = self.blame.raised(report, &raised.text, time);
+            match report.kind {
+                ReportKind::Error => return Err(diagnostic.into()),
+                ReportKind::Warning => {}
+                ReportKind::Terminate => self.is_terminated = true,
             }
-            self.cross(time, point)?;
-            last_event = time;
-            if next_switch.is_some_and(|(_, after)| after <= time) {
-                next_switch = self.next_switch();
+            self.warnings.push(diagnostic);
+        }
+        outcome.map_err(|fault| self.blame.fault(&fault, time).into())
+    }
+
+    /// The first row, and the event that follows the initialization.
+    fn begin(&mut self) -> Outcome<()> {
+        let (time, initial) = (self.time(), self.row.clone());
+        let outcome = self.switch();
+        if outcome.is_ok() {
+            self.conclude(outcome)?;
+            // The initialization solves the same equations, so a difference that is all rounding is no jump.
+            let jumps = initial.iter().zip(&self.row).any(|(before, after)| (before - after).abs() > 1e-9);
+            self.rows.at_event(time, jumps.then_some(&initial), &self.row, false);
+            return Ok(());
+        }
+        // A model that is singular at the start time alone has started from its limit.
+        self.rows.at_event(time, None, &initial, false);
+        self.recover(1, outcome.err()).map(drop)
+    }
+
+    /// Runs an event iteration, and computes the row and the derivatives that follow it.
+    fn switch(&mut self) -> Result<(), Fault> {
+        let system = &mut *self.system.borrow_mut();
+        system.pass_input_rows();
+        system.instance.event(system.instance.time() >= self.stop)?;
+        self.lookout.restart(system.instance.margins());
+        system.instance.outputs(&mut self.row)?;
+        self.last_row.clone_from(&self.row);
+        let mut rates = self.rates.clone();
+        system.instance.derivatives(false, &mut rates)?;
+        (self.states, self.rates) = (system.instance.states().collect(), rates);
+        Ok(())
+    }
+
+    /// The row at the present point, if it has values.
+    fn present_row(&mut self) -> Option<Vec<f64>> {
+        self.system.borrow_mut().instance.outputs(&mut self.row).ok().map(|()| self.row.clone())
+    }
+
+    fn event(&mut self) -> Outcome<()> {
+        let before = self.present_row();
+        match self.switch() {
+            Ok(()) => self.rows.at_event(self.time(), before.as_deref(), &self.row, false),
+            Err(fault @ (Fault::Unsolved { .. } | Fault::Undefined(_))) => {
+                return self.recover(1, Some(fault)).map(drop);
+            }
+            fault => return self.conclude(fault),
+        }
+        self.conclude(Ok(()))
+    }
+
+    fn advance(&mut self) -> Outcome<()> {
+        let (mut chatter, mut leap) = (Counter::new(CHATTER, self.length), 0);
+        let mut columns = Columns::of(&self.system.borrow());
+        let mut stalls = Counter::new((100, 1e-6), self.length);
+        while self.time() < self.stop && !self.is_terminated && self.rows.is_wanted {
+            let (began, steps) = (self.time(), self.steps);
+            let is_scheduled = self.system.borrow_mut().restart(self.stop);
+            match self.integrate(&columns) {
+                Halt::Arrived if is_scheduled => self.event()?,
+                Halt::Arrived => {}
+                Halt::Crossed => {
+                    let (time, mut system) = (self.time(), self.system.borrow_mut());
+                    if chatter.exceeds(time) {
+                        return Err(self.blame.chattering(system.instance.margins(), time).into());
+                    } else if self.steps - steps <= 2 && chatter.count > 3 {
+                        system.instance.suspect_rounding();
+                    }
+                    drop(system);
+                    self.event()?;
+                }
+                Halt::Stuck(Some(fault @ Fault::Pole(_))) => return self.conclude(Err(fault)),
+                Halt::Struggling => {
+                    self.make_implicit();
+                    columns = Columns::of(&self.system.borrow());
+                }
+                Halt::Stuck(fault) => {
+                    let is_new = self.time() - began > LEAPS[LEAPS.len() - 1] * self.length;
+                    leap = if is_new { 0 } else { leap + 1 };
+                    let is_hopeless = stalls.exceeds(self.time()) || leap == LEAPS.len();
+                    if is_hopeless && self.can_be_implicit() {
+                        self.make_implicit();
+                        (columns, leap) = (Columns::of(&self.system.borrow()), 0);
+                    } else {
+                        leap = self.recover(if is_hopeless { LEAPS.len() } else { leap }, fault)?;
+                    }
+                }
             }
         }
         Ok(())
     }
 
-    fn failure(&self) -> Diagnostic {
-        failures::stuck(self.system, self.time, &self.point, &self.scales)
-    }
-
-    /// Whether `time` is now, or past.
-    fn is_due(&self, time: f64) -> bool {
-        time <= self.time + (INSTANT * self.length).max(1e3 * f64::EPSILON * time.abs())
-    }
-
-    /// The two sides of the next switch in time. The search starts with short strides, which a fast signal needs.
-    fn next_switch(&self) -> Option<(f64, f64)> {
-        let before = self.system.values(&self.timed, self.time, &self.point);
-        let has_changed = |time: f64| !agree(&before, &self.system.values(&self.timed, time, &self.point));
-        let (mut time, mut stride) = (self.time, FIRST_STEP * self.length);
-        while time < self.stop && !before.is_empty() {
-            let next = (time + stride).max(time.next_up()).min(self.stop);
-            if has_changed(next) {
-                return Some(bisect(time, next, has_changed));
+    /// Tries the leaps from the `first` on, until the model has values after one, and returns which that is. A held
+    /// switch can make a model fail just where it is due, and a solution can end where another branch goes on.
+    fn recover(&mut self, first: usize, fault: Option<Fault>) -> Outcome<usize> {
+        let (time, states, before) = (self.time(), self.states.clone(), self.present_row());
+        for (leap, share) in LEAPS.into_iter().enumerate().skip(first) {
+            let length = (share * self.length).min(self.stop - time);
+            let ahead: Vec<f64> = states.iter().zip(&self.rates).map(|(state, rate)| state + length * rate).collect();
+            self.system.borrow_mut().place(time + length, &ahead);
+            if self.switch().is_ok() {
+                if leap > 0 {
+                    self.scales.loosen();
+                }
+                self.crawl.count = 0;
+                self.rows.at_event(time + length, before.as_deref(), &self.row, false);
+                return self.conclude(Ok(())).map(|()| leap);
             }
-            (time, stride) = (next, (1.5 * stride).min(STRIDE * self.length));
+        }
+        self.conclude(Ok(()))?;
+        let error = fault.map(|fault| self.blame.fault(&fault, time));
+        let paces = self.scales.weighted(&states, self.rates.iter().copied());
+        Err(error.unwrap_or_else(|| self.blame.runaway(paces, &states, time)).into())
+    }
+
+    fn can_be_implicit(&self) -> bool {
+        self.states.len() == self.rates.len() && !self.blame.executable.implicit.blocks.is_empty()
+    }
+
+    /// Hands the nonlinear blocks to the integrator, at the present point.
+    fn make_implicit(&mut self) {
+        let system = &mut *self.system.borrow_mut();
+        // This brings the blocks to the present point. If it fails, the integrator will say why.
+        system.instance.derivatives(false, &mut self.rates.clone()).ok();
+        system.instance.make_implicit();
+        self.scales.add_unknowns(system);
+        self.states = system.instance.states().collect();
+    }
+
+    fn end(&mut self) -> Outcome<()> {
+        if !self.rows.is_wanted {
+            return Ok(());
+        }
+        let before = self.present_row();
+        let mut system = self.system.borrow_mut();
+        let outcome = system.instance.finish().and_then(|()| system.instance.outputs(&mut self.row));
+        drop(system);
+        self.conclude(outcome)?;
+        self.rows.at_event(self.time(), before.as_deref(), &self.row, true);
+        Ok(())
+    }
+
+    /// A first step whose error is about the tolerance, from the change in the derivatives over a trial step.
+    fn first_step(&mut self, longest: f64) -> f64 {
+        let largest =
+            |errors: &mut dyn Iterator<Item = f64>| self.scales.weighted(&self.states, errors).fold(0.0, f64::max);
+        let trial = (100.0 / largest(&mut self.rates.iter().copied())).min(1e-3 * longest);
+        let ahead: Vec<f64> = self.states.iter().zip(&self.rates).map(|(state, rate)| state + trial * rate).collect();
+        let (system, mut rates) = (&mut *self.system.borrow_mut(), self.rates.clone());
+        system.place(system.time(trial), &ahead);
+        if system.instance.derivatives(true, &mut rates).is_err() {
+            return trial;
+        }
+        let curvature = largest(&mut rates.iter().zip(&self.rates).map(|(late, early)| (late - early) / trial));
+        curvature.sqrt().recip().min(0.1 * longest).max(1e-3 * trial)
+    }
+
+    fn longest_step(&self) -> f64 {
+        let delay = self.system.borrow().instance.shortest_delay();
+        delay.clamp(SHORTEST_FOR_DELAY * self.length, LONGEST * self.length)
+    }
+
+    /// Estimates the sizes of the states at the last accepted point, if that is due. Says whether they have changed.
+    fn rescale(&mut self) -> bool {
+        let is_due = self.steps.is_multiple_of(RESCALING) || self.steps < RESCALING && self.steps.is_power_of_two();
+        (self.scales.observe(&self.states) || is_due) && {
+            self.go_back();
+            self.scales.estimate(&mut self.system.borrow_mut(), &self.rows.peaks)
+        }
+    }
+
+    /// Puts the system at the last accepted point.
+    fn go_back(&mut self) {
+        let system = &mut *self.system.borrow_mut();
+        system.place(system.time(self.lookout.last.time), &self.states);
+    }
+
+    /// Integrates up to the end of the system's clock, unless something happens first.
+    fn integrate(&mut self, columns: &Columns) -> Halt {
+        let span = self.system.borrow().span();
+        if span == 0.0 {
+            return Halt::Arrived;
+        }
+        self.lookout.restart_clock();
+        self.rescale();
+        let (first_step, mut history) = (self.first_step(self.longest_step()).min(span), None);
+        loop {
+            let problem = Problem::new((self.system, columns), &self.states, &self.scales, first_step);
+            let Some(mut stepper) = Stepper::new(problem.as_ref(), history) else { return self.stuck(None) };
+            loop {
+                self.system.borrow_mut().fault = None;
+                let failures = stepper.failures();
+                if !stepper.step(span, self.longest_step()) || self.crawl.exceeds(self.time()) {
+                    let fault = self.system.borrow_mut().fault.take();
+                    return self.stuck(fault);
+                }
+                self.steps += 1;
+                if let Some(halt) = self.follow(&mut stepper) {
+                    return halt;
+                } else if stepper.time >= span || !self.rows.is_wanted {
+                    self.go_back();
+                    return Halt::Arrived;
+                } else if stepper.failures() > failures && self.struggle.exceeds(self.time()) && self.can_be_implicit()
+                {
+                    self.go_back();
+                    return Halt::Struggling;
+                } else if !self.states.is_empty() && self.rescale() {
+                    break;
+                }
+            }
+            history = stepper.into_history();
+        }
+    }
+
+    fn stuck(&mut self, fault: Option<Fault>) -> Halt {
+        self.go_back();
+        let mut rates = self.rates.clone();
+        if self.system.borrow_mut().instance.derivatives(false, &mut rates).is_ok() {
+            self.rates = rates;
+        }
+        Halt::Stuck(fault)
+    }
+
+    /// Computes the indicators at a time within the last step, and says whether an event is due there.
+    fn look(&self, stepper: &mut Stepper, elapsed: f64) -> Result<bool, Fault> {
+        let system = &mut *self.system.borrow_mut();
+        system.place(system.time(elapsed), stepper.states_at(elapsed));
+        system.instance.indicators().map(|()| system.instance.has_event())
+    }
+
+    /// Goes through the last step: looks for events, and writes the rows up to the first.
+    fn follow(&mut self, stepper: &mut Stepper) -> Option<Halt> {
+        while self.lookout.last.time < stepper.time {
+            let mut elapsed = self.lookout.next(stepper.time);
+            let mut found = self.look(stepper, elapsed);
+            if !matches!(found, Ok(false)) {
+                let [before, after] = self.narrow(stepper, elapsed);
+                (elapsed, found) = (after, self.look(stepper, after).and(Ok(true)));
+                if found.is_err() {
+                    if before == self.lookout.last.time || self.look(stepper, before).is_err() {
+                        return Some(self.stuck(found.err()));
+                    }
+                    elapsed = before;
+                }
+            }
+            match self.accept(stepper, elapsed).and(found) {
+                Ok(false) => {}
+                Ok(true) => {
+                    self.go_back();
+                    return Some(Halt::Crossed);
+                }
+                Err(fault) => return Some(self.stuck(Some(fault))),
+            }
         }
         None
     }
 
-    /// Integrates up to `until`, unless something happens first.
-    fn integrate(&mut self, patterns: &Patterns, until: f64) -> Halt {
-        if self.is_due(until) {
-            return Halt::Arrived;
-        }
-        let states = self.system.states();
-        for (scale, value) in self.scales.iter_mut().zip(&self.point).skip(states) {
-            *scale = scale.max(value.abs());
-        }
-        // The tolerance is for the states. The rest need only be followed, since they are solved anew for output.
-        let tight = self.tolerance * (states.max(1) as f64 / self.system.size() as f64).sqrt();
-        let loose = self.tolerance.sqrt().min(1e-3);
-        let shares = self.scales.iter().enumerate();
-        let absolute = shares.map(|(place, scale)| scale * if place < states { 0.01 * tight } else { loose }).collect();
-        let first_step = (FIRST_STEP * self.length).max(1e3 * f64::EPSILON * self.time.abs());
-        let problem =
-            stepper::problem((self.system, patterns), (self.time, &self.point), first_step, (tight, absolute));
-        let Ok(problem) = problem else { return Halt::Failed };
-        let Ok(mut stepper) = stepper::stepper(&problem) else { return Halt::Failed };
-        let first = self.steps;
-        loop {
-            let target = self.outputs.last().map_or(until, |&output| output.min(until));
-            if let Some(halt) = self.step_to(&mut stepper, target, first) {
-                return halt;
-            }
-            self.record_outputs_before(until);
-            if self.is_due(until) {
-                return Halt::Arrived;
-            }
-        }
-    }
-
-    /// Steps to `target`, and returns nothing if it gets there. `first` counts the steps before this stepper's.
-    fn step_to(&mut self, stepper: &mut Stepper, target: f64, first: usize) -> Option<Halt> {
-        if stepper.set_stop_time(target).is_err() {
-            return Some(Halt::Failed);
-        }
-        for _ in 0..STEPS {
-            self.system.take_undefined();
-            let reason = stepper.step().ok().filter(|_| stepper.state().t > self.time);
-            let Some(reason) = reason else { break };
-            self.steps += 1;
-            let (time, point) = (stepper.state().t, stepper::point_at(stepper, stepper.state().t));
-            if self.has_switched(time, &point) {
-                let (before, after) =
-                    bisect(self.time, time, |time| self.has_switched(time, &stepper::point_at(stepper, time)));
-                (self.time, self.point) = (before, stepper::point_at(stepper, before));
-                return Some(Halt::Switched(after, stepper::point_at(stepper, after)));
-            }
-            (self.time, self.point) = (time, point);
-            if matches!(reason, OdeSolverStopReason::TstopReached) || self.is_due(target) {
-                return None;
-            }
-            let mut sizes = self.point.iter().zip(&self.scales).skip(self.system.states());
-            if self.steps - first >= SETTLED && sizes.any(|(value, scale)| value.abs() > OUTGROWN * scale) {
-                return Some(Halt::Outgrown);
-            }
-        }
-        Some(Halt::Failed)
-    }
-
-    /// The assertions that fail at a point, and have not said so yet.
-    fn failing(&self, time: f64, point: &[f64]) -> Vec<usize> {
-        let is_live = |at: usize| !self.has_warned[at] && !self.system.reduced.assertions[at].is_initial;
-        let truths = self.system.values(&self.assertions, time, point);
-        (0..truths.len()).filter(|&at| truths[at] == 0.0 && is_live(at)).collect()
-    }
-
-    fn has_switched(&self, time: f64, point: &[f64]) -> bool {
-        let is_off = |point: &[f64]| {
-            let now = self.system.values(&self.held, time, point);
-            !agree(&self.system.modes.borrow(), &now) || !self.failing(time, point).is_empty()
+    /// The two sides of the first point before `end` at which an event is due, or the model has no values.
+    fn narrow(&self, stepper: &mut Stepper, end: f64) -> [f64; 2] {
+        let mut look = |time: f64| match self.look(stepper, time) {
+            Ok(is_due) => (Look { time, margins: self.system.borrow().instance.margins().to_vec() }, is_due),
+            Err(_) => (Look { time, margins: Vec::new() }, true),
         };
-        // The integrator's algebraic values are rough, so a switch counts only if the solved ones confirm it.
-        is_off(point) && is_off(&self.solved(time, point))
+        let (after, origin) = (look(end).0, self.system.borrow().origin.abs());
+        locate(self.lookout.last.clone(), after, 16.0 * f64::EPSILON * (end + origin.min(1e4 * end)), look)
     }
 
-    /// A point with all but the states solved anew, or as it is if they cannot be.
-    fn solved(&self, time: f64, point: &[f64]) -> Vec<f64> {
-        let mut solved = point.to_vec();
-        self.system.solve(time, &mut solved, &self.scales);
-        solved
+    /// Computes the row at a time within the last step.
+    fn row_at(&mut self, stepper: &mut Stepper, elapsed: f64, time: Option<f64>) -> Result<(), Fault> {
+        let system = &mut *self.system.borrow_mut();
+        system.place(time.unwrap_or(system.time(elapsed)), stepper.states_at(elapsed));
+        system.instance.outputs(&mut self.row)
     }
 
-    /// A point just past a relation in `noEvent`, if the integrator is stuck before one.
-    fn leap(&self) -> Option<(f64, Vec<f64>)> {
-        let before = self.system.values(&self.loose, self.time, &self.point);
-        let lengths = (0..5).filter(|_| !before.is_empty()).map(|power| INSTANT * self.length * 10f64.powi(power));
-        let mut ahead = lengths.map(|length| {
-            let (time, mut point) = ((self.time + length).min(self.stop), self.point.clone());
-            for (place, state) in self.system.reduced.states.iter().enumerate() {
-                point[place] += length * point[self.system.place(state.variable, 1)];
-            }
-            (time, self.solved(time, &point))
-        });
-        ahead.find(|(time, point)| !agree(&before, &self.system.values(&self.loose, *time, point)))
+    /// Where `is_past` turns true of the row, or the row has no values, between two times within the last step.
+    fn bisect(&mut self, stepper: &mut Stepper, times: [f64; 2], is_past: impl Fn(&[f64]) -> bool) -> [f64; 2] {
+        let (bare, resolution) = (|time: f64| Look { time, margins: Vec::new() }, 1e-13 * self.length);
+        locate(bare(times[0]), bare(times[1]), resolution, |time| {
+            (bare(time), self.row_at(stepper, time, None).is_err() || is_past(&self.row))
+        })
     }
 
-    /// Sets the held switches to what the present point gives, and says whether any changed.
-    fn update_modes(&self) -> bool {
-        // A switch may hold earlier ones, so each pass settles at least one more.
-        let mut passes = (0..=self.switches.held.len()).map(|_| {
-            let now = self.system.values(&self.held, self.time, &self.point);
-            let mut modes = self.system.modes.borrow_mut();
-            let has_changed = !agree(&modes, &now);
-            modes.iter_mut().zip(now).filter(|(_, now)| !now.is_nan()).for_each(|(mode, now)| *mode = now);
-            has_changed
-        });
-        passes.by_ref().take_while(|&has_changed| has_changed).count() > 0
-    }
-
-    /// Solves and switches in turn, and says whether that came to rest.
-    fn iterate(&mut self) -> bool {
-        (0..ROUNDS).find_map(|_| {
-            let is_solved = self.system.solve(self.time, &mut self.point, &self.scales);
-            (!self.update_modes()).then_some(is_solved)
-        }) == Some(true)
-    }
-
-    /// Makes the present point consistent with its switches, and checks the assertions.
-    fn settle(&mut self) -> Outcome<()> {
-        self.update_modes();
-        let (point, modes) = (self.point.clone(), self.system.modes.borrow().clone());
-        // With positive feedback, the next branch can be a dead end: a Schmitt trigger leaps to the one after it.
-        let is_relation =
-            |&at: &usize| matches!(self.system.model.arena.op(self.switches.held[at]), Op::Compare { .. });
-        let flips: Vec<usize> = (0..modes.len()).filter(is_relation).take(FLIPS).collect();
-        let is_at_rest = self.iterate()
-            || flips.into_iter().any(|at| {
-                self.point.clone_from(&point);
-                self.system.modes.replace(modes.clone());
-                self.system.modes.borrow_mut()[at] = 1.0 - modes[at];
-                self.iterate()
-            });
-        if !is_at_rest {
-            // Switches that only flip on rounding are left to the integrator, and to the count of chatter.
-            self.point = point;
-            self.system.modes.replace(modes);
-            if !self.system.solve(self.time, &mut self.point, &self.scales) {
-                return Err(self.failure().into());
-            }
+    /// Where the columns end between two times, if they do: the last time at which they have values, and why no later
+    /// one has. A column that changes its sign while it is at its greatest may have gone through a pole.
+    fn end_of_columns(&mut self, stepper: &mut Stepper, times: [f64; 2]) -> Option<(f64, Fault)> {
+        if let Err(fault) = self.row_at(stepper, times[1], None) {
+            return Some((self.bisect(stepper, times, |_| false)[0], fault));
         }
-        for at in self.failing(self.time, &self.point) {
-            let assertion = &self.system.reduced.assertions[at];
-            let diagnostic = failures::violated(self.system.model, assertion, self.time);
-            if !assertion.is_warning {
-                return Err(diagnostic.into());
-            }
-            self.has_warned[at] = true;
-            self.warnings.push(diagnostic);
-        }
-        Ok(())
+        std::mem::swap(&mut self.row, &mut self.last_row);
+        let columns = self.row.iter().zip(&self.last_row).zip(&self.rows.peaks).enumerate();
+        let suspects = columns
+            .filter(|(_, ((early, late), peak))| *early * *late < 0.0 && early.abs() >= 0.5 * **peak && **peak > 0.0);
+        let (at, ((&early, &late), _)) = suspects.max_by(|a, b| a.1.0.0.abs().total_cmp(&b.1.0.0.abs()))?;
+        let sides = self.bisect(stepper, times, |row| row[at] * early <= 0.0);
+        let least = 1e6 * early.abs().min(late.abs());
+        let is_pole =
+            sides.into_iter().all(|side| self.row_at(stepper, side, None).is_err() || self.row[at].abs() > least);
+        is_pole.then(|| (sides[0], Fault::Pole(self.blame.executable.outputs[at])))
     }
 
-    /// Moves to the far side of a switch. Where a column jumps, the table gets both sides.
-    fn cross(&mut self, time: f64, point: Vec<f64>) -> Outcome<()> {
-        let before = self.solved(self.time, &self.point);
-        (self.time, self.point) = (time, point);
-        self.settle()?;
-        let jumps = |&place: &usize| (before[place] - self.point[place]).abs() > 1e-6 * self.scales[place];
-        if self.columns.iter().any(jumps) {
-            let output = self.outputs.last().copied().filter(|&output| self.is_due(output));
-            self.record(output.unwrap_or(time), &before);
-            if output.is_none() {
-                self.record(time, &self.point.clone());
-            }
+    /// Makes the point that was last looked at part of the solution, and writes the rows before it.
+    fn accept(&mut self, stepper: &mut Stepper, elapsed: f64) -> Result<(), Fault> {
+        let (time, from) = (self.time(), self.lookout.last.time);
+        self.system.borrow_mut().instance.accept()?;
+        self.rows.sink.progress(time);
+        self.lookout.accept(elapsed, self.system.borrow().instance.margins());
+        let end = self.end_of_columns(stepper, [from, elapsed]);
+        let last = end.as_ref().map_or(elapsed, |end| end.0);
+        self.lookout.last.time = last;
+        stepper.states_at(last).clone_into(&mut self.states);
+        while let Some(output) = self.rows.next_before(time - (elapsed - last)).filter(|_| self.rows.is_wanted) {
+            self.row_at(stepper, (elapsed - (time - output)).clamp(from, last), Some(output))?;
+            self.rows.at_output(&self.row);
         }
-        self.record_outputs();
-        Ok(())
-    }
-
-    /// Records the outputs that are due, but for one at a switch, which is recorded on its far side.
-    fn record_outputs_before(&mut self, until: f64) {
-        if until == self.stop || !self.is_due(until) {
-            self.record_outputs();
-        }
-    }
-
-    fn record_outputs(&mut self) {
-        while let Some(time) = self.outputs.last().copied().filter(|&output| self.is_due(output)) {
-            self.outputs.pop();
-            self.record(time, &self.solved(self.time, &self.point));
-        }
-    }
-
-    fn record(&mut self, time: f64, point: &[f64]) {
-        self.table.push(time);
-        self.table.extend(self.columns.iter().map(|&place| point[place]));
+        end.map_or(Ok(()), |end| Err(end.1))
     }
 }

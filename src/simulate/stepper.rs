@@ -4,23 +4,20 @@ use std::cell::RefCell;
 
 use diffsol::matrix::sparsity::MatrixSparsity;
 use diffsol::{
-    Bdf, BdfState, ConstantOp, DiffsolError, FaerContext, FaerSparseMat, FaerVec, LaError, LaLinearOp, LinearOp,
-    Matrix as _, NonLinearOp, NonLinearOpJacobian, OdeBuilder, OdeEquations, OdeEquationsRef, OdeSolverMethod,
-    OdeSolverProblem, OdeSolverState, Op, Vector as _,
+    Bdf, BdfState, ConstantOp, FaerContext, FaerSparseMat, FaerVec, LaError, LaLinearOp, LinearOp, Matrix as _,
+    NonLinearOp, NonLinearOpJacobian, OdeBuilder, OdeEquations, OdeEquationsRef, OdeSolverMethod, OdeSolverProblem,
+    OdeSolverState, OdeSolverStopReason, Op, Vector as _,
 };
-
 use diffsol_la::LinearSolver;
 
+use super::scales::Scales;
 use super::system::System;
+use crate::executable::{Factors, Pattern};
 use crate::graph::Lists;
-use crate::linalg::{Lu, Matrix};
 
 type Vector = FaerVec<f64>;
 type Sparse = FaerSparseMat<f64>;
 type Sparsity = <Sparse as diffsol::Matrix>::Sparsity;
-
-pub type Problem<'a> = OdeSolverProblem<Equations<'a>>;
-pub type Stepper<'a> = Bdf<'a, Equations<'a>, Factors>;
 
 fn slice(vector: &Vector) -> &[f64] {
     diffsol::VectorCommon::inner(vector).col_as_slice(0)
@@ -30,71 +27,142 @@ fn slice_mut(vector: &mut Vector) -> &mut [f64] {
     vector.inner_mut().col_as_slice_mut(0)
 }
 
-/// The patterns of the Jacobian of f and of M.
+/// The pattern of the Jacobian, by columns.
 #[derive(Debug)]
-pub struct Patterns {
-    jacobian: Sparsity,
-    mass: Sparsity,
-    /// For each stored entry, column by column, its place among the states' rows and then the residuals' entries.
+pub struct Columns {
+    sparsity: Option<Sparsity>,
+    /// Where blocks are solved along with the states, the pattern of the matrix that picks out the states.
+    mass: Option<Sparsity>,
+    states: usize,
+    /// For each entry, its place when they are listed by rows.
     sources: Vec<u32>,
 }
 
-impl Patterns {
-    pub fn of(system: &System) -> Result<Self, LaError> {
-        let (mut matrix, states, size) = (Matrix::default(), system.states(), system.size());
-        system.jacobian(system.model.experiment.start(), &system.initial_point(), &mut matrix);
-        let rates = system.reduced.states.iter().map(|state| system.place(state.variable, 1)).enumerate();
-        let rest = matrix
-            .rows
-            .iter()
-            .zip(states..)
-            .flat_map(|(entries, row)| entries.iter().map(move |entry| (row, entry.0 as usize)));
-        let entries: Vec<(usize, usize)> = rates.chain(rest).collect();
-        let sources =
-            Lists::grouped(size, entries.iter().zip(0..).map(|(entry, at)| (entry.1 as u32, at))).items().to_vec();
-        let pattern = |entries| <Sparsity as MatrixSparsity<Sparse>>::try_from_indices(size, size, entries);
-        let mass = pattern((0..states).map(|at| (at, at)).collect())?;
-        Ok(Self { jacobian: pattern(entries)?, mass, sources })
+impl Columns {
+    pub fn of(system: &System) -> Self {
+        let (pattern, states) = (system.instance.pattern(), system.executable.states.len());
+        let (size, places) = (pattern.rows.len(), pattern.rows.items().iter().copied().zip(0..));
+        let sparsity = <Sparsity as MatrixSparsity<Sparse>>::try_from_indices(size, size, pattern.entries().collect());
+        let diagonal = (0..states).map(|at| (at, at)).collect();
+        let mass =
+            <Sparsity as MatrixSparsity<Sparse>>::try_from_indices(size, size, diagonal).ok().filter(|_| size > states);
+        Self { sparsity: sparsity.ok(), mass, states, sources: Lists::grouped(size, places).items().to_vec() }
     }
 }
 
-/// f, M and the initial point at once: diffsol asks for each by a trait of its own.
-pub struct Equations<'a> {
-    system: &'a System<'a>,
-    patterns: &'a Patterns,
+/// What the method knows of the last steps. It outlasts a change of the tolerances.
+pub struct History(BdfState<Vector>);
+
+/// The states' equations from some point on, with their tolerances. Its times are those of the system's own clock.
+pub struct Problem<'a, 'm>(OdeSolverProblem<Equations<'a, 'm>>);
+
+impl<'a, 'm> Problem<'a, 'm> {
+    /// From `states` at time 0. There is none without states.
+    pub fn new(
+        (system, columns): (&'a RefCell<System<'m>>, &'a Columns),
+        states: &[f64],
+        scales: &Scales,
+        first_step: f64,
+    ) -> Option<Self> {
+        if states.is_empty() {
+            return None;
+        }
+        let equations = Equations { system, columns, initial: states.to_vec(), context: FaerContext::default() };
+        let builder = OdeBuilder::<Sparse>::new().h0(first_step).rtol(scales.relative()).atol(scales.absolute());
+        let mut problem = builder.build_from_eqn(equations).ok()?;
+        let options = &mut problem.ode_options;
+        options.max_number_timesteps = usize::MAX;
+        (options.max_nonlinear_solver_failures, options.max_error_test_failures) = (40, 40);
+        options.max_nonlinear_solver_iterations = 5;
+        (options.max_timestep_growth, options.min_timestep_growth) = (Some(10.0), Some(1.4));
+        options.min_timestep_shrink = Some(0.2);
+        options.min_timestep = 0.0;
+        Some(Self(problem))
+    }
+}
+
+/// Takes steps. Without states it has nothing to do but count the time.
+pub struct Stepper<'a, 'm> {
+    method: Option<Bdf<'a, Equations<'a, 'm>, Iteration>>,
+    /// The end of the last step.
+    pub time: f64,
+    buffer: Vector,
+}
+
+impl<'a, 'm> Stepper<'a, 'm> {
+    pub fn new(problem: Option<&'a Problem<'a, 'm>>, history: Option<History>) -> Option<Self> {
+        let Some(Problem(problem)) = problem else {
+            return Some(Self { method: None, time: 0.0, buffer: Vector::zeros(0, FaerContext::default()) });
+        };
+        let state =
+            history.map_or_else(|| BdfState::new_without_initialise(problem).ok(), |history| Some(history.0))?;
+        let method: Bdf<_, Iteration> = problem.bdf_solver(state).ok()?;
+        Some(Self { time: method.state().t, buffer: method.state().y.clone(), method: Some(method) })
+    }
+
+    pub fn into_history(self) -> Option<History> {
+        self.method.map(|method| History(method.into_state()))
+    }
+
+    /// Takes a step of at most `longest`, and not past `end`. Says whether it could.
+    pub fn step(&mut self, end: f64, longest: f64) -> bool {
+        let target = if self.time + 1.01 * longest < end { self.time + longest } else { end };
+        let Some(method) = &mut self.method else {
+            self.time = target;
+            return true;
+        };
+        let target = if method.state().h > longest { target } else { end };
+        method.config_mut().minimum_timestep = 4.0 * f64::EPSILON * self.time;
+        if method.set_stop_time(target).is_err() {
+            // It is there already, but for rounding.
+            self.time = target;
+            return true;
+        }
+        let reason = method.step().ok().filter(|_| method.state().t > self.time);
+        if let Some(reason) = &reason {
+            self.time = if matches!(reason, OdeSolverStopReason::TstopReached) { target } else { method.state().t };
+        }
+        reason.is_some()
+    }
+
+    /// How often the method's own iteration has failed.
+    pub fn failures(&self) -> usize {
+        self.method.as_ref().map_or(0, |method| method.get_statistics().number_of_nonlinear_solver_fails)
+    }
+
+    /// The states at a time within the last step.
+    pub fn states_at(&mut self, time: f64) -> &[f64] {
+        match &self.method {
+            Some(method) if time >= method.state().t || method.interpolate_inplace(time, &mut self.buffer).is_err() => {
+                slice(method.state().y)
+            }
+            Some(_) => slice(&self.buffer),
+            None => &[],
+        }
+    }
+}
+
+/// The derivatives and the initial point at once: diffsol asks for each by a trait of its own.
+struct Equations<'a, 'm> {
+    system: &'a RefCell<System<'m>>,
+    columns: &'a Columns,
     initial: Vec<f64>,
     context: FaerContext,
 }
 
-/// The problem that starts from a consistent `point`.
-pub fn problem<'a>(
-    (system, patterns): (&'a System<'a>, &'a Patterns),
-    (time, point): (f64, &[f64]),
-    first_step: f64,
-    (relative, absolute): (f64, Vec<f64>),
-) -> Result<Problem<'a>, DiffsolError> {
-    let equations = Equations { system, patterns, initial: point.to_vec(), context: FaerContext::default() };
-    let builder = OdeBuilder::<Sparse>::new().t0(time).h0(first_step).rtol(relative).atol(absolute);
-    let mut problem = builder.build_from_eqn(equations)?;
-    problem.ode_options.max_number_timesteps = usize::MAX;
-    problem.ode_options.max_nonlinear_solver_failures = 40;
-    problem.ode_options.min_timestep = (4.0 * f64::EPSILON * time.abs()).max(1e-12 * first_step);
-    Ok(problem)
-}
-
-pub fn stepper<'a>(problem: &'a Problem<'a>) -> Result<Stepper<'a>, DiffsolError> {
-    problem.bdf_solver(BdfState::new_without_initialise(problem)?)
-}
-
-/// The stepper's point at a time within its last step.
-pub fn point_at(stepper: &Stepper, time: f64) -> Vec<f64> {
-    match stepper.interpolate(time) {
-        Ok(between) if time < stepper.state().t => slice(&between).to_vec(),
-        _ => slice(stepper.state().y).to_vec(),
+impl Equations<'_, '_> {
+    /// Says whether the derivatives have values.
+    fn evaluate(&self, states: &[f64], elapsed: f64, results: &mut [f64]) -> bool {
+        if !states.iter().all(|state| state.is_finite()) {
+            return false;
+        }
+        let system = &mut *self.system.borrow_mut();
+        system.place(system.time(elapsed), states);
+        system.instance.derivatives(true, results).map_err(|fault| system.fault = Some(fault)).is_ok()
     }
 }
 
-impl Op for Equations<'_> {
+impl Op for Equations<'_, '_> {
     type T = f64;
     type V = Vector;
     type M = Sparse;
@@ -105,11 +173,11 @@ impl Op for Equations<'_> {
     }
 
     fn nstates(&self) -> usize {
-        self.system.size()
+        self.initial.len()
     }
 
     fn nout(&self) -> usize {
-        self.system.size()
+        self.initial.len()
     }
 
     fn nparams(&self) -> usize {
@@ -117,39 +185,39 @@ impl Op for Equations<'_> {
     }
 }
 
-impl NonLinearOp for Equations<'_> {
-    fn call_inplace(&self, point: &Vector, time: f64, result: &mut Vector) {
-        let (point, (rates, residuals)) = (slice(point), slice_mut(result).split_at_mut(self.system.states()));
-        for (rate, state) in rates.iter_mut().zip(&self.system.reduced.states) {
-            *rate = point[self.system.place(state.variable, 1)];
+impl NonLinearOp for Equations<'_, '_> {
+    fn call_inplace(&self, states: &Vector, time: f64, result: &mut Vector) {
+        if !self.evaluate(slice(states), time, slice_mut(result)) {
+            slice_mut(result).fill(f64::NAN);
         }
-        residuals.copy_from_slice(&self.system.residuals(time, point));
     }
 }
 
-impl NonLinearOpJacobian for Equations<'_> {
-    fn jac_mul_inplace(&self, point: &Vector, time: f64, direction: &Vector, result: &mut Vector) {
-        self.jacobian(point, time).gemv(1.0, direction, 0.0, result);
+impl NonLinearOpJacobian for Equations<'_, '_> {
+    fn jac_mul_inplace(&self, states: &Vector, time: f64, direction: &Vector, result: &mut Vector) {
+        self.jacobian(states, time).gemv(1.0, direction, 0.0, result);
     }
 
     fn jacobian_sparsity(&self) -> Option<Sparsity> {
-        Some(self.patterns.jacobian.clone())
+        self.columns.sparsity.clone()
     }
 
-    fn jacobian_inplace(&self, point: &Vector, time: f64, result: &mut Sparse) {
-        let mut matrix = Matrix::default();
-        self.system.jacobian(time, slice(point), &mut matrix);
-        for (value, &source) in result.inner_mut()[0].val_mut().iter_mut().zip(&self.patterns.sources) {
-            *value = (source as usize).checked_sub(self.system.states()).map_or(1.0, |at| matrix.rows.items()[at].1);
+    /// Where the derivatives have no values, the matrix stays as it is.
+    fn jacobian_inplace(&self, states: &Vector, time: f64, result: &mut Sparse) {
+        let mut entries = vec![0.0; self.columns.sources.len()];
+        if self.evaluate(slice(states), time, &mut entries) {
+            self.system.borrow_mut().instance.jacobian(&mut entries);
+            let values = result.inner_mut()[0].val_mut().iter_mut();
+            values.zip(&self.columns.sources).for_each(|(value, &source)| *value = entries[source as usize]);
         }
     }
 }
 
-impl LinearOp for Equations<'_> {
+impl LinearOp for Equations<'_, '_> {
     fn gemv_inplace(&self, vector: &Vector, _time: f64, factor: f64, result: &mut Vector) {
         let result = slice_mut(result);
         result.iter_mut().for_each(|value| *value *= factor);
-        result.iter_mut().zip(&slice(vector)[..self.system.states()]).for_each(|(value, own)| *value += own);
+        result.iter_mut().zip(&slice(vector)[..self.columns.states]).for_each(|(value, own)| *value += own);
     }
 
     fn matrix_inplace(&self, _time: f64, result: &mut Sparse) {
@@ -157,17 +225,17 @@ impl LinearOp for Equations<'_> {
     }
 
     fn sparsity(&self) -> Option<Sparsity> {
-        Some(self.patterns.mass.clone())
+        self.columns.mass.clone()
     }
 }
 
-impl ConstantOp for Equations<'_> {
+impl ConstantOp for Equations<'_, '_> {
     fn call_inplace(&self, _time: f64, result: &mut Vector) {
         slice_mut(result).copy_from_slice(&self.initial);
     }
 }
 
-impl<'a> OdeEquationsRef<'a> for Equations<'_> {
+impl<'a> OdeEquationsRef<'a> for Equations<'_, '_> {
     type Rhs = &'a Self;
     type Mass = &'a Self;
     type Init = &'a Self;
@@ -176,13 +244,13 @@ impl<'a> OdeEquationsRef<'a> for Equations<'_> {
     type Reset = &'a Self;
 }
 
-impl OdeEquations for Equations<'_> {
+impl OdeEquations for Equations<'_, '_> {
     fn rhs(&self) -> &Self {
         self
     }
 
     fn mass(&self) -> Option<&Self> {
-        Some(self)
+        self.columns.mass.as_ref().map(|_| self)
     }
 
     fn init(&self) -> &Self {
@@ -194,38 +262,43 @@ impl OdeEquations for Equations<'_> {
     fn get_params(&self, _none: &mut Vector) {}
 }
 
-/// daec's own sparse LU, since the one that diffsol comes with panics on a singular matrix.
+/// The factors of the iteration matrix. They are daec's own, since diffsol's panic on a singular matrix.
 #[derive(Default)]
-pub struct Factors {
+struct Iteration {
     matrix: Option<Sparse>,
-    lu: RefCell<Lu<f64>>,
-    is_ordered: bool,
+    pattern: Pattern,
+    /// For each entry by rows, its place in `matrix`.
+    sources: Vec<u32>,
+    entries: Vec<f64>,
+    factors: RefCell<Factors>,
     is_regular: bool,
 }
 
-impl LinearSolver<Sparse> for Factors {
+impl LinearSolver<Sparse> for Iteration {
     fn set_sparsity<C: LaLinearOp<V = Vector, T = f64, M = Sparse, C = FaerContext>>(&mut self, op: &C) {
         let matrix = Sparse::new_from_sparsity(op.nrows(), op.ncols(), op.sparsity(), FaerContext::default());
-        *self = Self { matrix: Some(matrix), ..Self::default() };
+        let places = matrix.triplet_iter().0.zip(0..).map(|((row, column), at)| (row as u32, (column as u32, at)));
+        let rows = Lists::grouped(op.nrows(), places.collect::<Vec<_>>().into_iter());
+        let pattern = Pattern { rows: rows.map(|entry| entry.0), ..Pattern::default() };
+        let sources = rows.items().iter().map(|entry| entry.1).collect();
+        *self = Self { matrix: Some(matrix), pattern, sources, ..Self::default() };
     }
 
     fn set_linearisation<C: LaLinearOp<V = Vector, T = f64, M = Sparse, C = FaerContext>>(&mut self, op: &C) {
-        let Some(sparse) = &mut self.matrix else { return };
-        op.matrix_inplace(sparse);
-        let (places, values) = sparse.triplet_iter();
-        let entries: Vec<_> =
-            places.zip(values).map(|((row, column), value)| (row as u32, (column as u32, value))).collect();
-        let matrix = Matrix { rows: Lists::grouped(op.nrows(), entries.iter().copied()), width: op.ncols() };
-        let lu = self.lu.get_mut();
-        self.is_regular = matrix.is_finite()
-            && if std::mem::replace(&mut self.is_ordered, true) { lu.refactor(&matrix) } else { lu.factor(&matrix) };
+        let Some(matrix) = &mut self.matrix else { return };
+        op.matrix_inplace(matrix);
+        let values = matrix.inner_mut()[0].val();
+        self.entries.clear();
+        self.entries.extend(self.sources.iter().map(|&source| values[source as usize]));
+        self.is_regular = self.entries.iter().all(|entry| entry.is_finite())
+            && self.factors.get_mut().factor(&self.pattern, &self.entries);
     }
 
     fn solve_in_place(&self, right: &mut Vector) -> Result<(), LaError> {
-        if !self.is_regular {
-            return Err(LaError::Other("the iteration matrix is singular".to_owned()));
+        if !self.is_regular || !slice(right).iter().all(|entry| entry.is_finite()) {
+            return Err(LaError::Other("the iteration has no next step".to_owned()));
         }
-        self.lu.borrow_mut().solve(slice_mut(right));
+        self.factors.borrow_mut().solve(slice_mut(right));
         Ok(())
     }
 

@@ -18,26 +18,45 @@ fn field(name: &str) -> String {
 }
 
 impl Trajectory {
+    pub fn new(title: &str, names: &[String]) -> Self {
+        Self { title: title.to_owned(), names: names.to_vec(), table: Vec::new() }
+    }
+
+    pub fn push(&mut self, time: f64, values: &[f64]) {
+        self.table.push(time);
+        self.table.extend(values);
+    }
+
     /// Each row: its time, and the variables in the order of their names.
     pub fn rows(&self) -> impl Iterator<Item = (f64, &[f64])> + Clone {
         self.table.chunks(self.names.len() + 1).map(|row| (row[0], &row[1..]))
     }
+}
 
-    /// Writes a line of names, `time` first, and then the rows.
-    pub fn write_csv(&self, out: &mut dyn Write) -> io::Result<()> {
-        let mut line = self.names.iter().fold("time".to_owned(), |line, name| line + "," + &field(name));
+/// Writes rows as they come.
+pub struct Csv<W> {
+    out: W,
+    line: String,
+}
+
+impl<W: Write> Csv<W> {
+    /// Writes the line of names, `time` first.
+    pub fn new(mut out: W, names: &[String]) -> io::Result<Self> {
+        let line = names.iter().fold("time".to_owned(), |line, name| line + "," + &field(name));
         writeln!(out, "{line}")?;
+        Ok(Self { out, line })
+    }
+
+    pub fn write(&mut self, time: f64, values: &[f64]) -> io::Result<()> {
         let mut buffer = ryu::Buffer::new();
-        for (time, values) in self.rows() {
-            line.clear();
-            line.push_str(buffer.format(time));
-            for value in values {
-                // Adding zero turns −0 into 0.
-                line.extend([",", buffer.format(value + 0.0)]);
-            }
-            writeln!(out, "{line}")?;
+        self.line.clear();
+        self.line.push_str(buffer.format(time));
+        for value in values {
+            // Adding zero turns −0 into 0.
+            self.line.extend([",", buffer.format(value + 0.0)]);
         }
-        Ok(())
+        self.line.push('\n');
+        self.out.write_all(self.line.as_bytes())
     }
 }
 
@@ -50,7 +69,7 @@ mod tests {
         let names = ["=1+1", "a[1,2]", "say \"x\"", "</text><script>"].map(str::to_owned).into();
         let trajectory = Trajectory { title: "a&b".into(), names, table: vec![0.0; 10] };
         let (mut csv, mut svg) = (Vec::new(), Vec::new());
-        trajectory.write_csv(&mut csv).unwrap();
+        Csv::new(&mut csv, &trajectory.names).unwrap();
         trajectory.write_svg(&mut svg).unwrap();
         assert!(csv.starts_with(br#"time,'=1+1',"a[1,2]","say ""x""",</text><script>"#));
         let svg = String::from_utf8(svg).unwrap();

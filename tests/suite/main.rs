@@ -7,6 +7,8 @@ mod command_line;
 mod components;
 mod derivatives;
 mod diagnostics;
+#[cfg(feature = "simulate")]
+mod events;
 mod faults;
 mod files;
 mod functions;

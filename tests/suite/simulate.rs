@@ -5,32 +5,32 @@ use serde_json::Value;
 use crate::harness::{Folder, model, project};
 
 /// A result, as its columns' names and its rows.
-struct Table {
+pub struct Table {
     names: Vec<String>,
-    rows: Vec<Vec<f64>>,
+    pub rows: Vec<Vec<f64>>,
 }
 
 impl Table {
     #[track_caller]
-    fn of(text: &str, flags: &str) -> Self {
+    pub fn of(text: &str, flags: &str) -> Self {
         let csv = Folder::with_model(text).daec(&format!("simulate model.dae {flags}")).exits(0).stdout;
         let mut lines = csv.lines().map(|line| line.split(','));
         let names = lines.next().unwrap().map(str::to_owned).collect();
         Self { names, rows: lines.map(|fields| fields.map(|field| field.parse().unwrap()).collect()).collect() }
     }
 
-    fn column(&self, name: &str) -> impl Iterator<Item = f64> {
+    pub fn column(&self, name: &str) -> impl Iterator<Item = f64> {
         let at = self.names.iter().position(|known| known == name).unwrap();
         self.rows.iter().map(move |row| row[at])
     }
 
-    fn last(&self, name: &str) -> f64 {
+    pub fn last(&self, name: &str) -> f64 {
         self.column(name).last().unwrap()
     }
 }
 
 /// A model of `x`, which starts at 0, and of more variables.
-fn integral(declarations: &str, equations: &str) -> String {
+pub fn integral(declarations: &str, equations: &str) -> String {
     format!("model M\nReal x(start = 0, fixed = true);{declarations}\nequation\n{equations}\nend M;")
 }
 
@@ -97,11 +97,19 @@ fn no_switch_in_time_is_stepped_over() {
 
 #[test]
 fn a_switch_in_a_variable_is_located_and_both_sides_are_recorded() {
-    for switch in ["if x < 0.3005 then 1 else 3", "2 + sign(x - 0.3005)", "noEvent(if x < 0.3005 then 1 else 3)"] {
+    for switch in ["if x < 0.3005 then 1 else 3", "1 + 2*min(1, floor(x/0.3005))"] {
         let table = Table::of(&integral(" Real v;", &format!("der(x) = v; v = {switch};")), "");
         assert!((table.last("x") - 2.399).abs() < 1e-5, "{switch}: {}", table.last("x"));
         let sides: Vec<_> = table.rows.iter().filter(|row| (row[0] - 0.3005).abs() < 1e-6).map(|row| row[2]).collect();
         assert_eq!((sides.first(), sides.last()), (Some(&1.0), Some(&3.0)), "{switch}");
+    }
+}
+
+#[test]
+fn a_jump_without_an_event_is_integrated_across() {
+    for switch in ["2 + sign(x - 0.3005)", "noEvent(if x < 0.3005 then 1 else 3)"] {
+        let table = Table::of(&integral("", &format!("der(x) = {switch};")), "");
+        assert!((table.last("x") - 2.399).abs() < 1e-5 && table.rows.len() == 501, "{switch}: {}", table.last("x"));
     }
 }
 
@@ -143,4 +151,82 @@ fn a_failure_gives_its_time_and_its_equation_and_writes_nothing() {
         assert_eq!(run.diagnostics().last().unwrap()["labels"][0]["line"], 5, "{equation}");
         assert_eq!(folder.names(), ["model.dae"]);
     }
+}
+
+#[test]
+fn rows_before_a_failure_can_be_kept() {
+    let folder = Folder::with_model(integral(" Real y = sqrt(0.55 - x);", "der(x) = 1;"));
+    folder.daec("simulate model.dae -o out.csv --interval 0.1").exits(1).says("--keep-partial");
+    folder
+        .daec("simulate model.dae -o out.csv --interval 0.1 --keep-partial")
+        .exits(1)
+        .says("up to time 0.5 are in out.csv");
+    assert_eq!(folder.read("out.csv").lines().count(), 7);
+}
+
+#[test]
+fn any_units_give_the_same_solution() {
+    for (charge, time) in [(1.0, 1.0), (1e-12, 1e-9), (1e-20, 1e-13), (1e9, 1e6)] {
+        let text = format!(
+            "model M Real q(start = 0, fixed = true), phi(start = 0, fixed = true), v = q/{charge:e};
+             equation {time:e}*der(q) = phi; {time:e}*der(phi) = {charge:e} - q; end M;"
+        );
+        let found = Table::of(&text, &format!("--stop-time {:e}", 100.0 * time)).last("v");
+        assert!((found - (1.0 - 100f64.cos())).abs() < 1e-4, "{charge:e}: {found}");
+    }
+}
+
+#[test]
+fn a_column_that_magnifies_the_states_errors_meets_the_tolerance() {
+    let text = "model M Real x(start = 1000, fixed = true), y = x - 1000; equation der(x) = 100*cos(100*time); end M;";
+    let table = Table::of(text, "--tolerance 1e-6 --variables y");
+    assert!(table.rows.iter().all(|row| (row[1] - (100.0 * row[0]).sin()).abs() < 2e-3));
+}
+
+#[test]
+fn the_interval_does_not_change_the_solution() {
+    let last = |flags| Table::of(&model("pendulum.dae"), flags).last("x");
+    assert!((last("--interval 0.0003") - last("--interval 10")).abs() < 1e-6);
+}
+
+#[test]
+fn parameters_and_discrete_variables_are_columns_and_a_model_may_have_none() {
+    let text = "model M type E = enumeration(a, b); parameter Real p = 3; E e = if time < 0.5 then E.a else E.b;
+        protected Boolean on = time > 0.5; end M;";
+    assert_eq!(Table::of(text, "--variables p,e,on").rows.last().unwrap(), &[1.0, 3.0, 2.0, 1.0]);
+    assert_eq!(Table::of("model M end M;", "--interval 0.5").rows, [[0.0], [0.5], [1.0]]);
+}
+
+#[test]
+fn inputs_are_read_as_programs_and_spreadsheets_write_them() {
+    let folder = Folder::with_model(integral(" input Real u; input Boolean on;", "der(x) = if on then u else 0;"));
+    let table = "time,u,on\n0,0,1\n0.5,1,1\n0.5,3,1\n0.75,3,0\n";
+    let german = "\u{feff}\"Zeit\";\"u\";\"on\"\r\n0;0;TRUE\r\n0,5;1;TRUE\r\n0,5;3;TRUE\r\n0,75;3;FALSE\r\n;;\r\n";
+    let wide = format!("\u{feff}{}", table.replace(',', "\t")).encode_utf16().flat_map(u16::to_le_bytes).collect();
+    for bytes in [table.into(), german.into(), wide] as [Vec<u8>; 3] {
+        folder.write("in.csv", bytes);
+        let result = folder.daec("simulate model.dae --input in.csv --deny-warnings").exits(0).stdout;
+        let found: f64 = result.trim_end().rsplit(',').next().unwrap().parse().unwrap();
+        assert!((found - 1.0).abs() < 1e-6, "{found}");
+    }
+    for (table, complaint) in [
+        ("time,uu\n0,1", "did you mean `u`"),
+        ("time,u\n0,one", "line 2: `one`"),
+        ("time,u\n1,1\n0,1", "line 3: the time goes back"),
+        ("0,1\n1,1", "line 1"),
+        ("time,on\n0,0.5", "`on` cannot be 0.5"),
+    ] {
+        folder.write("in.csv", table);
+        folder.daec("simulate model.dae --input in.csv").exits(2).says(complaint);
+    }
+    folder.daec("simulate model.dae --input in.csv -o in.csv").exits(2).says("E0004");
+}
+
+#[test]
+fn the_initialization_sees_the_inputs() {
+    let folder = Folder::with_model(
+        "model M input Real u; Real y; initial equation der(y) = 0; equation der(y) = u - y; end M;",
+    );
+    folder.write("in.csv", "time,u\n-1,2\n1,4\n");
+    assert!(folder.daec("simulate model.dae --input in.csv").exits(0).stdout.starts_with("time,y\n0.0,3.0\n"));
 }

@@ -1,0 +1,48 @@
+//! The recent solutions of a nonlinear block.
+//!
+//! An integrator tries points ahead and comes back. Each solution starts from the last one before it in time, so that
+//! it stays on its branch, whichever program asks for it.
+
+use std::collections::VecDeque;
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Trail {
+    /// In the order of time.
+    solutions: VecDeque<(f64, Vec<f64>)>,
+    /// The greatest size that each unknown has had at an accepted time.
+    pub peaks: Vec<f64>,
+}
+
+impl Trail {
+    /// How many solutions are not after `time`.
+    fn count(&self, time: f64) -> usize {
+        self.solutions.partition_point(|solution| solution.0 <= time)
+    }
+
+    pub fn guess(&self, time: f64) -> Option<&[f64]> {
+        self.solutions.get(self.count(time).saturating_sub(1)).map(|solution| &solution.1[..])
+    }
+
+    /// Forgets the solutions after `time`.
+    pub fn cut(&mut self, time: f64) {
+        self.solutions.truncate(self.count(time).max(1));
+    }
+
+    /// Adds a solution. Time will not go back past both `time` and `accepted`.
+    pub fn record(&mut self, time: f64, accepted: f64, values: impl Iterator<Item = f64>) {
+        let mut spare = Vec::new();
+        for _ in 1..self.count(time.min(accepted)) {
+            spare = self.solutions.pop_front().unwrap_or_default().1;
+            self.peaks.resize(spare.len(), 0.0);
+            self.peaks.iter_mut().zip(&spare).for_each(|(peak, value)| *peak = peak.max(value.abs()));
+        }
+        let mut at = self.count(time);
+        if at > 0 && self.solutions[at - 1].0 == time {
+            at -= 1;
+        } else {
+            self.solutions.insert(at, (time, spare));
+        }
+        self.solutions[at].1.clear();
+        self.solutions[at].1.extend(values);
+    }
+}
