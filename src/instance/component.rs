@@ -163,7 +163,7 @@ impl<'a> Tree<'a> {
     /// A component that holds one of its own class, with no condition or array between them to end the recursion.
     fn check_not_in_itself(&self, component: ComponentId, ty: &ClassType) -> Looked<()> {
         let (span, mut inner) = (self[component].declaration.span(), component);
-        while self[inner].place.is_none() && self[inner].condition().is_none() {
+        while self[inner].place.is_none() && !self[inner].is_added() && self[inner].condition().is_none() {
             let Some(outer) = self[self[inner].owner].component else { break };
             if self[outer].declaration.span() == span
                 && self[outer].original().is_none()
