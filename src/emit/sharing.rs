@@ -97,9 +97,7 @@ fn measure(model: &Model, mut is_named: impl FnMut(ExprId, Measure) -> bool) -> 
     for id in arena.ids() {
         let (op, operands) = (arena.op(id), arena.operands(id));
         let mut own = Measure { size: 1, ..Measure::default() };
-        // An equality of Reals is written as two relations.
-        let copies =
-            if matches!(op, Op::Compare { relation: Relation::Equal | Relation::NotEqual, .. }) { 2 } else { 1 };
+        let copies = copies(op);
         for (position, operand) in operands.iter().enumerate() {
             let below = measures[operand.id.index()];
             let continues_chain = op == Op::If && position == 2 && arena.op(operand.id) == Op::If;
@@ -127,6 +125,22 @@ fn measure(model: &Model, mut is_named: impl FnMut(ExprId, Measure) -> bool) -> 
         measures[id.index()] = if is_named(id, own) { Measure { size: 1, depth: 0, ..own } } else { own };
     }
     measures
+}
+
+/// How often the operands are written. An equality of Reals becomes two relations.
+fn copies(op: Op) -> u32 {
+    if matches!(op, Op::Compare { relation: Relation::Equal | Relation::NotEqual, .. }) { 2 } else { 1 }
+}
+
+/// Whether nothing is large enough for a name. That is so in most models, and takes only the sizes to tell.
+fn are_small(model: &Model, roots: &[(ExprId, Computed)]) -> bool {
+    let arena = &model.arena;
+    let mut sizes = vec![0u8; arena.len()];
+    for id in arena.ids() {
+        let below: u32 = arena.operands(id).iter().map(|operand| u32::from(sizes[operand.id.index()])).sum();
+        sizes[id.index()] = (1 + below * copies(arena.op(id))).min(LARGE) as u8;
+    }
+    roots.iter().all(|root| u32::from(sizes[root.0.index()]) < LARGE)
 }
 
 fn can_be_named(measure: Measure, guard: Guard) -> bool {
@@ -166,10 +180,10 @@ fn find_uses(
 /// The expressions below `roots` to name, each after those that it holds. A named one is a parameter unless it has
 /// one of the facts `varying`.
 pub fn choose(model: &mut Model, roots: &[(ExprId, Computed)], varying: Facts) -> Outcome<Vec<Shared>> {
-    let whole = measure(model, |_, _| false);
-    if roots.iter().all(|root| whole[root.0.index()].size < LARGE) {
+    if are_small(model, roots) {
         return Ok(Vec::new());
     }
+    let whole = measure(model, |_, _| false);
     let mut guards = Guards { links: vec![(UNGUARDED, ExprId::TRUE, true); 2], numbers: HashMap::new() };
     let uses = find_uses(model, roots, &whole, &mut guards);
     let mut chosen = Vec::new();

@@ -24,13 +24,24 @@ impl<'a> Component<'a> {
     }
 
     /// A redeclaration keeps the condition of the original.
+    #[inline]
     pub fn condition(&self) -> Option<(Expression<'a>, ScopeId)> {
+        if self.is_plain {
+            return None;
+        }
         let (declaration, scope) = self.original().unwrap_or((self.declaration, self.scope));
         declaration.condition().filter(|_| self.place.is_none() && !self.is_added()).map(|it| (it, scope))
     }
 
     pub fn is_final(&self) -> bool {
         self.prefixes.is_final || self.changes.as_ref().is_some_and(|changes| changes.modifier.is_final())
+    }
+
+    /// Whether it is known to be one Real that always exists.
+    #[inline]
+    pub fn is_real_scalar(&self) -> bool {
+        self.is_plain
+            && self.ty.as_ref().is_some_and(|ty| ty.core == Core::Predefined(Predefined::Real) && ty.sizes.is_empty())
     }
 
     /// Its type, if that has been looked up.
@@ -62,6 +73,9 @@ impl<'a> Tree<'a> {
             return Ok(Vec::new());
         }
         let (ty, it) = (self.type_of(component)?, &self[component]);
+        if it.is_plain {
+            return Ok(ty.sizes.clone());
+        }
         let written = |(it, scope): (syntax::Component<'a>, ScopeId)| -> Vec<_> {
             it.sizes().iter().chain(it.type_sizes().iter()).map(|size| (size, scope)).collect()
         };

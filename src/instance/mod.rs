@@ -67,6 +67,8 @@ pub struct Component<'a> {
     pub prefixes: Prefixes,
     /// For an element, its array and its position there.
     pub place: Option<(ComponentId, u32)>,
+    /// Whether its declaration has neither sizes nor a condition, and replaces no other. Most are like that.
+    is_plain: bool,
     node: Option<NodeId>,
     ty: Option<Rc<ClassType<'a>>>,
     /// Absent where the declaration says it all, as in a flat model.

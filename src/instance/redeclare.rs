@@ -60,7 +60,9 @@ pub(super) fn component<'a>(
     outer: &Modifier<'a>,
 ) -> Looked<Component<'a>> {
     let (owner, prefixes) = (tree[home].node, original.prefixes());
+    let is_plain = original.sizes().is_empty() && original.type_sizes().is_empty() && original.condition().is_none();
     let mut it = Component {
+        is_plain,
         declaration: original,
         scope: home,
         owner,
@@ -116,7 +118,7 @@ pub(super) fn component<'a>(
             outer: if shares { written.outer } else { old.outer },
             ..written
         };
-        (it.declaration, it.scope) = (new, redeclaration.scope);
+        (it.declaration, it.scope, it.is_plain) = (new, redeclaration.scope, false);
         constraint = constrain_component(tree, new, it.scope, Some(constraint));
         inner_first.push(constraint_modifier(tree, new.constraint(), it.scope));
         if position == 0 {

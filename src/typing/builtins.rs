@@ -169,12 +169,13 @@ pub fn call<'a>(typer: &mut Typer<'_, 'a>, name: &str, written: Arguments<'_, 'a
         _ => {}
     }
     let mut values = super::expressions::each(typer, &written)?;
+    if of_models.contains(&name) {
+        return operator(typer, name, values, span);
+    }
     match (name, Function::named(name)) {
         ("sum" | "product" | "min" | "max", _) if values.len() == 1 => reduce(typer, name, values.remove(0), span),
         (_, Some(function)) => elementary(function, values, span),
-        _ if of_models.contains(&name)
-            || matches!(name, "noEvent" | "pure" | "smooth" | "homotopy" | "semiLinear" | "Integer") =>
-        {
+        ("noEvent" | "pure" | "smooth" | "homotopy" | "semiLinear" | "Integer", _) => {
             operator(typer, name, values, span)
         }
         _ => on_arrays(typer, name, values, span),

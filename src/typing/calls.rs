@@ -30,12 +30,12 @@ pub enum Callee<'a> {
 pub fn callee<'a>(typer: &mut Typer<'_, 'a>, path: Path<'a>, span: Span) -> Evaluated<Callee<'a>> {
     let parts: Parts = path.parts().collect();
     let (first, scope) = (&parts[0], if path.is_global() { ScopeId::TOP } else { typer.scope });
-    let is_builtin = parts.len() == 1 && builtins::is_known(first.name);
     match &parts[..] {
         [only] if only.name == "der" && !only.is_quoted => return Ok(Callee::Builtin("der")),
         [group, name] if group.name == "Connections" => return Ok(Callee::Builtin(name.name)),
         _ => {}
     }
+    let is_builtin = parts.len() == 1 && builtins::is_known(first.name);
     let found = lookup::simple(typer.tree(), scope, first.name)?;
     match found.map(|found| found.element) {
         Some(Element::Component(input)) if parts.len() == 1 => {

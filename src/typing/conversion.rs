@@ -87,6 +87,14 @@ pub fn unify(expressions: Vec<Expr>) -> Evaluated<(Vec<Expr>, Type)> {
     Ok((expressions.into_iter().map(|it| of_rank(it, rank)).collect::<Evaluated<_>>()?, Type { base, rank }))
 }
 
+/// [`unify`] for the two sides of an equation.
+pub fn unify_pair(sides: [Expr; 2]) -> Evaluated<[Expr; 2]> {
+    if sides.iter().all(|side| side.ty.base.is_numeric() && side.ty.rank == sides[0].ty.rank) {
+        return Ok(sides);
+    }
+    Ok(unify(sides.into())?.0.try_into().expect("there are still two"))
+}
+
 /// The rank of an operation on items, where a scalar goes with every item of an array.
 pub fn broadcast<'e>(operands: impl Iterator<Item = &'e Expr> + Clone) -> Evaluated<u8> {
     let rank = operands.clone().map(|it| it.ty.rank).max().unwrap_or(0);

@@ -23,6 +23,17 @@ enum Wanted {
 
 #[inline]
 pub fn value<'a>(typer: &mut Typer<'_, 'a>, path: Path<'a>, span: Span) -> Evaluated<Expr> {
+    // Most names in a large model are those of its own scalars, and need none of the checks below.
+    let scope = typer.scope;
+    if let Some(name) = path.simple().filter(|&name| name != "time" && typer.iterators.iter().all(|it| it.name != name))
+        && typer.frames.is_empty()
+        && !typer.in_function
+        && let Some(lookup::Found { element: Element::Component(root), is_local: true }) =
+            lookup::simple(typer.tree(), scope, name)?
+        && typer.tree()[root].is_real_scalar()
+    {
+        return Ok(Expr { kind: ExprKind::Global(Reference { root, steps: Vec::new() }), ty: Type::REAL, span });
+    }
     resolve(typer, path, Wanted::Value, span)
 }
 

@@ -1,7 +1,7 @@
 //! Equations and statements (specification chapters 8 and 11).
 
 use super::calls::{self, Arguments, Callee};
-use super::conversion::{convert, convert_base, fits, numeric, of_rank, unexpected, unify};
+use super::conversion::{convert, convert_base, fits, numeric, of_rank, unexpected, unify_pair};
 use super::{Typer, arrays, builtins, fault, is_undefined, number, references};
 use crate::diagnostic::{Span, count};
 use crate::evaluate::Evaluated;
@@ -50,8 +50,7 @@ pub fn clause<'a>(typer: &mut Typer<'_, 'a>, it: Clause<'a>, place: Place) -> Ev
             several(typer, &targets, right, place)?
         }
         ClauseKind::Equal(left, right) => {
-            let (mut sides, _) = unify(vec![typer.expression(left)?, typer.expression(right)?])?;
-            let (right, left) = (sides.remove(1), sides.remove(0));
+            let [left, right] = unify_pair([typer.expression(left)?, typer.expression(right)?])?;
             if place.in_when {
                 check_owner(typer, &left);
             }

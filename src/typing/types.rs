@@ -12,6 +12,9 @@ use crate::typed::{Base, Enumeration, ExprKind, Field, GlobalId, Object, Record,
 
 #[inline]
 pub fn of_component(typer: &mut Typer, component: GlobalId) -> Evaluated<Type> {
+    if typer.tree()[component].is_real_scalar() {
+        return Ok(Type::REAL);
+    }
     let ty = match typer.tree().type_of(component) {
         Ok(ty) => ty,
         Err(fault) => return super::exports::undefined_type(typer, component).ok_or_else(|| fault.into()),
