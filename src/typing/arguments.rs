@@ -110,10 +110,7 @@ pub fn distance(typer: &mut Typer, node: NodeId, given: &[Given], spreads: bool)
     for (position, (name, value)) in given.iter().enumerate() {
         let Some(input) = input_for(typer, &inputs, position, name.as_deref()) else { return Ok(None) };
         let ty = types::of_component(typer, input)?;
-        if !fits(&value.ty.base, &ty.base)
-            || value.ty.rank < ty.rank
-            || value.ty.rank > ty.rank && (!spreads || ty.rank > 0)
-        {
+        if !fits(&value.ty.base, &ty.base) || ty.rank != if spreads { 0 } else { value.ty.rank } {
             return Ok(None);
         }
         distance += usize::from(value.ty.base == Base::Integer && ty.base == Base::Real);

@@ -66,7 +66,12 @@ pub fn product<'a>(typer: &mut Typer<'_, 'a>, chain: Chain<'a>, span: Span) -> E
         let is_overloaded = !factors.is_empty() && (has_operators(&factor) || has_operators(&factors[0].1));
         let result = if is_overloaded {
             let left = factors_as_product(std::mem::take(&mut factors), rank, span)?;
-            overloading::binary(typer, if operand.inverse { "/" } else { "*" }, [left, factor], span)?
+            overloading::binary(
+                typer,
+                [["*", "/"], [".*", "./"]][usize::from(operand.elementwise)][usize::from(operand.inverse)],
+                [left, factor],
+                span,
+            )?
         } else if rank > 0 && factor.ty.rank > 0 && !operand.elementwise && !operand.inverse {
             matrix_product(factors_as_product(std::mem::take(&mut factors), rank, span)?, numeric(factor)?, span)?
         } else {
@@ -120,7 +125,7 @@ pub fn power<'a>(
 ) -> Evaluated<Expr> {
     let (base, exponent) = (typer.expression(base)?, typer.expression(exponent)?);
     if has_operators(&base) || has_operators(&exponent) {
-        return overloading::binary(typer, "^", [base, exponent], span);
+        return overloading::binary(typer, if elementwise { ".^" } else { "^" }, [base, exponent], span);
     }
     let (base, exponent) = (numeric(base)?, numeric(exponent)?);
     if !elementwise && base.ty.rank > 0 {

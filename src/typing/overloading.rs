@@ -73,18 +73,15 @@ pub fn unary(typer: &mut Typer, name: &str, operand: Expr, span: Span) -> Evalua
 }
 
 /// 14.4: a function that takes both operands; else one that does after a constructor has converted one of them; else
-/// the same for each item of an array.
+/// the same for each item of an array. An operator such as `.*` goes by items at once.
 pub fn binary(typer: &mut Typer, name: &str, operands: [Expr; 2], span: Span) -> Evaluated<Expr> {
+    let (name, is_elementwise) = name.strip_prefix('.').map_or((name, false), |plain| (plain, true));
     let mut nodes = candidates(typer, &operands[0].ty.base, name)?;
     let more = candidates(typer, &operands[1].ty.base, name)?;
     nodes.extend(more.into_iter().filter(|node| !nodes.contains(node)).collect::<Vec<_>>());
-    for spreads in [false, true] {
+    for spreads in [false, true].into_iter().skip(is_elementwise.into()) {
         let given = operands.clone().map(|operand| (None, operand));
-        if spreads
-            && name == "*"
-            && operands.iter().all(|it| it.ty.rank > 0)
-            && operands.iter().any(|it| it.ty.rank == 2)
-        {
+        if spreads && !is_elementwise && name == "*" && operands.iter().all(|it| it.ty.rank > 0) {
             return matrix_product(typer, operands, span);
         }
         if let Some(call) = resolve(typer, &nodes, &given, spreads, span)? {

@@ -195,9 +195,16 @@ fn operator_records_compute_by_their_own_functions() {
         end C;
         model M
           constant C j = C(0, 1);
-          C z = (2 + j)*(3 + j), v[2] = j*{z, j}, total = sum(v), w[1] = {{j, j}}*v;
+          C z = (2 + j)*(3 + j), v[2] = j*{z, j}, total = sum(v), w[1] = {{j, j}}*v, squares[2] = v .* v;
         end M;";
-    let wanted = [("z.re", 5.0), ("z.im", 5.0), ("v[1].re", -5.0), ("total.re", -6.0), ("w[1].im", -6.0)];
+    let wanted = [
+        ("z.re", 5.0),
+        ("z.im", 5.0),
+        ("v[1].re", -5.0),
+        ("total.re", -6.0),
+        ("w[1].im", -6.0),
+        ("squares[1].im", -50.0),
+    ];
     assert_starts(text, "", &wanted);
 }
 
