@@ -164,7 +164,7 @@ fn compute(ev: &mut Evaluator, call: Invocation, operands: &[ExprId], is_long: b
     };
     let name = &call.function.name;
     let error = match cause {
-        Cause::Limit => Diagnostic::error("E0209", format!("the call of `{name}` does not end: {message}"))
+        Cause::Limit => Diagnostic::error("E0209", message)
             .label(call.span, "")
             .label(call.function.span, "does every loop and recursion here come to an end?"),
         Cause::Assertion if is_known => Diagnostic::error("E0215", format!("an assertion fails: \"{message}\""))
