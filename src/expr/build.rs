@@ -268,6 +268,7 @@ impl Arena {
         self.product([(numerator, 1), (denominator, -1)])
     }
 
+    #[cfg(test)]
     pub fn power(&mut self, base: ExprId, exponent: ExprId) -> ExprId {
         self.function(Function::Power, &[base, exponent])
     }

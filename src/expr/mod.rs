@@ -18,7 +18,6 @@ pub mod testing;
 
 pub use crate::elementary::{Function, Relation};
 pub use arena::Arena;
-pub use callee::Callee;
 pub use expand::Expander;
 pub use literal::Literal;
 pub use node::{CalleeId, DiscreteId, ExprId, Facts, InputId, Op, Operand, ParamId, VarId};

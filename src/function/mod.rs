@@ -28,4 +28,4 @@ pub use failure::{Cause, Failure};
 pub use helpers::Helpers;
 pub use runtime::Runtime;
 pub use shape::Shape;
-pub use value::{Array, Closure, Sizes, Value};
+pub use value::{Closure, Sizes, Value};

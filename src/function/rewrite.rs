@@ -9,7 +9,7 @@ pub enum Piece<'a> {
     Block(&'a mut Vec<Statement>),
 }
 
-type Rewriter<'r> = &'r mut dyn FnMut(Piece);
+pub type Rewriter<'r> = &'r mut dyn FnMut(Piece);
 
 /// Each piece comes after its parts, so what replaces it is not visited.
 pub fn rewrite_body(body: &mut Body, rewrite: Rewriter) {

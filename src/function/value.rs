@@ -79,16 +79,6 @@ impl Value {
         if let Self::Number(number) = self { *number } else { f64::NAN }
     }
 
-    /// The scalars, in the order of items and fields.
-    pub fn for_each(&self, visit: &mut impl FnMut(f64)) {
-        match self {
-            Self::Number(number) => visit(*number),
-            Self::Array(array) => array.items.iter().for_each(|item| item.for_each(visit)),
-            Self::Record(fields) => fields.iter().for_each(|field| field.for_each(visit)),
-            Self::Closure(closure) => closure.bound.iter().flatten().for_each(|bound| bound.for_each(visit)),
-        }
-    }
-
     /// The part at a position along the first `depth` dimensions, counted row by row from 0.
     pub(super) fn part(&self, depth: usize, position: usize) -> Self {
         let inner = &self.sizes()[depth..];

@@ -66,11 +66,6 @@ impl Texts {
 pub struct Name(Text);
 
 impl Name {
-    /// The name with that [`Self::index`].
-    pub fn at(index: usize) -> Self {
-        Self(Text(index as u32))
-    }
-
     /// Names count up from 1 as they are added, so side tables can be plain vectors.
     #[inline]
     pub fn index(self) -> usize {

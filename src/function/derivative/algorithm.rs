@@ -2,7 +2,7 @@
 
 use super::{By, Derivatives, has_rate, rate_type};
 use crate::function::build;
-use crate::function::rewrite::{Piece, rewrite_block, rewrite_body, rewrite_expr};
+use crate::function::rewrite::{Piece, Rewriter, rewrite_block, rewrite_body, rewrite_expr};
 use crate::function::visit::{Node, visit_body, visit_expr};
 use crate::typed::{
     Base, Body, Expr, ExprKind, Generator, Implementation, Local, LocalId, Role, Statement, StatementKind, Target, Type,
@@ -45,7 +45,7 @@ pub fn differentiate(derivatives: &mut Derivatives, mut body: Body, active: &[bo
 /// Turns `for x in v` over Reals into a loop over the subscripts of `v`, since an iterator can have no rate.
 fn count_real_loops(body: &mut Body) {
     let (first, mut added, mut iterators) = (body.locals.len(), Vec::new(), Vec::new());
-    let mut count = |generator: &mut Generator, vector: Expr, rewrite: &mut dyn FnMut(&mut dyn FnMut(Piece))| {
+    let mut count = |generator: &mut Generator, vector: Expr, rewrite: &mut dyn FnMut(Rewriter)| {
         let (local, range) = (generator.local, build::range(1, build::size(&vector, 0)));
         let item = build::item(vector, vec![build::expr(ExprKind::Local(local), Type::INTEGER)]);
         rewrite(&mut |piece| match piece {
