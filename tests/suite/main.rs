@@ -30,3 +30,5 @@ mod scales;
 #[cfg(feature = "simulate")]
 mod simulate;
 mod states;
+#[cfg(feature = "simulate")]
+mod trajectories;
