@@ -174,8 +174,15 @@ pub fn function(ev: &mut Evaluator, builtin: Builtin, arguments: &[Expr], expr: 
                 &[rows, columns] if rows == columns => rows,
                 _ => return Err(fault("E0204", "`^` takes scalars or a square matrix; `.^` works item by item", span)),
             };
-            let identity = diagonal(ev, rows, span, |_| ExprId::ONE)?;
-            (0..exponent).try_fold(identity, |power, _| multiply(ev, &power, &base, span))
+            // By squaring, from the highest bit of the exponent down.
+            let mut power = diagonal(ev, rows, span, |_| ExprId::ONE)?;
+            for bit in (0..usize::BITS - exponent.leading_zeros()).rev() {
+                power = multiply(ev, &power, &power, span)?;
+                if (exponent >> bit) & 1 == 1 {
+                    power = multiply(ev, &power, &base, span)?;
+                }
+            }
+            Ok(power)
         }
         _ => {
             let values = expression::all(ev, arguments)?;

@@ -54,6 +54,13 @@ fn compound(ev: &mut Evaluator, expr: &Expr) -> Evaluated<Value> {
                 rows.push(evaluate(ev, body)?);
                 Ok(true)
             })?;
+            if rows.is_empty() && body.ty.rank > 0 {
+                // The other sizes are those of a row, which mostly do not rest on the iterator.
+                ev.set_local(generator.local, ExprId::UNDEFINED.into());
+                if let Ok(inner) = ev.guarded(ExprId::FALSE, |ev| reference::sizes(ev, body)) {
+                    return Ok(Value::array(&[&[0], &inner[..]].concat(), rows));
+                }
+            }
             arrays::stack(ev, &[rows.len()], rows, expr)
         }
         ExprKind::Elementary(function, arguments) => arithmetic::elementary(ev, *function, arguments, expr),

@@ -169,7 +169,13 @@ pub fn iterate<'t, 'a, T>(
         (local, typer.iterators.pop().and_then(|it| it.uses), result)
     };
     let range = match index.range {
-        Some(range) => of_rank(typer.expression(range)?, 1)?,
+        Some(range) => match typer.expression(range)? {
+            rows if rows.ty.rank > 1 && !typer.in_function => {
+                typer.breach("E0204", "an iterator runs over a vector, not over the rows of a matrix", rows.span);
+                rows
+            }
+            range => of_rank(range, 1)?,
+        },
         None => {
             let (_, uses, result) = within(typer, Type::scalar(Base::Undefined("".into())), Some(Vec::new()));
             result?;
@@ -180,7 +186,7 @@ pub fn iterate<'t, 'a, T>(
             first
         }
     };
-    let (local, _, result) = within(typer, range.ty.with_rank(0), None);
+    let (local, _, result) = within(typer, range.ty.with_rank(range.ty.rank.saturating_sub(1)), None);
     Ok((Generator { local, range }, result?))
 }
 

@@ -106,6 +106,8 @@ fn array_functions_give_their_textbook_values() {
         ("sum({1, 2} .* {3, 4} ./ 2 .+ 1) + sum({1, 2} .^ 2)", 12.5),
         ("({10*i + j for j in 1:3, i in 1:2})[2, 3]", 23.0),
         ("size(0:0.1:0.3, 1) + size(3:1, 1)", 4.0),
+        ("size({i*j for j in 1:3, i in 1:0}, 2) + size(sum({i, 1} for i in 1:0), 1)", 5.0),
+        ("([1, 1; 0, 1]^1000000000)[1, 2] + sum(row[2] for row in [1, 2; 3, 4])", 1_000_000_006.0),
         ("div(7, 2) + mod(-7, 2) + rem(-7, 2) + integer(-0.5) - 2^2", -2.0),
     ];
     cases.into_iter().for_each(|(expression, wanted)| assert_value("", expression, wanted));
@@ -251,6 +253,17 @@ fn an_undefined_function_is_an_error_only_where_nothing_else_can_be_done() {
     assert!(called(&model(&text(true))).is_empty() && warnings(&text(true)).is_empty());
     assert_eq!((called(&model(&text(false))), warnings(&text(false))), (vec!["f".to_owned()], vec!["W0201"]));
     assert_eq!(flattened("model M Real x = missing(time); end M;", &[]).unwrap_err()[0].code, "E0201");
+}
+
+#[test]
+fn a_closure_of_an_undefined_function_stays_an_argument() {
+    let text = "function solve input 'P.Residual' f; input Real guess; output Real x = guess - f(guess); end solve;
+        model M Real x = solve(function 'P.residual'(data = 'P.Data'(1, time)), 0); end M;";
+    let mut found = Vec::new();
+    let model = flattened_with(text, &[], &mut found).unwrap();
+    assert_eq!(called(&model), ["solve"]);
+    assert!(operators(&model).contains(&Op::Time));
+    assert!(matches!(&found[..], [only] if only.message.contains("`P.residual`")), "{found:?}");
 }
 
 #[test]
