@@ -26,7 +26,7 @@ const CHATTER: (usize, f64) = (2000, 1e-5);
 const CRAWL: (usize, f64) = (20_000, 1e-7);
 
 /// The integrator struggles if its iteration fails so often within this share.
-const STRUGGLE: (usize, f64) = (300, 1e-2);
+const STRUGGLE: (usize, f64) = (1000, 1e-2);
 
 /// Where the integrator is stuck, it starts anew after a step by Euler's method of each of these shares in turn.
 const LEAPS: [f64; 7] = [0.0, 1e-14, 1e-12, 1e-11, 1e-10, 1e-9, 1e-8];
@@ -217,7 +217,7 @@ impl Run<'_, '_> {
                     let is_new = self.time() - began > LEAPS[LEAPS.len() - 1] * self.length;
                     leap = if is_new { 0 } else { leap + 1 };
                     let is_hopeless = stalls.exceeds(self.time()) || leap == LEAPS.len();
-                    if is_hopeless && self.can_be_implicit() {
+                    if self.can_be_implicit() && (is_hopeless || !self.goes_on()) {
                         self.make_implicit();
                         (columns, leap) = (Columns::of(&self.system.borrow()), 0);
                     } else {
@@ -235,7 +235,7 @@ impl Run<'_, '_> {
         let (time, states, before) = (self.time(), self.states.clone(), self.present_row());
         for (leap, share) in LEAPS.into_iter().enumerate().skip(first) {
             let length = (share * self.length).min(self.stop - time);
-            let ahead: Vec<f64> = states.iter().zip(&self.rates).map(|(state, rate)| state + length * rate).collect();
+            let ahead = self.ahead(length);
             self.system.borrow_mut().place(time + length, &ahead);
             if self.switch().is_ok() {
                 if leap > 0 {
@@ -250,6 +250,21 @@ impl Run<'_, '_> {
         let error = fault.map(|fault| self.blame.fault(&fault, time));
         let paces = self.scales.weighted(&states, self.rates.iter().copied());
         Err(error.unwrap_or_else(|| self.blame.runaway(paces, &states, time)).into())
+    }
+
+    /// Whether the derivatives have values after the longest leap, on any branch.
+    fn goes_on(&mut self) -> bool {
+        let (time, length) = (self.time(), LEAPS[LEAPS.len() - 1] * self.length);
+        let (ahead, mut system) = (self.ahead(length), self.system.borrow_mut());
+        system.place(time + length, &ahead);
+        let goes_on = system.instance.derivatives(false, &mut self.rates.clone()).is_ok();
+        system.place(time, &self.states);
+        goes_on
+    }
+
+    /// The states after a step by Euler's method.
+    fn ahead(&self, length: f64) -> Vec<f64> {
+        self.states.iter().zip(&self.rates).map(|(state, rate)| state + length * rate).collect()
     }
 
     fn can_be_implicit(&self) -> bool {
@@ -284,7 +299,7 @@ impl Run<'_, '_> {
         let largest =
             |errors: &mut dyn Iterator<Item = f64>| self.scales.weighted(&self.states, errors).fold(0.0, f64::max);
         let trial = (100.0 / largest(&mut self.rates.iter().copied())).min(1e-3 * longest);
-        let ahead: Vec<f64> = self.states.iter().zip(&self.rates).map(|(state, rate)| state + trial * rate).collect();
+        let ahead = self.ahead(trial);
         let (system, mut rates) = (&mut *self.system.borrow_mut(), self.rates.clone());
         system.place(system.time(trial), &ahead);
         if system.instance.derivatives(true, &mut rates).is_err() {
@@ -328,9 +343,12 @@ impl Run<'_, '_> {
             let Some(mut stepper) = Stepper::new(problem.as_ref(), history) else { return self.stuck(None) };
             loop {
                 self.system.borrow_mut().fault = None;
-                let failures = stepper.failures();
-                if !stepper.step(span, self.longest_step()) || self.crawl.exceeds(self.time()) {
-                    let fault = self.system.borrow_mut().fault.take();
+                let (failures, began) = (stepper.failures(), stepper.time);
+                let has_stepped = stepper.step(span, self.longest_step());
+                let fault = self.system.borrow_mut().fault.take();
+                // Before a point where the model ends, steps succeed once they are too short to change anything.
+                let is_at_end = fault.is_some() && stepper.time - began < LEAPS[1] * self.length;
+                if !has_stepped || is_at_end || self.crawl.exceeds(self.time()) {
                     return self.stuck(fault);
                 }
                 self.steps += 1;
