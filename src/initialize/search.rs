@@ -15,6 +15,9 @@ const PATIENCE: usize = 300_000;
 /// The most random restarts for a block that has no solution yet, and for one that has a poor one.
 const RESTARTS: (u32, u32) = (60, 8);
 
+/// The most columns of a block that even a brief search is patient with.
+const SMALL: usize = 20;
+
 /// How good a result is, the worst first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Grade {
@@ -45,6 +48,8 @@ enum Way {
 
 #[derive(Debug, Default)]
 pub(super) struct Search {
+    /// Whether a large block gets only the quick ways.
+    pub is_brief: bool,
     newton: Newton,
     guesser: Guesser,
     evaluator: Evaluator,
@@ -112,7 +117,7 @@ impl Search {
         for way in ways {
             if !matches!(way, Way::Simplified | Way::Propagated | Way::Starts | Way::Torn(None)) {
                 let is_enough = best.0 > Grade::Failed && way == Way::Restart(RESTARTS.1);
-                if is_enough || self.spent > PATIENCE {
+                if is_enough || self.spent > PATIENCE || self.is_brief && block.columns.len() > SMALL {
                     break;
                 }
                 // Calls are slow, and one that has no value at several points is not likely to have one at others.

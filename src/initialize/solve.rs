@@ -74,6 +74,7 @@ pub(super) fn solve(model: &Model, problem: &Problem, selection: &Selection, poi
     let reguess = fallback == Fallback::Stop { reguess: true };
     let (search, evaluator) = Default::default();
     let mut solver = Solver { block: Block::new(model, problem, point), selection, search, evaluator };
+    solver.search.is_brief = !matches!(fallback, Fallback::Stop { .. });
     if reguess {
         solver.guess_from_surplus();
     }

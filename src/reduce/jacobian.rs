@@ -74,7 +74,7 @@ impl<'a> Jacobian<'a> {
     }
 
     /// The value at the initial point, or at a point near it where that is unsolved or out of the domain.
-    pub fn value(&mut self, model: &Model, formula: ExprId) -> Noisy<f64> {
+    fn value(&mut self, model: &Model, formula: ExprId) -> Noisy<f64> {
         let Self { start, unsolved, points, evaluator, sizes, .. } = self;
         let mut nearby = |sample, symbol| points.get_or_insert_with(|| Points::new(model)).value(model, sample, symbol);
         evaluator.tape.stand_ins = false;

@@ -12,6 +12,7 @@ use crate::expr::{ExprId, Facts, Op, VarId};
 use crate::graph::Lists;
 use crate::initialize::Start;
 use crate::ir::{Declaration, Equation, Model, Variable};
+use crate::linalg::{Field, Rational};
 
 struct Writer<'a> {
     model: &'a mut Model,
@@ -67,13 +68,56 @@ impl Writer<'_> {
             std::mem::swap(&mut model.events, &mut reduced.events);
         };
         exchange(self.model, &mut self.reduced);
-        self.model.rewrite(Facts::VARIABLE, |arena, id| match arena.op(id) {
-            Op::Variable(variable, order @ 1..) if variable.index() < start.values.len() => {
-                Some(names[start.values.starts()[variable.index()] as usize + usize::from(order)])
-            }
-            _ => None,
-        });
+        self.model.rewrite(Facts::VARIABLE, |arena, id| renamed(start, names, arena.op(id)));
         exchange(self.model, &mut self.reduced);
+    }
+
+    /// Adds two equations for each place in `projected` with its state: `x = state + Σ entry · multiplier`, and the
+    /// derivative of that with the multipliers held. They are built in their final `names`.
+    fn project(
+        &mut self,
+        start: &Start,
+        names: &[ExprId],
+        choice: &Choice,
+        projected: &[(usize, VarId)],
+        multipliers: &[ExprId],
+    ) {
+        let model = &mut *self.model;
+        let mut entries: Vec<ExprId> =
+            choice.normals.iter().flat_map(|it| [it.2, model.arena.derivative(it.2)]).collect();
+        model.arena.rewrite(&mut entries, Facts::VARIABLE, |arena, id| renamed(start, names, arena.op(id)));
+        let normals = choice.normals.iter().zip(0..).map(|(&(place, constraint, _), at)| (place, (constraint, at)));
+        let normals: Lists<(u32, u32)> = Lists::grouped(choice.roles.len(), normals);
+        for &(place, state) in projected {
+            let constraints = normals[place].iter().map(|&(constraint, _)| choice.constraints[constraint as usize]);
+            let parts: SmallVec<[_; 4]> =
+                constraints.map(|(row, order)| (model.equations[row as usize].origin, order)).collect();
+            for (order, how) in ["as a projection", "as the rate of a projection"].into_iter().enumerate() {
+                let (origin, arena) = (model.derive(how, parts.iter().copied()), &mut model.arena);
+                let (own, state) = (names[place + order], arena.variable(state, order as u32));
+                let mut terms: SmallVec<[_; 6]> = SmallVec::new();
+                terms.extend([(Rational::MINUS_ONE, own), (Rational::ONE, state)]);
+                terms.extend(normals[place].iter().map(|&(constraint, at)| {
+                    arena.split_product([(entries[2 * at as usize + order], 1), (multipliers[constraint as usize], 1)])
+                }));
+                // The first is solved for the variable, and the second for the derivative of the state.
+                let left = if order == 0 { own } else { state };
+                let residual = arena.sum(
+                    terms.into_iter().map(|(weight, term)| (if order == 0 { weight.negated() } else { weight }, term)),
+                );
+                self.reduced.equations.push(Equation { left, ..Equation::vanishing(residual, origin) });
+            }
+        }
+    }
+}
+
+/// What a derivative of a variable of the regular model is called in the reduced one.
+fn renamed(start: &Start, names: &[ExprId], symbol: Op) -> Option<ExprId> {
+    match symbol {
+        Op::Variable(variable, order @ 1..) if variable.index() < start.values.len() => {
+            Some(names[start.values.starts()[variable.index()] as usize + usize::from(order)])
+        }
+        _ => None,
     }
 }
 
@@ -92,13 +136,11 @@ pub fn first_order(model: &mut Model, start: &Start, choice: Choice) -> Reduced 
     let mut writer = Writer { model, reduced, name: String::new() };
     let multipliers = writer.add_multipliers(&choice);
     writer.reduced.initial_equations.extend(&start.other_conditions);
-    let places = if choice.normals.is_empty() { 0 } else { choice.roles.len() };
-    let normals = Lists::grouped(places, choice.normals.iter().map(|&(place, row, entry)| (place, (row, entry))));
     let rate_origin = writer.model.derive("the derivative of a state", []);
 
     // What each derivative is called, in the order of `Start::values`.
     let (mut names, mut is_renamed) = (Vec::with_capacity(choice.roles.len()), false);
-    let (mut links, mut behind) = (Vec::new(), hashbrown::HashMap::new());
+    let (mut links, mut projected) = (Vec::new(), Vec::new());
     for (values, id) in start.values.iter().zip((0..).map(VarId)) {
         let mut rate_below: Option<ExprId> = None;
         for (order, &value) in values.iter().enumerate() {
@@ -122,9 +164,7 @@ pub fn first_order(model: &mut Model, start: &Start, choice: Choice) -> Reduced 
             let Some(reason) = role else { continue };
             if reason == Reason::Projected {
                 variable = writer.add_for("s_", id, order, value);
-                let equations = projection(writer.model, &choice, stands_for, variable, &normals[place], &multipliers);
-                writer.reduced.equations.extend(equations);
-                behind.insert(stands_for, writer.model.arena.variable(variable, 0));
+                projected.push((place, variable));
             } else {
                 rate_below = Some(writer.model.arena.variable(variable, 1));
             }
@@ -134,42 +174,16 @@ pub fn first_order(model: &mut Model, start: &Start, choice: Choice) -> Reduced 
     if is_renamed {
         writer.rename(start, &names);
     }
+    if !projected.is_empty() {
+        writer.project(start, &names, &choice, &projected, &multipliers);
+    }
     let state_of = |variable: VarId| {
-        let own = names[start.values.starts()[variable.index()] as usize];
-        let state = behind.get(&Op::Variable(variable, 0)).copied().unwrap_or(own);
+        let place = start.values.starts()[variable.index()] as usize;
+        let state = projected.binary_search_by_key(&place, |entry| entry.0).map_or(variable, |at| projected[at].1);
         choice.followers.binary_search(&variable).is_err().then_some(state)
     };
-    ties::redirect(&writer.model.arena, &mut writer.reduced.events, &state_of);
+    ties::redirect(&mut writer.model.arena, &mut writer.reduced.events, &state_of);
     // Renaming would turn `der(x) = der_x` into `der_x = der_x`.
     writer.reduced.equations.append(&mut links);
     writer.reduced
-}
-
-/// `projected = state + Σ entry · multiplier`, over the constraints in `normal`, and the derivative of that with the
-/// multipliers held, solved for the state's.
-fn projection(
-    model: &mut Model,
-    choice: &Choice,
-    projected: Op,
-    state: VarId,
-    normal: &[(u32, ExprId)],
-    multipliers: &[ExprId],
-) -> [Equation; 2] {
-    let constraints = normal.iter().map(|&(constraint, _)| choice.constraints[constraint as usize]);
-    let parts: SmallVec<[_; 4]> =
-        constraints.map(|(row, differentiated)| (model.equations[row as usize].origin, differentiated)).collect();
-    let origins = [model.derive("as a projection", parts.clone()), model.derive("as the rate of a projection", parts)];
-    let arena = &mut model.arena;
-    let [offset, turning] = [0, 1].map(|order| {
-        let term = |&(constraint, entry): &(u32, ExprId)| {
-            let entry = arena.nth_derivative(entry, order);
-            arena.times(entry, multipliers[constraint as usize])
-        };
-        let terms: SmallVec<[ExprId; 4]> = normal.iter().map(term).collect();
-        arena.total(terms)
-    });
-    let (projected, [state, state_rate]) = (arena.symbol(projected), [0, 1].map(|order| arena.variable(state, order)));
-    let rate = arena.derivative(projected);
-    let (value, rate) = (arena.plus(state, offset), arena.minus(rate, turning));
-    [Equation::new(arena, projected, value, origins[0]), Equation::new(arena, state_rate, rate, origins[1])]
 }

@@ -3,7 +3,7 @@
 //! Not all of them can be states. If they are set together, either one follows from the others and its `reinit` is
 //! left out, or all are projected and `reinit` sets the states behind them.
 
-use crate::expr::{Arena, ExprId, Op, VarId};
+use crate::expr::{Arena, Op, VarId};
 use crate::graph::Lists;
 use crate::ir::{Action, Events, Model, Statement};
 
@@ -48,12 +48,14 @@ impl Setters {
 }
 
 /// Makes each `reinit` set what `state_of` gives for its variable, or removes it if that is nothing.
-pub fn redirect(arena: &Arena, events: &mut Events, state_of: &dyn Fn(VarId) -> Option<ExprId>) {
-    fn within(arena: &Arena, statements: &mut Vec<Statement>, state_of: &dyn Fn(VarId) -> Option<ExprId>) {
+pub fn redirect(arena: &mut Arena, events: &mut Events, state_of: &dyn Fn(VarId) -> Option<VarId>) {
+    fn within(arena: &mut Arena, statements: &mut Vec<Statement>, state_of: &dyn Fn(VarId) -> Option<VarId>) {
         statements.retain_mut(|statement| {
             statement.branches_mut().iter_mut().for_each(|branch| within(arena, &mut branch.body, state_of));
             match (target(arena, statement), &mut statement.action) {
-                (Some(variable), Action::Reinit { state, .. }) => state_of(variable).map(|new| *state = new).is_some(),
+                (Some(variable), Action::Reinit { state, .. }) => {
+                    state_of(variable).map(|new| *state = arena.variable(new, 0)).is_some()
+                }
                 _ => true,
             }
         });

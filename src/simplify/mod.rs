@@ -7,6 +7,7 @@
 mod classes;
 mod merge;
 mod search;
+mod vanishing;
 
 use search::Found;
 
@@ -23,6 +24,7 @@ pub struct Simplified {
 }
 
 pub fn simplify(model: &mut Model, warnings: &mut Vec<Diagnostic>) -> Outcome<Simplified> {
+    warnings.extend(vanishing::remove(model));
     let Some(mut found) = search::search(model) else { return Ok(Simplified::default()) };
     let mut conflicts = merge::Conflicts::default();
     let mut members = Vec::new();

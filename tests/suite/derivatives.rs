@@ -109,3 +109,15 @@ fn an_impulse_is_found_through_a_delay() {
         assert_eq!(compile(&line(near, current), "").report["diagnostics"], serde_json::json!([]));
     }
 }
+
+#[test]
+fn a_capacitance_that_a_kept_function_switches_off_is_no_state() {
+    let text = "package J
+        function capacitance input Real c0, v; output Real c = c0;
+        algorithm while c > 1 + v^2 loop c := c/2; end while; end capacitance;
+        model D parameter Real c0 = 0; Real v, c; equation c = capacitance(c0, v); c*der(v) + v = 2; end D; end J;";
+    assert_eq!(compile(text, "-p c0=0.5").report["degrees_of_freedom"], 1);
+    let outputs = compile(text, "");
+    assert_eq!((&outputs.report["degrees_of_freedom"], start_value(&outputs.model, "v")), (&0.into(), 2.0));
+    Folder::with_model(outputs.model).daec("model.dae -p c0=0.5").exits(1).says("taken to be zero");
+}

@@ -154,5 +154,5 @@ fn states_are_chosen_and_projected_at_any_scale() {
     let uneven = "model M Real a(start = 6e-10, fixed = true, nominal = 1e-9), b(start = 800, nominal = 1e3), f;
         equation der(a) = 1e-9 - f*a; der(b) = -f*b; (a/1e-9)^2 + (b/1e3)^2 = 1; end M;";
     let written = compile(uneven, "").model;
-    assert!(["a = 2*a*mu_1 + s_a;", "b = 2*b*mu_1 + s_b;"].iter().all(|it| written.contains(it)), "{written}");
+    assert!(["a = s_a + 2*a*mu_1;", "b = s_b + 2*b*mu_1;"].iter().all(|it| written.contains(it)), "{written}");
 }
