@@ -3,12 +3,12 @@
 use hashbrown::{HashMap, HashSet};
 
 use super::algorithm::{before, start_of};
-use super::run::span_of;
+use super::run::{holds_initially, span_of, targets};
 use crate::diagnostic::{Diagnostic, name_list};
 use crate::evaluate::Shared;
 use crate::expr::{Arena, DiscreteId, ExprId, Facts, Op};
 use crate::graph::{Lists, Matching, NONE};
-use crate::ir::{Action, Declaration, Discrete, Equation, Model, Origin, Role, Statement};
+use crate::ir::{Action, Branch, Declaration, Discrete, Equation, Model, Origin, Role, Statement};
 use crate::linalg::{Field, Rational};
 
 pub fn add_discrete(model: &mut Model, declaration: Declaration, fixed: bool) -> Op {
@@ -213,16 +213,30 @@ fn initialize_untouched(model: &mut Model, shared: &mut Shared) {
 }
 
 /// In Base Modelica an inactive `when` adds no `d = pre(d)`, so initial equations can give the two different values.
+/// Modelica says that by `elsewhen initial() then d = ..`.
 fn start_apart_from_pre(model: &mut Model) {
-    let given: HashSet<Op> = model.initial_equations.iter().map(|equation| model.arena.op(equation.left)).collect();
-    let Model { initial_equations, discretes, arena, .. } = model;
-    initial_equations.retain(|equation| {
-        let Op::Discrete(id) = arena.op(equation.left) else { return true };
-        let discrete = &mut discretes[id.index()];
-        let is_apart = arena.op(discrete.at_start) == Op::Pre(id) && given.contains(&Op::Pre(id));
-        if is_apart {
-            discrete.at_start = arena.minus(equation.left, equation.residual);
+    let Model { initial_equations, discretes, arena, events, .. } = model;
+    let given: HashMap<Op, usize> = initial_equations.iter().map(|it| arena.op(it.left)).zip(0..).collect();
+    let mut moved = HashSet::new();
+    for when in &mut events.equations {
+        let set = targets(std::slice::from_ref(when));
+        let Action::When(branches) = &mut when.action else { continue };
+        if branches.iter().any(|branch| holds_initially(arena, branch)) {
+            continue;
         }
-        !is_apart
-    });
+        let (mut body, moved_before) = (Vec::new(), moved.len());
+        for (target, origin) in set {
+            let Op::Discrete(id) = arena.op(target) else { continue };
+            if let Some(&at) = given.get(&Op::Discrete(id)).filter(|_| given.contains_key(&Op::Pre(id))) {
+                discretes[id.index()].at_start = arena.minus(target, initial_equations[at].residual);
+                moved.insert(at);
+            }
+            body.push(Statement { action: Action::Set { target, value: discretes[id.index()].at_start }, origin });
+        }
+        if moved.len() > moved_before {
+            branches.push(Branch { conditions: vec![arena.symbol(Op::Initial)], body });
+        }
+    }
+    let mut positions = 0..;
+    initial_equations.retain(|_| positions.next().is_some_and(|at| !moved.contains(&at)));
 }

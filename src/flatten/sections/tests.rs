@@ -560,3 +560,14 @@ fn a_subscript_that_may_leave_its_range_is_watched() {
     let holds = |time: f64| Evaluator::default().value(&model.arena, model.assertions[0].condition, |_| time);
     assert_eq!([0.5, 1.5, 2.5, 3.5].map(holds), [0.0, 1.0, 1.0, 0.0]);
 }
+
+#[test]
+fn in_base_modelica_a_variable_and_its_pre_can_start_apart() {
+    let model = model(
+        "//! base 0.1.0
+        package 'M' model 'M' discrete Real 'd', 'e'; initial equation pre('d') = 0; 'd' = 1; 'e' = 3;
+        equation when time > 0.5 then 'd' = 2; 'e' = 2; end when; end 'M'; end 'M';",
+    );
+    assert_eq!(at_start(&model), ["d = 1", "e = pre(e)"]);
+    assert_eq!((model.initial_equations.len(), model.events.equations[0].branches().len()), (2, 2));
+}
