@@ -8,8 +8,11 @@ ARGS ?=
 DAEC ?= daec
 BUILD ?= build
 CFLAGS ?= -std=c99 -O1 -Wall -Wextra -pedantic
-CPPFLAGS += -I$(BUILD) -I/usr/include/suitesparse
-LDLIBS += -lsundials_ida -lsundials_nvecserial -lsundials_sunmatrixsparse -lsundials_sunlinsolklu -lm
+override CPPFLAGS += -I$(BUILD) -I/usr/include/suitesparse
+LDLIBS += -lsundials_ida -lsundials_nvecserial -lsundials_sunmatrixsparse -lsundials_sunlinsolklu $(CORE) -lm
+
+# SUNDIALS 7 has a library more than 6, and a header to go with it.
+CORE = $(shell $(CC) $(CPPFLAGS) -E -include sundials/sundials_core.h -x c /dev/null >/dev/null 2>&1 && echo -lsundials_core)
 
 $(BUILD)/trajectory.csv: $(BUILD)/simulate $(BUILD)/choice
 	$(BUILD)/simulate $(ARGS) > $@

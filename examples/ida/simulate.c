@@ -1,4 +1,4 @@
-/* Integrates the model in model.c with SUNDIALS IDA 6, and prints the trajectory as CSV.
+/* Integrates the model in model.c with SUNDIALS IDA 6 or 7, and prints the trajectory as CSV.
    Arguments of the form NAME=VALUE change parameters. */
 
 #include <math.h>
@@ -12,6 +12,10 @@
 #include <sunmatrix/sunmatrix_sparse.h>
 
 #include "model.h"
+
+#if SUNDIALS_VERSION_MAJOR < 7
+#define SUN_COMM_NULL NULL
+#endif
 
 enum { INTERVALS = 500 };
 
@@ -87,8 +91,8 @@ int main(int count, char **arguments)
 {
     static model_data model;
     SUNContext context;
-    require(SUNContext_Create(NULL, &context) == 0, "cannot start SUNDIALS", "");
-    N_Vector y = N_VNew_Serial(MODEL_VARIABLES, context), yp = N_VClone(y), id = N_VClone(y);
+    require(SUNContext_Create(SUN_COMM_NULL, &context) == 0, "cannot start SUNDIALS", "");
+    N_Vector y = N_VNew_Serial(MODEL_VARIABLES, context), yp = N_VClone(y);
 
     model_reset(&model);
     model_start(&model, NV_DATA_S(y), NV_DATA_S(yp));
@@ -106,14 +110,11 @@ int main(int count, char **arguments)
     void *ida = IDACreate(context);
     SUNMatrix matrix = SUNSparseMatrix(MODEL_VARIABLES, MODEL_VARIABLES, MODEL_JACOBIAN_ENTRIES, CSC_MAT, context);
     SUNLinearSolver solver = SUNLinSol_KLU(y, matrix, context);
-    model_differential(NV_DATA_S(id));
     int fault = IDAInit(ida, residual, MODEL_START_TIME, y, yp)
         || IDASetUserData(ida, &model)
         || IDASStolerances(ida, MODEL_TOLERANCE / 100, MODEL_TOLERANCE / 100)
         || IDASetLinearSolver(ida, solver, matrix)
         || IDASetJacFn(ida, jacobian)
-        || IDASetId(ida, id)
-        || IDASetSuppressAlg(ida, MODEL_STATES > 0)
         || IDASetMaxNumSteps(ida, 1000000)
         || IDASetStopTime(ida, MODEL_STOP_TIME);
     require(!fault, "cannot set IDA up", "");
@@ -134,7 +135,6 @@ int main(int count, char **arguments)
     IDAFree(&ida);
     SUNLinSolFree(solver);
     SUNMatDestroy(matrix);
-    N_VDestroy(id);
     N_VDestroy(yp);
     N_VDestroy(y);
     SUNContext_Free(&context);

@@ -50,6 +50,8 @@ impl Destination {
             Ok(found) if found.is_file() => fs::canonicalize(path).map(Some),
             Ok(_) => Ok(None),
             Err(fault) if fault.kind() != ErrorKind::NotFound => Err(fault),
+            // A link to a file that is not there yet. A cycle of links is another fault than `NotFound`.
+            Err(_) if let Ok(target) = fs::read_link(path) => Self::resolve(&path.with_file_name("").join(target)),
             Err(fault) => {
                 let ends_as_folder = path.to_string_lossy().ends_with(std::path::is_separator);
                 let name = path.file_name().filter(|_| !ends_as_folder).ok_or(fault)?;

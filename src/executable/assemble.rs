@@ -3,6 +3,7 @@
 use super::code::{Block, Code, Delay, Instruction, Linearity, Mixed, ONE, Operation, Sample, Slot, Switch};
 use super::compile::Compiler;
 use super::discrete::{self, DiscretePart, Step, Unit};
+use super::initial::Initialization;
 use super::pattern::{Pattern, union};
 use super::sort::{self, Map, Part, Set, Solution, reads};
 use super::switches::{Context, Held, Local, Switches};
@@ -198,7 +199,13 @@ struct Writer<'a> {
     result: Executable,
 }
 
-pub fn assemble(model: &mut Model, start: &Start, reduced: &Reduced, outputs: &[Op]) -> Outcome<Executable> {
+pub fn assemble(
+    model: &mut Model,
+    start: &Start,
+    reduced: &Reduced,
+    outputs: &[Op],
+    initialization: Initialization,
+) -> Outcome<Executable> {
     let system = System::new(model, reduced, outputs);
     model.check_budget()?;
     let mut rates = vec![0.0; model.variables.len()];
@@ -208,6 +215,12 @@ pub fn assemble(model: &mut Model, start: &Start, reduced: &Reduced, outputs: &[
         Op::Variable(variable, _) => rates[variable.index()],
         Op::Discrete(discrete) | Op::Pre(discrete) if discrete.index() >= model.discretes.len() => 0.0,
         _ => start.value(model, symbol),
+    };
+    let value = |symbol: Op| match symbol {
+        Op::Variable(variable, _) if let Some(at) = variable.index().checked_sub(model.variables.len()) => {
+            value(model.arena.op(initialization.stand_ins[at][0]))
+        }
+        _ => value(symbol),
     };
     let mut compiler = Compiler::new(&model.arena, &value);
     compiler.delays = system.discrete.switches.delays.iter().map(|delay| delay.symbol).zip(0..).collect();
@@ -219,10 +232,12 @@ pub fn assemble(model: &mut Model, start: &Start, reduced: &Reduced, outputs: &[
         systems: Map::default(),
         result: Executable { runtime: model.arena.runtime().clone(), ..Executable::default() },
     };
+    writer.initialization(&mut compiler, &initialization);
     writer.tables(&mut compiler);
     writer.events(&mut compiler);
     writer.between_events(&mut compiler);
     let mut result = writer.result;
+    result.numbers = compiler.numbers.into_values().collect();
     (result.values, result.programs.constants, result.calls) = (compiler.values, compiler.constants, compiler.calls);
     result.reports = system.discrete.reports;
     Ok(result)
@@ -231,8 +246,24 @@ pub fn assemble(model: &mut Model, start: &Start, reduced: &Reduced, outputs: &[
 impl Writer<'_> {
     fn nominal(&self, compiler: &mut Compiler, id: ExprId) -> Option<Slot> {
         let Op::Variable(variable, 0) = self.model.arena.op(id) else { return None };
-        let nominal = self.model.variables[variable.index()].declaration.nominal?;
+        let nominal = self.model.variables.get(variable.index())?.declaration.nominal?;
         Some(compiler.constant(nominal))
+    }
+
+    /// It comes first, so that the constants set each parameter before they use it.
+    fn initialization(&mut self, compiler: &mut Compiler, initialization: &Initialization) {
+        for &[parameter, binding] in &initialization.bindings {
+            let copy = Instruction::Set(compiler.slot(parameter), Operation::Copy(compiler.constant(binding)));
+            compiler.constants.push(copy);
+        }
+        self.result.must_initialize = initialization.is_needed;
+        self.result.programs.initial = compiler.program(|compiler| {
+            initialization.parts.iter().for_each(|part| self.part(compiler, part, &|row| initialization.origins[row]));
+            for pair in &initialization.stand_ins {
+                let [unknown, stand_in] = pair.map(|id| compiler.slot(id));
+                compiler.push(Instruction::Set(unknown, Operation::Copy(stand_in)));
+            }
+        });
     }
 
     fn tables(&mut self, compiler: &mut Compiler) {
@@ -352,11 +383,15 @@ impl Writer<'_> {
     }
 
     fn node(&mut self, compiler: &mut Compiler, node: Node) {
-        let part = match node {
-            Node::Switch(switch) => return compiler.steps(&[Step::Update(switch)]),
-            Node::Unit(unit) => return compiler.steps(&self.system.discrete.units[unit].steps),
-            Node::Part(part) => &self.system.parts[part],
-        };
+        let (system, equations) = (self.system, &self.reduced.equations);
+        match node {
+            Node::Switch(switch) => compiler.steps(&[Step::Update(switch)]),
+            Node::Unit(unit) => compiler.steps(&system.discrete.units[unit].steps),
+            Node::Part(part) => self.part(compiler, &system.parts[part], &|row| equations[row].origin),
+        }
+    }
+
+    fn part(&mut self, compiler: &mut Compiler, part: &Part, origin: &dyn Fn(usize) -> Origin) {
         let targets: Vec<Slot> = part.targets.iter().map(|target| compiler.slot(target.0)).collect();
         match &part.solution {
             &Solution::Explicit(value) => compiler.define(targets[0], value),
@@ -378,7 +413,7 @@ impl Writer<'_> {
                     code,
                     pattern: torn.pattern.clone(),
                     linearity: torn.linearity,
-                    origins: part.targets.iter().map(|it| self.reduced.equations[it.1 as usize].origin).collect(),
+                    origins: part.targets.iter().map(|it| origin(it.1 as usize)).collect(),
                 });
             }
         }

@@ -59,7 +59,7 @@ pub struct Compiler<'a> {
     results: HashMap<CallKey, Slot, FixedState>,
     /// The entries of those two tables that hold only until their scope ends.
     known: Vec<Known>,
-    numbers: HashMap<u64, Slot, FixedState>,
+    pub numbers: HashMap<u64, Slot, FixedState>,
     /// How many branches enclose the present instruction.
     depth: usize,
     /// For each enclosing loop, the places of the jumps that leave it.

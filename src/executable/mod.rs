@@ -7,9 +7,10 @@
 mod affine;
 mod assemble;
 mod calls;
-mod code;
+pub mod code;
 mod compile;
 mod discrete;
+mod initial;
 mod instance;
 mod pattern;
 mod sort;
@@ -32,12 +33,17 @@ use crate::initialize::Start;
 use crate::ir::{Model, Origin};
 use crate::reduce::Reduced;
 use code::{Block, CallSite, Code, Delay, Mixed, Sample, Switch};
+use initial::Initialization;
 
 /// A model, compiled.
 #[derive(Debug, Default)]
 pub struct Executable {
     /// The value of each slot at the start: numbers, parameters, and the solution of the initialization.
     pub values: Vec<f64>,
+    /// The slots that hold the numbers in the model's expressions.
+    pub numbers: Vec<Slot>,
+    /// Whether [`Programs::initial`] must run even if nothing is changed.
+    pub must_initialize: bool,
     pub states: Vec<State>,
     /// The derivatives of the states, by the states.
     pub jacobian: Pattern,
@@ -95,6 +101,8 @@ pub struct Computed {
 pub struct Programs {
     /// What depends on parameters alone. It runs once, first.
     pub constants: Code,
+    /// Solves for the start again. Only [`Executable::with_initialization`] gives it.
+    pub initial: Code,
     /// The discrete part during initialization, with `when initial()` active.
     pub start: Code,
     /// One round of the event iteration: every equation, switch and algorithm.
@@ -111,7 +119,19 @@ pub struct Programs {
 impl Executable {
     /// Compiles a reduced model, so that it gives the symbols in `outputs`. `model` only gains expressions.
     pub fn new(model: &mut Model, start: &Start, reduced: &Reduced, outputs: &[Op]) -> Outcome<Self> {
-        assemble::assemble(model, start, reduced, outputs)
+        assemble::assemble(model, start, reduced, outputs, Initialization::default())
+    }
+
+    /// The same, for parameters that can still change. The constants then set those that are `computed`.
+    pub fn with_initialization(
+        model: &mut Model,
+        start: &Start,
+        reduced: &Reduced,
+        outputs: &[Op],
+        computed: &[bool],
+    ) -> Outcome<Self> {
+        let initialization = Initialization::new(model, start, reduced, computed);
+        assemble::assemble(model, start, reduced, outputs, initialization)
     }
 
     /// The variable in a slot, and where it is computed.

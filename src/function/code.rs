@@ -131,7 +131,7 @@ pub enum Detail {
         to: Place,
         rank: u8,
     },
-    Foreign(Foreign),
+    Foreign(Box<Foreign>),
     /// An assertion has failed. Level 1 is a warning.
     Report {
         message: Register,

@@ -5,15 +5,21 @@ use std::sync::Arc;
 
 use super::Value;
 use super::code::Place;
-use super::failure::{Ran, fault};
+use super::failure::{Cause, Ran, fail, fault};
 use super::native::{Argument, Context, Native};
 use super::strings::Strings;
-use crate::typed::Base;
+use crate::diagnostic::Span;
+use crate::typed::{Base, External};
 
 /// A call of an `external` clause.
 #[derive(Debug)]
 pub struct Foreign {
-    pub native: Native,
+    /// `None` for a model's own function, which only generated code can call.
+    pub native: Option<Native>,
+    pub external: External,
+    /// The Modelica function that has the clause.
+    pub name: String,
+    pub span: Span,
     /// Whether matrices are passed column by column.
     pub is_fortran: bool,
     /// Each with its type, and for an output the place that gets its new value.
@@ -34,13 +40,24 @@ fn transposed<T: Clone>(items: Vec<T>, rows: usize, columns: usize) -> Vec<T> {
     (0..items.len()).map(|at| items[at % rows * columns + at / rows].clone()).collect()
 }
 
+pub fn unavailable(function: &str, external: &External) -> String {
+    format!("`{function}` calls the external function `{}`, which daec does not have", external.symbol)
+}
+
 impl Outside {
+    pub fn object(&self, handle: f64) -> Option<Arc<dyn Any + Send + Sync>> {
+        self.objects.get((handle as usize).wrapping_sub(1)).cloned()
+    }
+
     /// Runs a call on the values of its arguments, and lists the new value of each place that it sets.
     pub fn call(&mut self, foreign: &Foreign, values: &[Value], strings: &mut Strings) -> Ran<Vec<(Place, Value)>> {
+        let Some(native) = foreign.native else {
+            return fail(Cause::Unavailable, unavailable(&foreign.name, &foreign.external));
+        };
         let passed = foreign.arguments.iter().zip(values);
         let arguments = passed.clone().map(|((_, base, _), value)| self.argument(value, base, foreign, strings));
         let mut arguments = arguments.collect::<Ran<Vec<_>>>()?;
-        let result = (foreign.native)(&mut arguments, &mut self.context).or_else(fault)?;
+        let result = native(&mut arguments, &mut self.context).or_else(fault)?;
         let outputs = passed.zip(arguments).filter_map(|((it, old), new)| Some((it.2?, new, old.sizes())));
         let result = foreign.result.zip(result).map(|(place, result)| (place, result, &[][..]));
         let mut convert = |(place, new, sizes)| Ok((place, self.value(new, sizes, foreign, strings)?));
@@ -52,8 +69,8 @@ impl Outside {
         Ok(match (base, value.sizes()) {
             (Base::String, []) => Argument::Text(strings.text(value.number())?.clone()),
             (Base::String, _) => Argument::Texts(numbers.map(|it| strings.text(it).cloned()).collect::<Ran<_>>()?),
-            (Base::Object(_), _) => match self.objects.get((value.number() as usize).wrapping_sub(1)) {
-                Some(object) => Argument::Object(object.clone()),
+            (Base::Object(_), _) => match self.object(value.number()) {
+                Some(object) => Argument::Object(object),
                 None => return fault("an external object has not been constructed"),
             },
             (_, []) => Argument::Number(value.number()),

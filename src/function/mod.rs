@@ -6,7 +6,7 @@
 mod arrays;
 pub mod build;
 mod call;
-mod code;
+pub mod code;
 mod compile;
 mod derivative;
 mod external;
@@ -23,7 +23,9 @@ mod tangent;
 mod value;
 pub mod visit;
 
+pub use arrays::Operator;
 pub use call::{Argument, Call, Operation};
+pub use external::Foreign;
 pub use failure::{Cause, Failure};
 pub use helpers::Helpers;
 pub use runtime::Runtime;

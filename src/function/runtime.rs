@@ -1,8 +1,11 @@
 //! What all calls of one model share.
 
+use std::any::Any;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use super::code::Unit;
+use super::compile::compile;
 use super::machine::Machine;
 use super::{Failure, Value};
 use crate::typed::Function;
@@ -49,6 +52,22 @@ impl Runtime {
 
     pub fn text(&self, handle: f64) -> Option<Arc<str>> {
         self.machine().strings.text(handle).ok().cloned()
+    }
+
+    /// A function with its code.
+    pub fn unit(&self, function: &Arc<Function>) -> Result<Arc<Unit>, Failure> {
+        let machine = &mut *self.machine();
+        let unit = machine.unit(function);
+        if unit.code.get().is_none() {
+            let code = compile(machine, function).map_err(|failure| *failure)?;
+            unit.code.get_or_init(|| code);
+        }
+        Ok(unit)
+    }
+
+    /// The external object that has a handle.
+    pub fn object(&self, handle: f64) -> Option<Arc<dyn Any + Send + Sync>> {
+        self.machine().outside.object(handle)
     }
 
     /// The function itself, or for `function g = der(f, x)` one with an algorithm.

@@ -114,9 +114,9 @@ impl Reduced {
             return Ok(());
         }
         let places = if origins.is_empty() { vec![model.span.into()] } else { model.sources(origins) };
-        let error = Diagnostic::error("E0641", "only a continuous model can be written as code")
+        let error = Diagnostic::error("E0641", "only a continuous model can be written for CasADi")
             .labels(places, "this needs events: `when`, a discrete variable, an algorithm, `sample` or `delay`")
-            .help("run it with `daec simulate`, or compile it with `daec MODEL -o out.dae` for a Modelica simulator");
+            .help("run it with `daec simulate`, or compile it to Modelica, to C or to an FMU");
         Err(error.into())
     }
 }

@@ -83,6 +83,15 @@ mod linux {
     }
 
     #[test]
+    fn a_link_to_a_file_that_is_not_there_yet_stays_a_link() {
+        let folder = Folder::with_model(model("pendulum.dae"));
+        fs::create_dir(folder.path("links")).unwrap();
+        symlink("../target.dae", folder.path("links/out.dae")).unwrap();
+        folder.daec("model.dae -o links/out.dae").exits(0);
+        assert!(folder.path("links/out.dae").is_symlink() && folder.read("target.dae").contains("model Pendulum"));
+    }
+
+    #[test]
     fn a_closed_pipe_is_no_fault() {
         let folder = Folder::with_model(model("pendulum.dae"));
         for arguments in [&["model.dae"][..], &["man"], &["completions", "bash"], &["--explain", "E0003"]] {

@@ -11,6 +11,7 @@ mod diagnostics;
 mod events;
 mod faults;
 mod files;
+mod fmu;
 mod functions;
 mod harness;
 mod jumps;

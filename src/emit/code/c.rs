@@ -252,11 +252,7 @@ impl CModule {
             .chain(times.map(|(name, value)| (name, listing.number(value))));
         let sizes = values.map(|(name, value)| format!("#define MODEL_{name} {value}\n")).collect();
 
-        let mut prefix: String = stem.chars().map(|it| if it.is_ascii_alphanumeric() { it } else { '_' }).collect();
-        if !prefix.starts_with(|first: char| first.is_ascii_alphabetic()) {
-            prefix.insert_str(0, "model_");
-        }
-        Ok(Self { prefix, sizes, tables, functions })
+        Ok(Self { prefix: crate::emit::identifier(stem), sizes, tables, functions })
     }
 
     pub fn write_header(&self, out: &mut dyn Write) -> io::Result<()> {

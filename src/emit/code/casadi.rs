@@ -111,11 +111,7 @@ pub fn write_casadi(analysis: &Analysis, program: &Program, out: &mut dyn Write)
     )?;
     for (at, parameter) in model.parameters.iter().enumerate().filter(|(at, _)| !is_symbol(at)) {
         let Some(binding) = parameter.binding else { continue };
-        let value = if model.arena.has(binding, Facts::CALL) {
-            listing.number(parameter.value)
-        } else {
-            listing.compute(binding)
-        };
+        let value = listing.compute(binding);
         listing.statements.push(format!("p[{at}] = ca.SX({value})"));
     }
     listing.statements.iter().try_for_each(|statement| writeln!(out, "    {statement}"))?;

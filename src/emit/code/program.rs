@@ -3,8 +3,9 @@
 use hashbrown::HashMap;
 
 use crate::diagnostic::{Diagnostic, Outcome};
-use crate::expr::{ExprId, Facts, Op, ParamId, VarId};
-use crate::ir::{Model, Variability};
+use crate::expr::{Arena, CalleeId, ExprId, Facts, Op, ParamId, VarId};
+use crate::function::Operation;
+use crate::ir::{Model, Parameter, Variability};
 use crate::pipeline::Analysis;
 use crate::reduce::Reduced;
 
@@ -24,6 +25,14 @@ pub struct Program {
 }
 
 impl Program {
+    /// Whether the model is continuous, and keeps no call.
+    pub fn can_hold(analysis: &mut Analysis) -> bool {
+        let model = &mut analysis.regular.model;
+        let holds =
+            |reduced: &Reduced| reduced.require_continuous(model).is_ok() && require_no_calls(model, reduced).is_ok();
+        analysis.reduced.as_ref().is_some_and(holds)
+    }
+
     pub fn new(analysis: &mut Analysis) -> Outcome<Self> {
         let Analysis { regular, start: Some(start), reduced: Some(reduced), .. } = analysis else {
             return Err(Diagnostic::error("E0001", "code is written only for `--stage reduced`").into());
@@ -31,6 +40,7 @@ impl Program {
         let model = &mut regular.model;
         reduced.require_continuous(model)?;
         require_no_calls(model, reduced)?;
+        fix_called_bindings(model);
         let mut residuals: Vec<ExprId> = reduced.equations.iter().map(|equation| equation.residual).collect();
         let mut initial: Vec<ExprId> =
             reduced.equations.iter().chain(&reduced.initial_equations).map(|equation| equation.residual).collect();
@@ -42,11 +52,14 @@ impl Program {
         for (roots, is_initial) in
             [(&mut residuals, ExprId::FALSE), (&mut assertions, ExprId::FALSE), (&mut initial, ExprId::TRUE)]
         {
-            model.arena.rewrite(roots, Facts::EVENT.and(Facts::HOMOTOPY), |arena, id| match arena.op(id) {
-                Op::Initial => Some(is_initial),
-                Op::Terminal | Op::Sample => Some(ExprId::FALSE),
-                Op::Homotopy | Op::Before | Op::Delay => Some(arena.operands(id)[0].id),
-                _ => None,
+            model.arena.rewrite(roots, Facts::EVENT.and(Facts::HOMOTOPY).and(Facts::CALL), |arena, id| {
+                match arena.op(id) {
+                    Op::Initial => Some(is_initial),
+                    Op::Terminal | Op::Sample => Some(ExprId::FALSE),
+                    // The calls that are left only convert between Integers and enumerations.
+                    Op::Homotopy | Op::Before | Op::Delay | Op::Call(_) => Some(arena.operands(id)[0].id),
+                    _ => None,
+                }
             });
         }
 
@@ -94,20 +107,56 @@ pub(super) fn reduced(analysis: &Analysis) -> &Reduced {
     analysis.reduced.as_ref().expect("a program is made only of a reduced model")
 }
 
+/// The first call in an expression that does more than convert a type.
+fn first_call(arena: &mut Arena, root: ExprId) -> Option<CalleeId> {
+    let calls = arena.find([root], Facts::CALL, |op| matches!(op, Op::Call(_)));
+    calls.into_iter().find_map(|id| match arena.op(id) {
+        Op::Call(callee) if !matches!(arena.callee(callee).call.operation, Operation::Convert(..)) => Some(callee),
+        _ => None,
+    })
+}
+
+/// Puts its value in the place of each binding that has a call, and makes final all that the value rests on. Through a
+/// free parameter, that may be any other.
+fn fix_called_bindings(model: &mut Model) {
+    let mut is_needed = vec![false; model.parameters.len()];
+    for at in (0..model.parameters.len()).rev() {
+        let Parameter { binding, value, variability, .. } = model.parameters[at];
+        let has_call = binding.is_some_and(|binding| model.arena.has(binding, Facts::CALL));
+        if is_needed[at] && variability == Variability::Free {
+            (0..is_needed.len() as u32).for_each(|id| model.freeze(ParamId(id)));
+        } else if is_needed[at] {
+            model.freeze(ParamId(at as u32));
+        }
+        for symbol in model.arena.symbols(binding.filter(|_| has_call || is_needed[at]), Facts::PARAMETER) {
+            if let Op::Parameter(source) = symbol {
+                is_needed[source.index()] = true;
+            }
+        }
+        if has_call {
+            model.parameters[at].binding = Some(model.arena.float(value));
+        }
+    }
+}
+
 fn require_no_calls(model: &mut Model, reduced: &Reduced) -> Outcome<()> {
     let equations =
         reduced.equations.iter().chain(&reduced.initial_equations).map(|equation| (equation.residual, equation.origin));
     let assertions = reduced.assertions.iter().map(|assertion| (assertion.condition, assertion.origin));
-    let Some((root, origin)) = equations.chain(assertions).find(|&(root, _)| model.arena.has(root, Facts::CALL)) else {
+    // A binding can keep its compiled value, if it has one, and if no input can change that through a free parameter.
+    let may_change = !model.inputs.is_empty() && model.parameters.iter().any(|it| it.variability == Variability::Free);
+    let bindings = model.parameters.iter().filter(|it| may_change || it.value.is_nan());
+    let bindings = bindings.filter_map(|it| Some((it.binding?, it.declaration.origin())));
+    let mut all = equations.chain(assertions).chain(bindings);
+    let Some((callee, origin)) = all.find_map(|(root, origin)| Some((first_call(&mut model.arena, root)?, origin)))
+    else {
         return Ok(());
     };
-    let calls = model.arena.find([root], Facts::CALL, |op| matches!(op, Op::Call(_)));
-    let Op::Call(callee) = model.arena.op(calls[0]) else { return Ok(()) };
     let error = Diagnostic::error(
         "E0640",
-        format!("the function `{}` cannot be written as code", model.arena.callee(callee).name),
+        format!("the function `{}` cannot be written for CasADi", model.arena.callee(callee).name),
     )
     .labels(model.sources([origin]), "it is called here")
     .note("only functions that daec can inline are: not external ones, nor those with loops of unknown length");
-    Err(error.help("write Modelica instead, which keeps the call").into())
+    Err(error.help("write Modelica, C or an FMU instead, which keep the call").into())
 }

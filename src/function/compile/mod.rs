@@ -9,7 +9,7 @@ use hashbrown::HashMap;
 
 use super::arrays::Operator;
 use super::code::{Code, Detail, Instruction, Label, Part, Place, Register};
-use super::external::Foreign;
+use super::external::{Foreign, unavailable};
 use super::failure::{Ran, fail};
 use super::machine::Machine;
 use super::visit::{Node, visit_body};
@@ -262,15 +262,10 @@ impl Compiler<'_, '_> {
             let value = self.value(&value);
             return self.assign(result, value);
         }
-        let takes_records = external.arguments.iter().any(|argument| matches!(argument.ty.base, Base::Record(_)));
-        let Some(native) = native::find(&external.symbol).filter(|_| !takes_records) else {
-            let message = format!(
-                "`{}` calls the external function `{}`, which daec does not have",
-                function.name, external.symbol
-            );
-            self.out.refuse(Cause::Unavailable, message);
+        if external.arguments.iter().any(|argument| matches!(argument.ty.base, Base::Record(_))) {
+            self.out.refuse(Cause::Unavailable, unavailable(&function.name, external));
             return;
-        };
+        }
         let (mut arguments, mut outputs) = (Vec::new(), Vec::new());
         for argument in &external.arguments {
             let is_output =
@@ -281,7 +276,15 @@ impl Compiler<'_, '_> {
         }
         let result = external.result.as_ref().map(|result| (result, self.out.temporary(true)));
         let is_fortran = external.language == "FORTRAN 77";
-        self.out.detail(Detail::Foreign(Foreign { native, is_fortran, arguments, result: result.map(|it| it.1) }));
+        self.out.detail(Detail::Foreign(Box::new(Foreign {
+            native: native::find(&external.symbol),
+            external: external.clone(),
+            name: function.name.clone(),
+            span: function.span,
+            is_fortran,
+            arguments,
+            result: result.map(|it| it.1),
+        })));
         outputs.into_iter().chain(result).for_each(|(target, value)| self.assign(target, value));
     }
 }

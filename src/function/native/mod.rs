@@ -16,6 +16,8 @@ use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+pub use tables::{Axis, Extrapolation, Smoothness, Table};
+
 /// An argument or the result of a C or FORTRAN 77 call. Integers and Booleans are numbers.
 #[derive(Clone, Debug)]
 pub enum Argument {

@@ -90,7 +90,7 @@ def build(changes: dict[str, float] | None = None) -> Problem:
         "alg": _column(_residuals(t, y, yp, _parameters(p), u)),
     }
     start = {"x0": [solution[k] for k in _STATES], "z0": rates + [solution[k] for k in _algebraic()], "p": p0, "u": u0}
-    options = {"calc_ic": False, "init_xdot": rates, "suppress_algebraic": True}
+    options = {"calc_ic": False, "init_xdot": rates}
     if not _STATES:
         # CasADi integrates no model without a state, so this one gets a clock.
         dae |= {"x": ca.SX.sym("clock"), "ode": ca.SX(1)}

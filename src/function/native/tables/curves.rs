@@ -8,7 +8,7 @@ use crate::function::native::matrices::Matrix;
 pub struct Curves {
     pub axis: Axis,
     /// For each output, the value and the slope at each grid point.
-    outputs: Vec<Vec<[f64; 2]>>,
+    pub outputs: Vec<Vec<[f64; 2]>>,
 }
 
 impl Curves {

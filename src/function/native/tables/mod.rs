@@ -14,10 +14,37 @@ use std::sync::Arc;
 use super::arguments::Arguments;
 use super::matrices::{self, Csv, Matrix};
 use super::{Argument, Context, Native, Returned, number};
-use axis::{Axis, Extrapolation, Smoothness};
+pub use axis::{Axis, Extrapolation, Smoothness};
 use curves::Curves;
 use surface::Surface;
 use time::{TimeEvents, TimeTable};
+
+/// Any table as plain numbers, for generated code.
+pub struct Table<'a> {
+    pub axes: &'a [Axis],
+    pub outputs: usize,
+    /// The values with their slopes, in the order of [`Curves`] or of [`Surface`].
+    pub nodes: Vec<f64>,
+    /// These three are those of a [`TimeTable`].
+    pub events: &'a [f64],
+    pub start: f64,
+    pub shift: f64,
+}
+
+impl<'a> Table<'a> {
+    pub fn of(object: &'a (dyn Any + Send + Sync)) -> Option<Self> {
+        let plain = |axes, outputs, nodes| Self { axes, outputs, nodes, events: &[], start: 0.0, shift: 0.0 };
+        let of_curves =
+            |it: &'a Curves| plain(std::slice::from_ref(&it.axis), it.outputs.len(), it.outputs.concat().concat());
+        if let Some(Surface { axes, nodes }) = object.downcast_ref() {
+            Some(plain(axes, 1, nodes.concat().concat()))
+        } else if let Some(TimeTable { curves, events, start, shift }) = object.downcast_ref() {
+            Some(Self { events, start: *start, shift: *shift, ..of_curves(curves) })
+        } else {
+            object.downcast_ref().map(of_curves)
+        }
+    }
+}
 
 pub fn find(name: &str) -> Option<Native> {
     Some(match name.split_once('_')? {

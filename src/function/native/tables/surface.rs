@@ -8,7 +8,7 @@ use crate::function::native::matrices::Matrix;
 pub struct Surface {
     pub axes: [Axis; 2],
     /// Row by row. Entry `[i][j]` of a node is differentiated `i` times along the first axis, `j` along the second.
-    nodes: Vec<[[f64; 2]; 2]>,
+    pub nodes: Vec<[[f64; 2]; 2]>,
 }
 
 impl Surface {

@@ -18,10 +18,10 @@ impl TimeEvents {
 pub struct TimeTable {
     pub curves: Curves,
     /// Before this time, all outputs are zero.
-    start: f64,
-    shift: f64,
+    pub start: f64,
+    pub shift: f64,
     /// The grid points that have an event. Both ends of the table do.
-    events: Vec<f64>,
+    pub events: Vec<f64>,
 }
 
 impl TimeTable {
