@@ -76,6 +76,7 @@ pub(super) struct Memory {
     runs: Vec<Option<Box<Run>>>,
     /// Once a run has used up its steps, no other is tried.
     endless: Option<Failure>,
+    latest: Option<Box<Failure>>,
     pub partials: HashMap<usize, Arc<Call>>,
 }
 
@@ -237,12 +238,17 @@ impl Call {
         self.remembered(operands, |results| results.get(position).copied().unwrap_or(0.0))
     }
 
+    /// Why the latest run that was remembered gave no result, if it gave none.
+    pub fn latest_failure(&self) -> Option<Failure> {
+        self.memory().latest.as_deref().cloned()
+    }
+
     pub(super) fn memory(&self) -> MutexGuard<'_, Memory> {
         self.memory.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn remembered<T>(&self, operands: &[f64], read: impl FnOnce(&[f64]) -> T) -> Result<T, Failure> {
-        let Memory { runs, endless, .. } = &mut *self.memory();
+        let Memory { runs, endless, latest, .. } = &mut *self.memory();
         if let Some(failure) = endless {
             return Err(failure.clone());
         }
@@ -257,6 +263,7 @@ impl Call {
             operands.clone_into(&mut run.operands);
             run.results.clear();
             run.failure = self.compute(operands, &mut run.results).err();
+            latest.clone_from(&run.failure);
             if run.failure.is_some() && self.runtime.machine().is_out_of_steps() {
                 *endless = run.failure.as_deref().cloned();
             }

@@ -5,8 +5,9 @@ use super::problem::Problem;
 use super::sensitivity::Sensitivity;
 use super::solve::{Cause, Failure};
 use super::verify::Singularity;
-use crate::diagnostic::{Diagnostic, Location, SHOWN, count, list, name_list};
+use crate::diagnostic::{Diagnostic, Location, SHOWN, Span, count, list, name_list};
 use crate::expr::{Evaluator, ExprId, Facts, Op, Walk};
+use crate::function;
 use crate::graph::{Lists, connected_components};
 use crate::ir::Model;
 
@@ -386,20 +387,26 @@ impl Blame<'_> {
         rows.retain(|&row| arena.has(self.problem.residuals[row as usize], Facts::CALL));
         let mut walk = Walk::default();
         let calls = walk.all(arena, self.residuals(&rows), Facts::CALL).iter();
-        let mut functions: Vec<&str> = calls
-            .filter_map(
-                |&id| if let Op::Call(callee) = arena.op(id) { Some(&arena.callee(callee).name[..]) } else { None },
-            )
-            .collect();
+        let callee = |&id: &ExprId| if let Op::Call(callee) = arena.op(id) { Some(arena.callee(callee)) } else { None };
+        let failure = calls.clone().filter_map(callee).find_map(|callee| callee.call.latest_failure());
+        let mut functions: Vec<&str> = calls.filter_map(callee).map(|callee| &callee.name[..]).collect();
         functions.sort_unstable();
         functions.dedup();
         let needed =
             if functions.is_empty() { "a parameter that has no value yet".to_owned() } else { name_list(functions) };
         let first =
             self.places(rows.into_iter().chain(columns.first().map(|&column| self.attempt.selection.row(column))));
+        let why = match &failure {
+            Some(failure) if failure.cause == function::Cause::Assertion => {
+                format!(": an assertion fails: {:?}", failure.message)
+            }
+            Some(failure) => format!(": {}", failure.message),
+            None => String::new(),
+        };
         Diagnostic::warning("W0414", format!("the start values of {} are not solved", name_list(&names)))
             .labels(first, "this cannot be evaluated here")
-            .note(format!("they need {needed}; daec runs no external function"))
+            .labels(failure.map(|failure| failure.span).filter(|&span| span != Span::NONE), "the call ends here")
+            .note(format!("they need {needed}{why}"))
             .variables(names)
             .help("they are written as guesses; solve the initialization system in a tool that has the functions")
     }

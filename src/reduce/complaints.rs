@@ -119,7 +119,7 @@ pub fn require_derivatives(model: &Model, reduced: &Reduced) -> Outcome<()> {
         let name = &model.arena.callee(callee).name;
         Diagnostic::error("E0505", format!("the function `{name}` must be differentiated, and has no derivative"))
             .labels(model.sources([equation.origin]), "reducing the index needs the derivative of this equation")
-            .help("give the function an `annotation(derivative = ..)`, or a body that daec can inline")
+            .help("give the function an `annotation(derivative = ..)`, or an algorithm in place of `external`")
     });
     Err(errors.collect())
 }

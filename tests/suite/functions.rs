@@ -122,6 +122,15 @@ fn types_and_events_survive_simplification() {
 }
 
 #[test]
+fn a_start_value_that_a_function_refuses_says_why() {
+    let text = format!(
+        "function f input Real x; output Real y = x; algorithm {OPAQUE} assert(x < 2, \"x is \" + String(x)); end f;
+         model M Real a = f(time + 5); end M;"
+    );
+    Folder::with_model(text).daec("model.dae -o out.dae").exits(0).says("W0414").says("an assertion fails: \"x is 5\"");
+}
+
+#[test]
 fn a_call_that_cannot_end_well_is_an_error_at_its_place() {
     for (statements, message) in [
         ("while true loop y := y + 1; end while;", "does not end within"),
