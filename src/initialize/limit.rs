@@ -28,6 +28,9 @@ const LARGEST: usize = 50;
 /// A difference must shrink by this factor when the step is halved, as it does for the fourth root of time.
 const CONTRACTION: f64 = 0.85;
 
+/// How far a start value lies beside a fold, relative to its size.
+const LEAN: f64 = 1e-12;
+
 struct Stepper<'a> {
     model: &'a mut Model,
     structure: &'a Structure,
@@ -38,6 +41,8 @@ struct Stepper<'a> {
     guesses: &'a Point,
     /// What the model determines at the start time. The rest is NaN.
     start: Point,
+    /// The columns at a fold, with their declared guesses, which choose the branch.
+    sides: &'a [(u32, Noisy<f64>)],
 }
 
 /// The attempt's system, solved with limits for the blocks that are stuck, if they have limits.
@@ -62,17 +67,29 @@ pub(super) fn from_the_right(
     let wish =
         Choice { kept: vec![false; problem.conditions().len()], completed: fixed.filter(|it| !is_top(it)).collect() };
     let (Choice { completed: states, .. }, matching) = by_structure((model, structure, problem), Some(&wish)).ok()?;
+    let declared = Point::guessed(model, &problem.unknowns).values;
+    let sides: &Vec<_> = &first.folds.iter().flatten().map(|&column| (column, declared[column as usize])).collect();
     STEPS.into_iter().find_map(|share| {
         let (states, matching, start) = (states.clone(), matching.clone(), first.point.clone());
-        let limits = Stepper { model, structure, problem, states, matching, guesses, start }.limits(share);
+        let limits = Stepper { model, structure, problem, states, matching, guesses, start, sides }.limits(share);
         problem.complete(model, &attempt.completions());
         // From its limit, a block that was merely hard to solve is solved exactly.
-        let (limits, mut near) = (limits?, guesses.clone());
+        let ((limits, after), mut near) = (limits?, guesses.clone());
         let lacking = (0..limits.len()).filter(|&at| first.point.values[at].value.is_nan());
         lacking.for_each(|at| near.values[at] = limits[at].map_or(near.values[at], Noisy::from_f64));
-        let pass = solve(model, problem, selection, near, Fallback::Limits(&limits));
+        let mut pass = solve(model, problem, selection, near, Fallback::Limits(&limits));
+        pass.folds.iter().for_each(|columns| lean(&mut pass.point, columns, &after));
         pass.failure.is_none().then_some(pass)
     })
+}
+
+/// Moves a fold very slightly towards the point `after` it, so that any solver sets out on that branch.
+fn lean(point: &mut Point, columns: &[u32], after: &Point) {
+    let distance = |&column: &u32| (after.value(column) - point.value(column)).abs() / point.size(column);
+    let share = LEAN / columns.iter().map(distance).fold(LEAN, f64::max);
+    for &column in columns {
+        point.values[column as usize].value += share * (after.value(column) - point.value(column));
+    }
 }
 
 /// Aitken's extrapolation of values at halved steps, unless they diverge.
@@ -93,12 +110,15 @@ fn limit(values: [Noisy<f64>; 4]) -> Option<f64> {
 }
 
 impl Stepper<'_> {
-    /// The limit of each column that has one, if the model is regular after the start.
-    fn limits(&mut self, share: f64) -> Option<Vec<Option<f64>>> {
+    /// The limit of each column that has one, and the nearest solution, if the model is regular after the start.
+    fn limits(&mut self, share: f64) -> Option<(Vec<Option<f64>>, Point)> {
         let step = share * self.time_scale();
         let mut after = |part: f64| self.after(part * step);
         let points = [after(1.0)?, after(0.5)?, after(0.25)?, after(0.125)?];
-        Some((0..self.start.values.len()).map(|at| limit(points.each_ref().map(|point| point.values[at]))).collect())
+        let limits =
+            (0..self.start.values.len()).map(|at| limit(points.each_ref().map(|point| point.values[at]))).collect();
+        let [.., nearest] = points;
+        Some((limits, nearest))
     }
 
     /// The column of the derivative of a column, if there is one.
@@ -119,6 +139,7 @@ impl Stepper<'_> {
         let experiment = self.model.experiment;
         self.model.experiment.start_time = Some(experiment.start() + step);
         let (mut end, mut is_regular) = (self.start.clone(), false);
+        self.sides.iter().for_each(|&(column, guess)| end.values[column as usize] = guess);
         for _ in 0..ROUNDS {
             let states = self.states.clone().into_iter();
             let values: Vec<_> = states.map(|state| (state, Some(self.advanced(state, &end, step)))).collect();

@@ -14,8 +14,8 @@ const AWAY: f64 = 1e-2;
 const ERRORS: (f64, f64) = (1e-9, 1e-4);
 
 /// If the singular solution that the block holds is isolated, makes it as precise as it can be and gives the column
-/// that moves most along the kernel of the Jacobian.
-pub(super) fn isolate(block: &mut Block, newton: &mut Newton, nominal: &[f64]) -> Option<u32> {
+/// that moves most along the kernel of the Jacobian. It also says whether the root is a fold, where two branches meet.
+pub(super) fn isolate(block: &mut Block, newton: &mut Newton, nominal: &[f64]) -> Option<(u32, bool)> {
     let root: Vec<f64> = block.values().collect();
     let sizes: Vec<f64> = root.iter().zip(nominal).map(|(x, nominal)| x.abs().max(*nominal)).collect();
     let aside: Vec<f64> = sizes.iter().zip(0..).map(|(size, at)| size * scatter(at).abs()).collect();
@@ -51,6 +51,7 @@ pub(super) fn isolate(block: &mut Block, newton: &mut Newton, nominal: &[f64]) -
         }
     }
     x.iter_mut().zip(&kernel).filter(|(x, along)| x.abs() < 1e-11 * along.abs()).for_each(|(x, _)| *x = 0.0);
+    let is_fold = is_located;
     is_located |= x[leading] == 0.0;
     let (mut residuals, mut errors) = (Vec::new(), Vec::new());
     block.residuals(&x, &mut residuals);
@@ -65,7 +66,7 @@ pub(super) fn isolate(block: &mut Block, newton: &mut Newton, nominal: &[f64]) -
         block.point.values[column as usize] =
             Noisy::new(x[at], (error * kernel[at].abs()).max(across).copysign(kernel[at]));
     }
-    Some(block.columns[leading])
+    Some((block.columns[leading], is_fold))
 }
 
 fn moved(x: &[f64], direction: &[f64], step: f64) -> Vec<f64> {

@@ -23,8 +23,8 @@ const SMALL: usize = 20;
 pub(super) enum Grade {
     Failed,
     Singular,
-    /// Singular, but with no other root nearby. It has the column that is least sure.
-    Multiple(u32),
+    /// Singular, but with no other root nearby. It has the column that is least sure, and whether it is a fold.
+    Multiple((u32, bool)),
     OutOfBounds,
     Solved,
 }

@@ -44,6 +44,8 @@ pub(super) struct Pass {
     pub singular: Option<Vec<u32>>,
     /// For each block that has a multiple root, its column that is least sure.
     pub multiple: Vec<u32>,
+    /// The columns of those among these blocks at which two branches of solutions meet.
+    pub folds: Vec<Vec<u32>>,
     /// The columns that have their values from the [`Fallback`].
     pub stuck: Vec<u32>,
     /// The block at which the pass stopped.
@@ -79,7 +81,7 @@ pub(super) fn solve(model: &Model, problem: &Problem, selection: &Selection, poi
         solver.guess_from_surplus();
     }
     let (mut is_regular, mut singular, mut failure) = (Vec::with_capacity(selection.blocks.len()), None, None);
-    let (mut multiple, mut stuck) = (Vec::new(), Vec::new());
+    let (mut multiple, mut folds, mut stuck) = (Vec::new(), Vec::new(), Vec::new());
     for columns in selection.blocks.iter() {
         if reguess {
             solver.renew_guesses(columns);
@@ -116,7 +118,12 @@ pub(super) fn solve(model: &Model, problem: &Problem, selection: &Selection, poi
                 is_regular.push(grade >= Grade::OutOfBounds && !is_mixed);
                 match grade {
                     Grade::Singular => _ = singular.get_or_insert_with(|| columns.to_vec()),
-                    Grade::Multiple(column) => multiple.push(column),
+                    Grade::Multiple((column, is_fold)) => {
+                        multiple.push(column);
+                        if is_fold {
+                            folds.push(columns.to_vec());
+                        }
+                    }
                     _ => {}
                 }
                 columns.iter().for_each(|&column| solver.block.point.is_informed[column as usize] = true);
@@ -127,7 +134,7 @@ pub(super) fn solve(model: &Model, problem: &Problem, selection: &Selection, poi
             }
         }
     }
-    Pass { point: solver.block.point, is_regular, singular, multiple, stuck, failure }
+    Pass { point: solver.block.point, is_regular, singular, multiple, folds, stuck, failure }
 }
 
 impl Solver<'_> {

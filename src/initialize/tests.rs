@@ -322,6 +322,14 @@ fn a_model_that_is_singular_at_the_start_alone_starts_from_its_limit() {
 }
 
 #[test]
+fn a_start_at_a_fold_leans_to_the_branch_of_its_guess() {
+    for (attribute, side) in [("start = 1", 1.0), ("start = -1", -1.0), ("min = 0", 1.0), ("max = 0", -1.0)] {
+        let body = format!("Real h(start = 0, fixed = true), q({attribute}); equation der(h) = 1 - q; q^2 = h;");
+        assert!((1e-13..1e-11).contains(&(side * solved(&body).value("q"))), "{body}");
+    }
+}
+
+#[test]
 fn a_flow_may_rest_at_its_kink() {
     let resting =
         solved("Real h(start = 1, fixed = true), q; equation der(h) = -q; q*abs(q) = h - 1 + max(0, time - 0.5);");
