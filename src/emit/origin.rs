@@ -1,8 +1,10 @@
 //! Where an equation comes from, in words: "lines 4 and 7, combined, differentiated twice".
 
+use std::borrow::Cow;
+
 use smallvec::SmallVec;
 
-use crate::diagnostic::{Location, SHOWN, Source, Span, list};
+use crate::diagnostic::{Location, SHOWN, Source, Span};
 use crate::expr::{ExprId, ParamId};
 use crate::ir::{Equation, InstanceId, Model, Origin};
 
@@ -10,11 +12,11 @@ use crate::ir::{Equation, InstanceId, Model, Origin};
 const FOLLOWED: usize = 4 * SHOWN;
 
 /// "differentiated once", and so on.
-pub fn differentiated(times: u32) -> String {
+pub fn differentiated(times: u32) -> Cow<'static, str> {
     match times {
-        1 => "differentiated once".to_owned(),
-        2 => "differentiated twice".to_owned(),
-        _ => format!("differentiated {times} times"),
+        1 => "differentiated once".into(),
+        2 => "differentiated twice".into(),
+        _ => format!("differentiated {times} times").into(),
     }
 }
 
@@ -37,12 +39,12 @@ impl Line {
     /// "4" in the model itself, "9 in load" in a component, "9 of Resistor.mo in load" from another file.
     #[inline]
     fn write(self, source: &Source, out: &mut String) {
+        out.push_str(itoa::Buffer::new().format(self.number));
         // A comment ends with its line, so no name may break that.
         let mut name = |word: &str, name: &str| {
             out.push_str(word);
             out.extend(name.chars().map(|character| if character.is_control() { '?' } else { character }));
         };
-        name(itoa::Buffer::new().format(self.number), "");
         if self.file != source.model_file().start {
             name(" of ", source.file(Span { start: self.file, end: self.file }).short_name());
         }
@@ -91,28 +93,23 @@ fn write_lines(model: &Model, source: &Source, origin: Origin, out: &mut String)
     }
     lines.sort_unstable();
     lines.dedup();
-    match lines[..] {
-        [] => return false,
-        [(line, 0)] if is_whole => {
-            out.push_str("line ");
-            line.write(source, out);
-        }
-        [(first, 0), (second, 0)] if is_whole => {
-            out.push_str("lines ");
-            first.write(source, out);
-            out.push_str(" and ");
-            second.write(source, out);
-        }
-        _ => {
-            let others = (!is_whole || lines.len() >= SHOWN).then(|| "others".to_owned());
-            let each = lines.iter().take(SHOWN - 1).map(|&(line, times)| {
-                let mut text = String::new();
-                line.write(source, &mut text);
-                if times == 0 { text } else { format!("{text} ({})", differentiated(times)) }
-            });
-            out.extend([if lines.len() == 1 && is_whole { "line " } else { "lines " }, &list(each.chain(others))]);
+    if lines.is_empty() {
+        return false;
+    }
+    let (shown, has_others) = (lines.len().min(SHOWN - 1), !is_whole || lines.len() >= SHOWN);
+    for (position, &(line, times)) in lines[..shown].iter().enumerate() {
+        out.push_str(match position {
+            0 if shown == 1 && !has_others => "line ",
+            0 => "lines ",
+            _ if position + 1 == shown && !has_others => " and ",
+            _ => ", ",
+        });
+        line.write(source, out);
+        if times > 0 {
+            out.extend([" (", &differentiated(times), ")"]);
         }
     }
+    out.push_str(if has_others { " and others" } else { "" });
     true
 }
 

@@ -147,18 +147,19 @@ fn is_interface(flattener: &mut Flattener, component: GlobalId) -> bool {
 
 /// What a variable is to the components around it (4.8). `root` is the record that it is a field of, or itself.
 fn role(flattener: &mut Flattener, component: GlobalId, root: GlobalId) -> Role {
-    let (mut is_in_connector, mut submodel) = (false, None);
+    let (mut is_in_connector, mut is_protected, mut submodel) = (false, false, None);
     for around in flattener.tree.ancestors(component).collect::<Vec<_>>() {
         if flattener.tree.is_submodel(around).unwrap_or(true) {
             submodel = Some(around);
             break;
         }
+        is_protected |= flattener.tree[around].prefixes.is_protected;
         is_in_connector |= flattener.tree.type_of(around).is_ok_and(|ty| ty.is_connector);
     }
     match (flattener.tree.causality(component), submodel) {
         _ if is_in_connector && connectors::is_flow(flattener, component) => Role::Flow,
         (None, _) if is_in_connector && !connectors::is_stream(flattener, component) => Role::Potential,
-        (Some(Causality::Input), Some(submodel)) => {
+        (Some(Causality::Input), Some(submodel)) if !is_protected => {
             let modifier = flattener.tree.modifier_of(root);
             let scope = modifier.binding().map(|binding| binding.scope).filter(|&scope| scope != ScopeId::TOP);
             let binder = scope.and_then(|scope| flattener.tree[flattener.tree[scope].node].component);

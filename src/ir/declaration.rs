@@ -13,7 +13,7 @@ pub enum Role {
     /// In a connector, and with no prefix.
     Potential,
     Flow,
-    /// An input of a component, to which its own class gives no value.
+    /// A public input of a component, to which its own class gives no value.
     Input,
 }
 

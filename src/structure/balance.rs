@@ -25,14 +25,15 @@ impl Tally {
     }
 }
 
-/// The errors for open inputs and unbalanced classes, if there are any. `graph` has the variables of each equation.
-pub(super) fn faults(model: &Model, graph: &Lists<u32>) -> Option<Vec<Diagnostic>> {
+/// The errors for open inputs and unbalanced classes, if there are any. `graph` has the variables of each equation,
+/// and `free` those that are not determined.
+pub(super) fn faults(model: &Model, graph: &Lists<u32>, free: &[u32]) -> Option<Vec<Diagnostic>> {
     if model.instances.len() < 2 {
         return None;
     }
     let owners: Vec<InstanceId> =
         model.equations.iter().map(|equation| owner(model, equation.origin)).collect::<Option<_>>()?;
-    let open = open_inputs(model, &owners);
+    let open = open_inputs(model, &owners, free);
     let mut tallies = tallies(model, graph, &owners);
     for input in &open {
         tallies[provider(model, input).index()].equations += 1;
@@ -64,8 +65,8 @@ fn provider(model: &Model, declaration: &Declaration) -> InstanceId {
     model.submodel(model.instances[model.submodel(declaration.instance).index()].parent)
 }
 
-/// The inputs that occur in no equation outside their own component.
-fn open_inputs<'a>(model: &'a Model, owners: &[InstanceId]) -> Vec<&'a Declaration> {
+/// The free inputs that occur in no equation outside their own component.
+fn open_inputs<'a>(model: &'a Model, owners: &[InstanceId], free: &[u32]) -> Vec<&'a Declaration> {
     let mut is_open: Vec<bool> = model.variables.iter().map(|it| it.declaration.role == Role::Input).collect();
     let mut walk = Walk::default();
     for (equation, &owner) in model.equations.iter().zip(owners) {
@@ -75,7 +76,11 @@ fn open_inputs<'a>(model: &'a Model, owners: &[InstanceId]) -> Vec<&'a Declarati
             is_open[variable.index()] &= model.ancestors(owner).any(|around| around == component);
         }
     }
-    model.variables.iter().zip(is_open).filter(|it| it.1).map(|it| &it.0.declaration).collect()
+    free.iter()
+        .map(|&column| column as usize)
+        .filter(|&at| is_open[at])
+        .map(|at| &model.variables[at].declaration)
+        .collect()
 }
 
 fn tallies(model: &Model, graph: &Lists<u32>, owners: &[InstanceId]) -> Vec<Tally> {

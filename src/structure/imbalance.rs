@@ -11,10 +11,10 @@ use crate::linalg::{Field, Lu, Matrix, Noisy, Random, Real, collect_terms};
 const SURPLUSES: usize = 5;
 
 pub(super) fn explain(model: &Model, graph: &Lists<u32>, matching: &Matching) -> Vec<Diagnostic> {
-    if let Some(faults) = balance::faults(model, graph) {
+    let free = free_variables(model, graph, matching);
+    if let Some(faults) = balance::faults(model, graph, &free) {
         return faults;
     }
-    let free = free_variables(model, graph, matching);
     let mut diagnostics = surpluses(model, graph, matching, &free);
     let is_explained = diagnostics.iter().any(|diagnostic| diagnostic.code == "E0303");
     if !free.is_empty() && !is_explained {

@@ -23,6 +23,7 @@ const PARTS: &str = "package Parts
   connector In = input Real;
   connector Out = output Real;
   block Gate In u; input Real k = 2; input Boolean on; Out y = if on then k*u else 0; end Gate;
+  model Source extends TwoPin; protected In level; equation level = 1; v = level; end Source;
   connector Flange Real phi; flow Real tau; end Flange;
   model Wheel Flange a; Real w = der(a.phi); equation der(w) = a.tau; end Wheel;
   model Gear Flange a, b; equation a.phi = 3*b.phi; 0 = 3*a.tau + b.tau; end Gear;
@@ -85,6 +86,12 @@ fn open_inputs() {
     let (first, second) = ("Gate first(u = time, on = true);", "Gate second(on = true);");
     refused(&[first, second], "the input `second.u` is not connected", &[3]);
     refused(&[first, "Gate second;", "connect(first.y, second.u);"], "the input `second.on` is not connected", &[3]);
+}
+
+#[test]
+fn a_protected_input_is_its_own_class_to_set() {
+    let lines = ["Source source;", "Real extra;", "connect(source.p, spare.n);", "connect(source.n, lamp.n);"];
+    refused(&lines, "1 equation is missing for `extra`", &[3]);
 }
 
 #[test]
