@@ -10,6 +10,7 @@ use super::switches::{Context, Held, Local, Switches};
 use super::{Computed, Executable, Implicit, State, affine};
 use crate::diagnostic::Outcome;
 use crate::expr::{Arena, DiscreteId, ExprId, Facts, InputId, Op, VarId, Walk};
+use crate::function::native::has_memory;
 use crate::graph::{Lists, strong_components};
 use crate::initialize::Start;
 use crate::ir::{Model, Origin};
@@ -312,8 +313,10 @@ impl Writer<'_> {
                 compiler.steps(&present);
                 compiler.steps(&updates);
             }
-            for &node in order.iter().flatten().filter(|node| matches!(node, Node::Unit(_))) {
-                self.node(compiler, node);
+            for &node in order.iter().flatten() {
+                if let Node::Unit(unit) = node {
+                    self.start_unit(compiler, &system.discrete.units[unit].steps);
+                }
             }
             compiler.steps(&system.discrete.initial);
             for sample in &switches.samples {
@@ -335,6 +338,22 @@ impl Writer<'_> {
                 group.iter().for_each(|&node| self.list(compiler, node));
             }
         });
+    }
+
+    /// Runs steps again that the initialization has solved, for the sake of their conditions and of what they print.
+    /// Steps that draw random numbers would draw others, so their variables keep the solved values.
+    fn start_unit(&self, compiler: &mut Compiler, steps: &[Step]) {
+        let (arena, mut walk) = (&self.model.arena, Walk::default());
+        let draws = |&id: &ExprId| match arena.op(id) {
+            Op::Call(callee) => !arena.callee(callee).call.is_pure() && arena.callee(callee).call.reaches(&has_memory),
+            _ => false,
+        };
+        if !walk.all(arena, discrete::expressions(steps), Facts::CALL).iter().any(draws) {
+            return compiler.steps(steps);
+        }
+        let is_solved =
+            |&id: &ExprId| matches!(arena.op(id), Op::Discrete(it) if it.index() < self.model.discretes.len());
+        compiler.steps(&discrete::project(steps, &|targets| !targets.iter().any(is_solved)));
     }
 
     /// Adds what a node computes to [`Executable::computed`].

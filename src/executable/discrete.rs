@@ -100,7 +100,7 @@ fn holds(statement: &Statement, wanted: impl Fn(&Action) -> bool) -> bool {
 }
 
 /// The steps that `keep` admits, under their conditions.
-fn project(steps: &[Step], keep: &dyn Fn(&[ExprId]) -> bool) -> Vec<Step> {
+pub fn project(steps: &[Step], keep: &dyn Fn(&[ExprId]) -> bool) -> Vec<Step> {
     let kept = steps.iter().filter_map(|step| match step {
         Step::If(condition, then, otherwise) => {
             let (then, otherwise) = (project(then, keep), project(otherwise, keep));

@@ -4,9 +4,10 @@ use std::hash::{BuildHasher, Hash, Hasher};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use foldhash::fast::FixedState;
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 
 use super::failure::{Ran, fault};
+use super::visit::{Node, visit_body};
 use super::{Failure, Runtime, Shape};
 use crate::elementary::Relation;
 use crate::typed::{Base, Function, Implementation};
@@ -205,6 +206,30 @@ impl Call {
             Operation::Difference(call, _) => call.is_pure(),
             _ => true,
         }
+    }
+
+    /// Whether it can lead to an external function whose name is `wanted`.
+    pub fn reaches(&self, wanted: &dyn Fn(&str) -> bool) -> bool {
+        let mut first = match &self.operation {
+            Operation::Function(function) => vec![function],
+            Operation::Difference(call, _) => return call.reaches(wanted),
+            _ => return false,
+        };
+        self.inputs.iter().for_each(|shape| shape.push_functions(&mut first));
+        let (mut open, mut seen): (Vec<Arc<Function>>, _) = (first.into_iter().cloned().collect(), HashSet::new());
+        while let Some(function) = open.pop() {
+            let function = self.runtime.resolve(&function);
+            let Some(body) = function.body.get().filter(|_| seen.insert(Arc::as_ptr(&function))) else { continue };
+            if matches!(&body.implementation, Implementation::External(external) if wanted(&external.symbol)) {
+                return true;
+            }
+            visit_body(body, &mut |node| {
+                if let Node::Function(called) = node {
+                    open.push(called.clone());
+                }
+            });
+        }
+        false
     }
 
     fn is_unique(&self) -> bool {

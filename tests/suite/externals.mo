@@ -77,6 +77,18 @@ package Externals
   external "C" ModelicaRandom_xorshift1024star(state, after, y);
   end random;
 
+  impure function seed
+    input Integer state[33];
+    output Integer id = 7;
+  external "C" ModelicaRandom_setInternalState_xorshift1024star(state, 33, 7);
+  end seed;
+
+  impure function draw
+    input Integer id;
+    output Real y;
+  external "C" y = ModelicaRandom_impureRandom_xorshift1024star(id);
+  end draw;
+
   function spectrum
     input Real u[6];
     output Real amplitudes[4], phases[4];

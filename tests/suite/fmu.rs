@@ -145,6 +145,27 @@ fn tables_and_random_numbers_agree_with_the_built_in_ones() {
     Simulator::new(&text).assert_like_simulate("", 1e-6);
 }
 
+#[cfg(feature = "simulate")]
+#[test]
+fn the_impure_generator_draws_once_at_the_start() {
+    let model = "model M
+          parameter Integer id(fixed = false);
+          discrete Real hidden, open;
+          Integer state[33](start = 1:33, each fixed = true);
+        initial equation
+          id = Externals.seed(1:33);
+        equation
+          when {initial(), sample(0.3, 0.3)} then
+            hidden = Externals.draw(id);
+            (open, state) = Externals.random(pre(state));
+          end when;
+        end M;";
+    let simulator = Simulator::new(&[include_str!("externals.mo"), model].concat());
+    let end = simulator.end("");
+    assert_eq!(end["hidden"], end["open"]);
+    simulator.assert_like_simulate("", 1e-12);
+}
+
 #[test]
 fn faults_name_the_line_and_text_stays_text() {
     let simulator = Simulator::new(

@@ -2,16 +2,12 @@
 //! own are linked as their annotations say.
 
 use std::fmt::Write as _;
-use std::sync::Arc;
-
-use hashbrown::HashSet;
 
 use super::functions::Writer;
 use super::text::{joined, literal, shielded};
 use crate::diagnostic::Span;
-use crate::function::visit::{Node, visit_body};
-use crate::function::{Call, Foreign, Operation, Runtime, native};
-use crate::typed::{Base, Builtin, ExprKind, External, Function, Implementation};
+use crate::function::{Call, Foreign, native};
+use crate::typed::{Base, Builtin, ExprKind, External};
 
 /// What the external functions of a model need.
 #[derive(Debug, Default)]
@@ -76,30 +72,8 @@ fn template(symbol: &str) -> Option<&'static str> {
 }
 
 /// Whether C can compute a call: it reaches no function that only daec has built in.
-pub fn is_portable(call: &Call, runtime: &Runtime) -> bool {
-    let mut open: Vec<&Arc<Function>> = match &call.operation {
-        Operation::Function(function) => vec![function],
-        Operation::Difference(inner, _) => return is_portable(inner, runtime),
-        _ => return true,
-    };
-    call.inputs.iter().for_each(|shape| shape.push_functions(&mut open));
-    let (mut open, mut seen): (Vec<Arc<Function>>, _) = (open.into_iter().cloned().collect(), HashSet::new());
-    while let Some(function) = open.pop() {
-        let function = runtime.resolve(&function);
-        let Some(body) = function.body.get().filter(|_| seen.insert(Arc::as_ptr(&function))) else { continue };
-        if let Implementation::External(External { symbol, .. }) = &body.implementation
-            && native::find(symbol).is_some()
-            && template(symbol).is_none()
-        {
-            return false;
-        }
-        visit_body(body, &mut |node| {
-            if let Node::Function(called) = node {
-                open.push(called.clone());
-            }
-        });
-    }
-    true
+pub fn is_portable(call: &Call) -> bool {
+    !call.reaches(&|symbol| native::find(symbol).is_some() && template(symbol).is_none())
 }
 
 fn c_type(base: &Base) -> &'static str {

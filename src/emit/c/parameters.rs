@@ -25,9 +25,7 @@ pub fn roles(model: &Model) -> Vec<Role> {
                 Op::Parameter(source) => own.push(source.index()),
                 Op::Call(callee) => {
                     let call = &arena.callee(callee).call;
-                    *is_baked |= !*portable
-                        .entry(std::sync::Arc::as_ptr(call))
-                        .or_insert_with(|| is_portable(call, arena.runtime()));
+                    *is_baked |= !*portable.entry(std::sync::Arc::as_ptr(call)).or_insert_with(|| is_portable(call));
                     is_impure |= !call.is_pure();
                 }
                 _ => {}

@@ -61,6 +61,11 @@ pub fn find(symbol: &str) -> Option<Native> {
     }
 }
 
+/// Whether a call of it changes what later calls give, also while a model is compiled.
+pub fn has_memory(symbol: &str) -> bool {
+    symbol == "ModelicaRandom_impureRandom_xorshift1024star"
+}
+
 fn number(value: impl Into<f64>) -> Returned {
     Ok(Some(Argument::Number(value.into())))
 }
