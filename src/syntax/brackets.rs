@@ -115,7 +115,12 @@ fn composition(body: Composition) -> Outcome<String> {
         let call = it.call().map(|(symbol, arguments)| node(symbol, arguments.into_iter().map(expression)));
         node(
             "external",
-            [text(it.language()), optional("=", it.result()), call.unwrap_or_default(), modifiers(it.annotations())],
+            [
+                text(it.language()),
+                optional("=", it.result()),
+                call.unwrap_or_default(),
+                join(it.annotations().into_iter().map(modifier)),
+            ],
         )
     });
     Ok(join(body.elements().map(element).collect::<Outcome<Vec<_>>>()?.into_iter().chain(sections).chain(external)))

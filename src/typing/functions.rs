@@ -322,8 +322,7 @@ fn external_annotations<'a>(typer: &mut Typer<'_, 'a>, clause: syntax::External<
         _ => vec![value],
     };
     let mut annotations = Vec::new();
-    for argument in clause.annotations().iter() {
-        let Argument::Modifier(entry) = argument else { continue };
+    for entry in clause.annotations() {
         let texts = entry
             .binding()
             .into_iter()

@@ -259,7 +259,7 @@ impl<'a> External<'a> {
         Some((call.child(0).key(), arguments(call.child(1)).into_iter().map(|argument| argument.1).collect()))
     }
 
-    pub fn annotations(self) -> Modifiers<'a> {
-        Modifiers::in_annotation(self.0.find(Rule::annotation))
+    pub fn annotations(self) -> Vec<Modifier<'a>> {
+        self.0.all(Rule::annotation).flat_map(|annotation| annotation.entries(|_| true)).map(Modifier).collect()
     }
 }

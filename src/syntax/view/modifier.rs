@@ -31,21 +31,15 @@ impl<'a> Modifiers<'a> {
         Self(tree.find(Rule::modifiers))
     }
 
-    /// All entries of an annotation.
-    pub(super) fn in_annotation(annotation: Option<Tree<'a>>) -> Self {
-        Self(annotation)
-    }
-
+    #[inline]
     pub fn iter(self) -> impl Iterator<Item = Argument<'a>> + Clone {
-        let (annotation, plain) = match self.0 {
-            Some(tree) if tree.rule() == Rule::annotation => (tree.entries(|_| true), None),
-            plain => (Vec::new(), plain),
-        };
-        plain.into_iter().flat_map(Tree::children).chain(annotation).map(argument)
+        let mut rest = self.0.map(Tree::children);
+        std::iter::from_fn(move || rest.as_mut()?.next().map(argument))
     }
 
+    #[inline]
     pub fn is_empty(self) -> bool {
-        self.iter().next().is_none()
+        self.0.is_none_or(|tree| tree.count() == 0)
     }
 }
 
@@ -68,7 +62,7 @@ fn argument(tree: Tree<'_>) -> Argument<'_> {
 
 /// `each final a.b(..) = e "text"`
 #[derive(Clone, Copy)]
-pub struct Modifier<'a>(Tree<'a>);
+pub struct Modifier<'a>(pub(super) Tree<'a>);
 
 impl<'a> Modifier<'a> {
     pub fn name(self) -> Name<'a> {

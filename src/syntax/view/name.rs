@@ -72,8 +72,11 @@ pub struct Subscripts<'a>(pub(super) Option<Tree<'a>>);
 impl<'a> Subscripts<'a> {
     /// `None` stands for `:`.
     #[inline]
-    pub fn iter(self) -> impl DoubleEndedIterator<Item = Option<Expression<'a>>> + Clone {
-        self.0.into_iter().flat_map(Tree::children).map(|tree| (tree.rule() != Rule::all).then_some(Expression(tree)))
+    pub fn iter(self) -> impl Iterator<Item = Option<Expression<'a>>> + Clone {
+        let mut rest = self.0.map(Tree::children);
+        std::iter::from_fn(move || {
+            rest.as_mut()?.next().map(|tree| (tree.rule() != Rule::all).then_some(Expression(tree)))
+        })
     }
 
     pub fn is_empty(self) -> bool {
