@@ -25,6 +25,12 @@ BASELINE_SIZES = {
     "rc-ladder": [(250, 500), (500, 1000), (1000, 2000)],
     "pendulum-chain": [(50, 250), (100, 500), (200, 1000)],
 }
+# Models of the Modelica Standard Library, which daec must find on its library path.
+LIBRARY = [
+    "Modelica.Electrical.Analog.Examples.ChuaCircuit",
+    "Modelica.Mechanics.MultiBody.Examples.Elementary.DoublePendulum",
+    "Modelica.Fluid.Examples.HeatingSystem",
+]
 # Table 1 of Oki and Song: seconds for 1CM on the robotic arm with N = 1 to 20, in MATLAB on a laptop.
 PAPER = [
     1.6,
@@ -145,6 +151,16 @@ def dense(bench: Bench) -> Iterable[list[str]]:
         yield [name, *(shown(bench.compile(shape(n)).seconds) for n in (50, 100, 200))]
 
 
+def library(bench: Bench) -> Iterable[list[str]]:
+    for name in LIBRARY:
+        command = [bench.daec, "--model", name, "-o", str(bench.folder / "out.mo")]
+        if subprocess.run(command, capture_output=True, check=False).returncode != 0:
+            yield [name, "not compiled: is the library on MODELICAPATH?", ""]
+            continue
+        cost = bench.run(command)
+        yield [name, shown(cost.seconds), f"{cost.megabytes:.0f} MB"]
+
+
 def plot(curves: Curves, path: str) -> None:
     plt.rcParams |= {"svg.fonttype": "none", "svg.hashsalt": "daec"}
     figure, axes = plt.subplots(figsize=(7.5, 4.5), layout="constrained")
@@ -168,6 +184,7 @@ def main(daec: str, picture: str, *models: str) -> None:
         table("The robotic arm", ["N", "1CM", "substitution", "augmentation", "the paper's 1CM"], robotic_arm(bench))
         table("Other shapes", ["shape", "10⁵ equations", "10⁶ equations", "growth", "peak memory"], shapes(bench))
         table("Dense singular blocks", ["model", "50 equations", "100 equations", "200 equations"], dense(bench))
+        table("From source", ["model", "time", "peak memory"], library(bench))
         if models:
             costs = ((path, bench.compile(path.read_text())) for path in map(Path, models))
             rows = (

@@ -76,9 +76,9 @@ pub fn gather(flattener: &mut Flattener) -> Vec<(NodeId, Connection)> {
         for clause in sections.flat_map(|section| section.clauses().iter()).filter(|clause| clause.has_connections()) {
             flattener.attempt(|this| {
                 let statement = this.typer(scope).clause(clause, place)?;
-                Ok(all.extend(
-                    sections::connections(this, instance, statement.as_slice())?.into_iter().map(|it| (node, it)),
-                ))
+                let found = sections::connections(this, instance, statement.as_slice())?;
+                all.extend(found.into_iter().map(|it| (node, it)));
+                Ok(())
             });
         }
     }
