@@ -178,7 +178,8 @@ impl Document {
 
     fn name_shared(&mut self, analysis: &mut Analysis, roots: &[(ExprId, Computed)]) -> Outcome<()> {
         let varying = Facts::VARYING.and(if self.is_unknown.contains(&true) { Facts::PARAMETER } else { Facts::NONE });
-        let shared = sharing::choose(&mut analysis.regular.model, roots, varying)?;
+        let mut shared = sharing::choose(&mut analysis.regular.model, roots, varying)?;
+        shared.extend(sharing::delayed_integers(&mut analysis.regular.model, roots));
         let values = self.values(analysis, &shared);
         let names = &mut analysis.regular.model.names;
         // The numbers start anew in each document, so the names stay out of the model's own.
@@ -210,7 +211,7 @@ impl Document {
     }
 
     pub(super) fn naming(&self, has_aliases: bool) -> Names<'_> {
-        Names { document: self, has_aliases: has_aliases && !self.named.is_empty() }
+        Names { document: self, has_aliases }
     }
 }
 
@@ -307,7 +308,10 @@ impl Naming for Names<'_> {
 
     #[inline]
     fn alias(&self, id: ExprId) -> Option<&str> {
-        let position = self.has_aliases.then(|| self.document.aliases.get(&id))??;
-        Some(&self.document.named[*position].name)
+        if self.document.named.is_empty() {
+            return None;
+        }
+        let named = &self.document.named[*self.document.aliases.get(&id)?];
+        (self.has_aliases || named.shared.is_integer).then_some(&named.name)
     }
 }

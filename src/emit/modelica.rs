@@ -276,15 +276,16 @@ impl Lines<'_> {
     }
 
     fn shared_declaration(&mut self, Named { shared, name, value }: &Named) {
+        let ty = if shared.is_integer { "  Integer " } else { "  Real " };
         if !shared.varies {
             self.printer.out.extend(["  final parameter Real ", name, " = "]);
             self.printer.definition(shared.id, shared.definition);
         } else if value.is_finite() {
-            self.printer.out.extend(["  Real ", name, "(start = "]);
+            self.printer.out.extend([ty, name, "(start = "]);
             write_number(*value, &mut self.printer.out);
             self.text(")");
         } else {
-            self.printer.out.extend(["  Real ", name]);
+            self.printer.out.extend([ty, name]);
         }
         self.text(";\n");
     }

@@ -38,6 +38,8 @@ pub struct Shared {
     pub definition: ExprId,
     /// Whether it is a variable, and not a parameter.
     pub varies: bool,
+    /// Whether it is one of [`delayed_integers`]. Any other is a Real.
+    pub is_integer: bool,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -212,7 +214,17 @@ pub fn choose(model: &mut Model, roots: &[(ExprId, Computed)], varying: Facts) -
             (_, condition, true) => arena.select(condition, inner, ExprId::ZERO),
             (_, condition, false) => arena.select(condition, ExprId::ZERO, inner),
         });
-        Shared { id, definition, varies: arena.has(definition, varying) }
+        Shared { id, definition, varies: arena.has(definition, varying), is_integer: false }
     });
     Ok(shared.collect())
+}
+
+/// Each `integer(delay(..))` below `roots`, as digital circuits have it. In a relation, OpenModelica misses its steps, so
+/// it gets a variable. It reads only the past, so that name can stand anywhere.
+pub fn delayed_integers(model: &mut Model, roots: &[(ExprId, Computed)]) -> Vec<Shared> {
+    let arena = &mut model.arena;
+    let mut found =
+        arena.find(roots.iter().map(|root| root.0), Facts::EVENT, |op| op == Op::Function(Function::Integer));
+    found.retain(|&id| arena.op(arena.operands(id)[0].id) == Op::Delay);
+    found.into_iter().map(|id| Shared { id, definition: id, varies: true, is_integer: true }).collect()
 }

@@ -143,7 +143,8 @@ impl<'a, N: Naming> Printer<'a, N> {
     }
 
     fn kind(&self, id: ExprId) -> Kind {
-        self.model.kind(id, |part| self.alias(part).is_some())
+        self.model
+            .kind(id, |part| self.alias(part).is_some() && self.model.arena.op(part) != Op::Function(Function::Integer))
     }
 
     /// An expression whose value is whole, as an Integer.

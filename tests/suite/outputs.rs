@@ -89,6 +89,16 @@ fn a_shared_part_keeps_its_guard() {
 }
 
 #[test]
+fn a_delayed_integer_has_a_variable() {
+    let text = "model M constant Integer v[3] = {5, 7, 4}; Real x = if time > 1 then 3 else 2;
+        Integer n = v[integer(delay(x, 0.5))]; end M;";
+    let written = compile(text, "").model;
+    assert_holds(&written, &["Integer shared_1(start = 2);", "shared_1 = integer(delay(x, 0.5));"]);
+    assert_eq!(written.matches("delay(").count(), 1, "{written}");
+    compile(&written, "--pedantic");
+}
+
+#[test]
 fn deep_expressions_are_cut_to_what_daec_reads() {
     let written = compile(&iterated("sin(sin(sin(r)))", 500, "STEPS(time)"), "").model;
     assert!(written.contains("shared_1"));
