@@ -34,6 +34,17 @@ impl Routine {
         self.0.run(arguments, results)
     }
 
+    /// The results that the initialization has had for these arguments, so that a random number is not drawn twice.
+    pub fn recall(&self, arguments: &[f64], results: &mut [f64]) -> Result<(), Failure> {
+        if self.is_pure() || results.is_empty() {
+            return self.run(arguments, results);
+        }
+        results
+            .iter_mut()
+            .enumerate()
+            .try_for_each(|(at, result)| self.0.result(arguments, at).map(|value| *result = value))
+    }
+
     /// Writes the derivatives of the results by one argument, as far as there are any.
     pub fn partials(&self, position: usize, arguments: &[f64], slopes: &mut [f64]) {
         let mut reals = (0..slopes.len()).filter(|&at| *self.0.result_type(at) == Base::Real).peekable();

@@ -66,6 +66,7 @@ pub enum Operation {
 
 impl Operation {
     /// The slots that it reads, some of them twice.
+    #[inline]
     pub fn operands(self) -> [Slot; 3] {
         use Operation::*;
         match self {

@@ -6,7 +6,7 @@
 use super::code::{Report, ReportKind};
 use super::sort::{Map, Set};
 use super::switches::{Context, Local, Switches};
-use crate::expr::{Arena, ExprId, Facts, Op};
+use crate::expr::{Arena, ExprId, Facts, Function, Op, Relation};
 use crate::ir::{Action, Assertion, Branch, Events, Origin, Statement};
 
 #[derive(Clone, Debug)]
@@ -97,6 +97,29 @@ fn holds(statement: &Statement, wanted: impl Fn(&Action) -> bool) -> bool {
     let mut is_found = false;
     statement.for_each(&mut |inner| is_found |= wanted(&inner.action));
     is_found
+}
+
+/// An assertion's condition, with room for rounding in `<=` and `>=`: a tank may start exactly full.
+fn lenient(arena: &mut Arena, condition: ExprId, depth: usize) -> ExprId {
+    let (op, &[left, right]) = (arena.op(condition), arena.operands(condition)) else { return condition };
+    match op {
+        _ if !arena.has(condition, Facts::VARIABLE) || depth > 8 => condition,
+        Op::And | Op::Or => {
+            let operands = [left, right].map(|operand| lenient(arena, operand.id, depth + 1));
+            arena.apply(op, &operands)
+        }
+        Op::Compare { relation: relation @ (Relation::LessOrEqual | Relation::GreaterOrEqual), .. } => {
+            let (share, size) = (
+                arena.float(if relation == Relation::LessOrEqual { 1e-13 } else { -1e-13 }),
+                arena.function(Function::Abs, &[right.id]),
+            );
+            let room = arena.times(share, size);
+            let bound = arena.plus(right.id, room);
+            let nearly = arena.apply(op, &[left.id, bound]);
+            arena.or(condition, nearly)
+        }
+        _ => condition,
+    }
 }
 
 /// The steps that `keep` admits, under their conditions.
@@ -318,6 +341,7 @@ impl Builder<'_> {
 
     fn assert(&mut self, condition: ExprId, message: ExprId, warns: bool, place: Place, steps: &mut Vec<Step>) {
         let condition = self.expression(condition, place, steps);
+        let condition = lenient(self.arena, condition, 0);
         let kind = if warns { ReportKind::Warning } else { ReportKind::Error };
         steps.push(Step::If(condition, Vec::new(), vec![self.raise(kind, message, place)]));
     }

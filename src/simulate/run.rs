@@ -449,9 +449,12 @@ impl Run<'_, '_> {
             .filter(|(_, ((early, late), peak))| *early * *late < 0.0 && early.abs() >= 0.5 * **peak && **peak > 0.0);
         let (at, ((&early, &late), _)) = suspects.max_by(|a, b| a.1.0.0.abs().total_cmp(&b.1.0.0.abs()))?;
         let sides = self.bisect(stepper, times, |row| row[at] * early <= 0.0);
-        let least = 1e6 * early.abs().min(late.abs());
-        let is_pole =
-            sides.into_iter().all(|side| self.row_at(stepper, side, None).is_err() || self.row[at].abs() > least);
+        // Rounding errors change their sign too, but do not grow steadily towards the place where they do.
+        let (end, mut value) = if early.abs() < late.abs() { (times[0], early) } else { (times[1], late) };
+        let is_pole = [1e-2, 1e-4, 1e-6].into_iter().all(|share| {
+            self.row_at(stepper, sides[0] + share * (end - sides[0]), None).is_ok()
+                && self.row[at] / std::mem::replace(&mut value, self.row[at]) > 5.0
+        });
         is_pole.then(|| (sides[0], Fault::Pole(self.blame.executable.outputs[at])))
     }
 

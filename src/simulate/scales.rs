@@ -15,6 +15,9 @@ const ABSOLUTE: f64 = 0.01;
 /// A state counts as at least this share of what its drivers could make it.
 const DRIVEN: f64 = 0.01;
 
+/// The absolute tolerance is at least this share of what the terms of the derivative would make the state.
+const ROUNDING: f64 = 1e-15;
+
 /// A column may have so many times the tolerance as its relative error, before the tolerance is tightened; and by no
 /// more than the second factor.
 const MAGNIFIED: [f64; 2] = [30.0, 1e3];
@@ -33,6 +36,8 @@ pub struct Scales {
     peaks: Vec<f64>,
     /// What each state's drivers could make it.
     reaches: Vec<f64>,
+    /// What the terms of its derivative would make it at present, if none of them cancelled.
+    terms: Vec<f64>,
     /// The share of those that counts. It grows if the integrator fails.
     share: f64,
     /// The sizes in use, and for each whether it is only the 1 that stands in while nothing is known.
@@ -53,6 +58,7 @@ impl Scales {
             nominals: nominals.collect(),
             peaks: system.instance.states().map(f64::abs).collect(),
             reaches: vec![0.0; states.len()],
+            terms: vec![0.0; states.len()],
             share: DRIVEN,
             sizes: vec![(1.0, true); states.len()],
             states: states.len(),
@@ -67,6 +73,7 @@ impl Scales {
             self.nominals.push(Some(nominal));
             self.peaks.push(0.0);
             self.reaches.push(0.0);
+            self.terms.push(0.0);
             self.sizes.push((nominal, false));
         }
         self.tolerance = self.wanted;
@@ -89,6 +96,7 @@ impl Scales {
         let sizes = (0..self.sizes.len()).map(|at| {
             let size = self.peaks[at]
                 .max(self.nominals[at].unwrap_or((self.share.max(1e-13 / tolerance) * self.reaches[at]).min(1.0)));
+            let size = size.max(ROUNDING * self.terms[at] / (ABSOLUTE * tolerance));
             if size > 0.0 { (size.max(1e-100), false) } else { (1.0, true) }
         });
         let sizes: Vec<_> = sizes.collect();
@@ -123,6 +131,7 @@ impl Scales {
         let rates: Vec<f64> = (0..count).map(rate).collect();
         let terms = system.instance.derivative_terms();
         let mut reaches: Vec<f64> = (0..count).map(|at| terms[at] / rates[at]).collect();
+        self.terms.clone_from(&reaches);
         for at in (0..count).chain((0..count).rev()) {
             let size = |other: usize| self.peaks[other].max(self.nominals[other].unwrap_or(reaches[other].min(1.0)));
             let drives = row(at).map(|(other, slope)| slope.abs() * size(other) / rates[at]);

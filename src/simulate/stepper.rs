@@ -19,6 +19,10 @@ type Vector = FaerVec<f64>;
 type Sparse = FaerSparseMat<f64>;
 type Sparsity = <Sparse as diffsol::Matrix>::Sparsity;
 
+/// The Jacobian is computed anew once the steps have grown by this factor. One that is far too stiff makes every
+/// correction, and with it the estimate of the error, look small.
+const GROWTH: f64 = 50.0;
+
 fn slice(vector: &Vector) -> &[f64] {
     diffsol::VectorCommon::inner(vector).col_as_slice(0)
 }
@@ -86,18 +90,30 @@ pub struct Stepper<'a, 'm> {
     method: Option<Bdf<'a, Equations<'a, 'm>, Iteration>>,
     /// The end of the last step.
     pub time: f64,
+    /// The shortest step since the Jacobian was last known to be new.
+    shortest: f64,
     buffer: Vector,
 }
 
 impl<'a, 'm> Stepper<'a, 'm> {
     pub fn new(problem: Option<&'a Problem<'a, 'm>>, history: Option<History>) -> Option<Self> {
         let Some(Problem(problem)) = problem else {
-            return Some(Self { method: None, time: 0.0, buffer: Vector::zeros(0, FaerContext::default()) });
+            return Some(Self {
+                method: None,
+                time: 0.0,
+                shortest: f64::INFINITY,
+                buffer: Vector::zeros(0, FaerContext::default()),
+            });
         };
         let state =
             history.map_or_else(|| BdfState::new_without_initialise(problem).ok(), |history| Some(history.0))?;
         let method: Bdf<_, Iteration> = problem.bdf_solver(state).ok()?;
-        Some(Self { time: method.state().t, buffer: method.state().y.clone(), method: Some(method) })
+        Some(Self {
+            time: method.state().t,
+            shortest: f64::INFINITY,
+            buffer: method.state().y.clone(),
+            method: Some(method),
+        })
     }
 
     pub fn into_history(self) -> Option<History> {
@@ -111,6 +127,10 @@ impl<'a, 'm> Stepper<'a, 'm> {
             self.time = target;
             return true;
         };
+        self.shortest = self.shortest.min(method.state().h);
+        if method.state().h > GROWTH * self.shortest {
+            self.shortest = method.checkpoint().as_ref().h;
+        }
         let target = if method.state().h > longest { target } else { end };
         method.config_mut().minimum_timestep = 4.0 * f64::EPSILON * self.time;
         if method.set_stop_time(target).is_err() {

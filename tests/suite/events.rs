@@ -116,6 +116,19 @@ fn terminate_ends_the_run_and_terminal_follows() {
 }
 
 #[test]
+fn an_assertion_allows_for_rounding_only_where_it_allows_equality() {
+    let run = |relation: &str| {
+        Folder::with_model(integral(
+            " Real y = (0.1 + x)*3;",
+            &format!("der(x) = 0; assert(y {relation} 0.3, \"full\");"),
+        ))
+        .daec("simulate model.dae")
+    };
+    run("<=").exits(0);
+    run("<").exits(1).says("full");
+}
+
+#[test]
 fn chattering_names_its_relation() {
     for (equations, name) in [
         ("der(x) = if x > 0.25 then -1 else 1; on = true;", "`x > 0.25`"),

@@ -165,6 +165,13 @@ fn rows_before_a_failure_can_be_kept() {
 }
 
 #[test]
+fn a_stiffness_that_fades_does_not_hide_the_error() {
+    let equations = "der(y) = x; der(x) = if noEvent(abs(time) > 0) then -y - 2*x/time else -1/3;";
+    let found = Table::of(&integral(" Real y(start = 1, fixed = true);", equations), "").last("y");
+    assert!((found - 1f64.sin()).abs() < 1e-6, "{found}");
+}
+
+#[test]
 fn any_units_give_the_same_solution() {
     for (charge, time) in [(1.0, 1.0), (1e-12, 1e-9), (1e-20, 1e-13), (1e9, 1e6)] {
         let text = format!(

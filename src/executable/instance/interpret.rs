@@ -1,7 +1,8 @@
 //! Runs instructions.
 
 use super::{Fault, Instance, Raised};
-use crate::executable::code::{Instruction, Operation, Slot, TIME};
+use crate::executable::calls::Routine;
+use crate::executable::code::{INITIAL, Instruction, Operation, Slot, TIME};
 
 /// The turns that the loops in one run of a program may take.
 const TURNS: u32 = 50_000_000;
@@ -95,10 +96,11 @@ impl Instance<'_> {
         let site = &self.executable.calls[site];
         self.arguments.clear();
         self.arguments.extend(site.arguments.iter().map(|&slot| self.values[slot as usize]));
+        let run = if self.get(INITIAL) == 0.0 { Routine::run } else { Routine::recall };
         let results = &mut self.values[site.results.start as usize..site.results.end as usize];
         // A call that gives nothing has one slot all the same, which says whether it has failed.
         results[0] = 0.0;
-        if let Err(failure) = site.routine.run(&self.arguments, &mut results[..site.routine.results()]) {
+        if let Err(failure) = run(&site.routine, &self.arguments, &mut results[..site.routine.results()]) {
             results.fill(f64::NAN);
             self.failure.get_or_insert(failure);
         }

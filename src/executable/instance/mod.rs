@@ -70,6 +70,8 @@ pub struct Instance<'a> {
     /// By system: whether the integrator solves it.
     is_implicit: Vec<bool>,
     is_at_event: bool,
+    /// Whether nonlinear blocks are solved to the last digit. That begins when an assertion seems to fail.
+    is_exact: bool,
     /// The time of the last accepted point.
     accepted: f64,
     /// Counts the changes of discrete values, after which no matrix is the same.
@@ -105,6 +107,7 @@ impl<'a> Instance<'a> {
             unknowns: executable.states.clone(),
             is_implicit: vec![false; systems],
             is_at_event: false,
+            is_exact: false,
             trails: vec![Trail::default(); systems],
             accepted: executable.values[TIME as usize],
             epoch: 1,
@@ -215,8 +218,14 @@ impl<'a> Instance<'a> {
     }
 
     fn watch(&mut self) -> Result<(), Fault> {
+        let known = self.raised.len();
         self.evaluate(&self.executable.programs.indicators)?;
-        self.run(&self.executable.programs.checks)
+        self.run(&self.executable.programs.checks)?;
+        if self.raised.len() > known && !std::mem::replace(&mut self.is_exact, true) {
+            self.raised.truncate(known);
+            return self.watch();
+        }
+        Ok(())
     }
 
     /// The event indicators, after [`Self::indicators`]. None is negative until an event is due.

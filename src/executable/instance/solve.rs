@@ -62,13 +62,15 @@ impl Instance<'_> {
         if self.is_trial {
             trail.cut(time);
         }
-        match trail.guess(time) {
-            Some(guess) => vectors.guess.extend(guess),
-            None => vectors.guess.extend(block.unknowns.iter().map(|&slot| self.values[slot as usize])),
+        if !trail.guess(time, &mut vectors.guess) {
+            vectors.guess.extend(block.unknowns.iter().map(|&slot| self.values[slot as usize]));
         }
         let is_solved = block.linearity != Linearity::Nonlinear && self.solve_linear(at, &mut vectors.step)
             || self.search(at, &mut vectors);
         if is_solved && block.linearity == Linearity::Nonlinear {
+            if self.is_exact && !self.is_trial {
+                self.refine(at, &mut vectors);
+            }
             let solution = block.unknowns.iter().map(|&slot| self.values[slot as usize]);
             self.trails[block.system].record(time, self.accepted, solution);
         }
@@ -97,6 +99,19 @@ impl Instance<'_> {
         let is_kept = self.try_point(block, vectors.guess.iter().copied())
             && (!self.is_at_event || self.is_within(block, POLISH));
         if is_kept { Ok(()) } else { Err(self.give_up(at, &vectors.guess)) }
+    }
+
+    /// One more step from a solution, which leaves only rounding errors.
+    fn refine(&mut self, at: usize, Vectors { point, step, .. }: &mut Vectors) {
+        let block = &self.executable.blocks[at];
+        point.iter_mut().zip(&block.unknowns).for_each(|(value, &slot)| *value = self.get(slot));
+        self.refresh(at);
+        self.correction(at, step);
+        if self.lengths(block, point, step).0 < NOISE
+            && !self.try_point(block, point.iter().zip(&*step).map(|(value, step)| value - step))
+        {
+            self.try_point(block, point.iter().copied());
+        }
     }
 
     /// Goes back to the guess, and says what is wrong there.

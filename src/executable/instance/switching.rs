@@ -113,6 +113,10 @@ pub(super) fn is_same(before: f64, now: f64) -> bool {
     before == now || (before - now).abs() < 1e-14 * now.abs() && now.fract() != 0.0 || before.is_nan() && now.is_nan()
 }
 
+fn changing(values: &[f64], at: usize, value: f64) -> Vec<f64> {
+    [&values[..at], &[value], &values[at + 1..]].concat()
+}
+
 impl Instance<'_> {
     /// The margin of a switch, with so much of its hysteresis. A switch with no value stays as it is.
     fn margin(&mut self, at: usize, [a, b]: [f64; 2], share: f64) -> f64 {
@@ -183,10 +187,17 @@ impl Instance<'_> {
                     solved.clone().err().unwrap_or(Fault::Restless { switches: restless, variables: Vec::new() });
                 let fault = first_fault.get_or_insert(fault);
                 // With positive feedback, the next branch can be a dead end: a Schmitt trigger leaps over it.
-                let others = (0..next.len()).filter(|&at| matches!(switches[at].kind, SwitchKind::Relation(_)));
-                let moves = wanted.into_iter().map(|at| (at, next[at])).chain(others.map(|at| (at, 1.0 - before[at])));
-                let mut neighbours = moves.map(|(at, value)| [&before[..at], &[value], &before[at + 1..]].concat());
-                next = neighbours.find(|neighbour| !tried.contains(neighbour)).ok_or_else(|| fault.clone())?;
+                let relations = (0..next.len()).filter(|&at| matches!(switches[at].kind, SwitchKind::Relation(_)));
+                let moves = wanted
+                    .into_iter()
+                    .map(|at| (at, next[at]))
+                    .chain(relations.clone().map(|at| (at, 1.0 - before[at])));
+                let mut neighbours = moves.map(|(at, value)| changing(&before, at, value));
+                let mut others = tried
+                    .iter()
+                    .flat_map(|earlier| relations.clone().map(move |at| changing(earlier, at, 1.0 - earlier[at])));
+                let is_new = |combination: &Vec<f64>| !tried.contains(combination);
+                next = neighbours.find(is_new).or_else(|| others.find(is_new)).ok_or_else(|| fault.clone())?;
             }
             switches.iter().zip(&next).for_each(|(switch, &value)| self.set(switch.value, value));
             self.raised.truncate(raised);

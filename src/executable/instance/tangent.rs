@@ -48,6 +48,13 @@ impl Tangents {
         &mut self.rows[start..]
     }
 
+    /// Gives a slot the row of another.
+    #[inline]
+    fn share(&mut self, slot: Slot, from: Slot) {
+        self.starts[slot as usize] = self.starts[from as usize];
+        self.active.push(slot);
+    }
+
     /// Gives a slot the sum of other slots' rows, each times a factor.
     #[inline]
     fn combine(&mut self, slot: Slot, terms: impl IntoIterator<Item = (Slot, f64)>) {
@@ -103,8 +110,15 @@ impl Instance<'_> {
 
     fn differentiate(&mut self, code: &[Instruction]) {
         self.retrace(code, |this, instruction| match instruction {
-            Instruction::Set(to, operation) if operation.operands().iter().any(|&it| this.tangents.is_active(it)) => {
-                this.tangents.combine(to, this.partials(to, operation));
+            Instruction::Set(to, operation) => {
+                let [a, b, c] = operation.operands().map(|slot| this.tangents.is_active(slot));
+                match operation {
+                    _ if !(a || b || c) => {}
+                    Operation::Copy(from) => this.tangents.share(to, from),
+                    Operation::Add(from, _) | Operation::Subtract(from, _) if !b => this.tangents.share(to, from),
+                    Operation::Add(_, from) if !a => this.tangents.share(to, from),
+                    _ => this.tangents.combine(to, this.partials(to, operation)),
+                }
             }
             Instruction::Call(site) => this.differentiate_call(site as usize),
             Instruction::Solve(block) => this.differentiate_block(block as usize),
