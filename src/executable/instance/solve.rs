@@ -68,7 +68,7 @@ impl Instance<'_> {
         let is_solved = block.linearity != Linearity::Nonlinear && self.solve_linear(at, &mut vectors.step)
             || self.search(at, &mut vectors);
         if is_solved && block.linearity == Linearity::Nonlinear {
-            if self.is_exact && !self.is_trial {
+            if self.is_at_event || self.is_exact && !self.is_trial {
                 self.refine(at, &mut vectors);
             }
             let solution = block.unknowns.iter().map(|&slot| self.values[slot as usize]);

@@ -36,9 +36,9 @@ impl Position {
 
     /// Widens the hysteresis past the present distance, if that can be put down to rounding.
     fn widen(&mut self) -> bool {
-        let is_rounding = self.distance > 0.0 && self.distance <= WIDEST * self.peak.max(1.0);
+        let is_rounding = self.distance <= WIDEST * self.peak.max(1.0);
         if is_rounding {
-            self.least_hysteresis = self.least_hysteresis.max(4.0 * self.distance);
+            self.least_hysteresis = self.least_hysteresis.max(4.0 * self.distance).max(f64::MIN_POSITIVE);
         }
         is_rounding
     }
@@ -126,8 +126,8 @@ impl Instance<'_> {
         position.distance = clearance.abs();
         match clearance {
             _ if clearance.is_nan() => f64::INFINITY,
-            // What lands exactly on its threshold does not do so by rounding.
-            0.0 if switch.kind.value(a, b) != held => -f64::MIN_POSITIVE,
+            // What lands exactly on its threshold does not do so by rounding, unless that has been seen to happen.
+            0.0 if position.least_hysteresis == 0.0 && switch.kind.value(a, b) != held => -f64::MIN_POSITIVE,
             _ => clearance + share * position.hysteresis(a, b),
         }
     }
