@@ -76,12 +76,15 @@ fn loops_that_solve_an_equation_have_the_derivative_of_its_solution() {
     let damped = "y := 1; while 1e-13 < abs(y^3 + y - t) loop y := y - (y^3 + y - t)/6; end while;";
     let bisection =
         "while b - a > 1e-15 loop y := (a + b)/2; if y^3 + y > t then b := y; else a := y; end if; end while;";
-    for statements in [newton, damped, bisection] {
+    let guarded = "a := 2; while b > 1e-13 loop y := a - (a^3 + a - t)/(3*a^2 + 1); b := abs(y - a);
+        if y > 0 then a := y; else a := a/2; end if; end while;";
+    for statements in [newton, damped, guarded, bisection] {
         let text = format!(
             "function f input Real t; output Real y; protected Real a = 0, b = t; algorithm {statements} end f;
              model M Real x = f(2 + time), v = der(x); end M;"
         );
         let written = compile(&text, "").model;
+        assert_eq!(written.contains("f_difference"), statements == bisection, "{written}");
         assert_near(start_value(&written, "v"), 0.25, 1e-8, statements);
         assert_near(start_value(&compile(&written, "").model, "v"), 0.25, 1e-8, statements);
     }

@@ -45,14 +45,18 @@ impl Differentiator<'_> {
                 if branches.iter().any(|branch| self.is_active(&branch.0)) =>
             {
                 let values = branches.iter().flat_map(|branch| &branch.1).chain(otherwise).filter_map(real_assignment);
-                chosen.extend(
-                    values
-                        .filter_map(|(_, value)| if let ExprKind::Local(it) = value.kind { Some(it.0) } else { None }),
-                );
+                let copy = |(to, value): (u32, &Expr)| {
+                    if let ExprKind::Local(from) = value.kind { Some((to, from.0)) } else { None }
+                };
+                chosen.extend(values.filter_map(copy));
             }
             _ => {}
         });
-        chosen.iter().any(|local| iterates.contains(local))
+        chosen.retain(|copy| iterates.contains(&copy.1));
+        // One iterate can go to either end, or the ends change places. A step that is only accepted or not is neither.
+        chosen
+            .iter()
+            .any(|&(to, from)| chosen.iter().any(|other| (other.1 == from && other.0 != to) || other.0 == from))
     }
 
     /// Lets each `abs(error) > tolerance` in the condition of a loop hold also while the rate of the error is large. A
