@@ -5,8 +5,8 @@ use super::{Flattener, attributes, bindings, connectors, overrides, rules};
 use crate::classes::restrictions;
 use crate::diagnostic::{Diagnostic, Span, name_list};
 use crate::evaluate::{self, Evaluated, MAX_SCALARS, Value, default_of, fault, too_large};
-use crate::expr::{DiscreteId, ExprId, InputId, Op};
-use crate::instance::{Element, NodeId, ScopeId, declared_twice, lookup};
+use crate::expr::{DiscreteId, ExprId, Facts, InputId, Op};
+use crate::instance::{Binding, Element, NodeId, ScopeId, declared_twice, lookup};
 use crate::ir::{self, Declaration, Discrete, Name, Origin, Role, Text, Variable};
 use crate::syntax::{Causality, Variability};
 use crate::typed::{Base, GlobalId, Type};
@@ -17,6 +17,10 @@ pub fn node(flattener: &mut Flattener, node: NodeId) {
     let mut next = 0;
     while let Some(&component) = flattener.tree[node].components.get(next) {
         flattener.attempt(|this| self::component(this, component));
+        // Past a limit the other components would each reach it again, and a recursive model has ever more of them.
+        if flattener.faults.iter().any(|fault| fault.code == "E0210") {
+            return;
+        }
         next += 1;
     }
 }
@@ -56,6 +60,9 @@ pub fn component(flattener: &mut Flattener, component: GlobalId) -> Evaluated<()
             flattener.buses.defer(inner);
         } else {
             node(flattener, inner);
+            if !flattener.faults.is_empty() && flattener.tree.is_hierarchical {
+                return Ok(());
+            }
             rules::check_structure(flattener, element, inner)?;
         }
     }
@@ -233,7 +240,8 @@ fn parameter(flattener: &mut Flattener, component: GlobalId, ty: &Type, sizes: &
     let given = match bindings::of(flattener, component)? {
         Some(binding) => {
             let value = bindings::sized_value(flattener, &binding, ty, sizes);
-            Some(overrides::explain(flattener, component, &binding, value)?)
+            let value = overrides::explain(flattener, component, &binding, value)?;
+            Some(if binding.is_of_record() { fixed_field(flattener, component, value, ty)? } else { value })
         }
         None => None,
     };
@@ -279,6 +287,21 @@ fn parameter(flattener: &mut Flattener, component: GlobalId, ty: &Type, sizes: &
     }
     rules::check_parameter(flattener, component, given.as_ref());
     Ok(Value::array(sizes, items))
+}
+
+/// A record that varies can have a field that is a parameter. Where its part of the record's value varies too, as the
+/// result of a call does, it keeps its default.
+fn fixed_field(flattener: &mut Flattener, field: GlobalId, value: Value, ty: &Type) -> Evaluated<Value> {
+    let it = &flattener.tree[field];
+    let varies = evaluate::scalars([&value]).into_iter().any(|id| flattener.model.arena.has(id, Facts::VARYING));
+    let Some(default) = it.declaration.binding().filter(|_| varies).map(|default| Binding::new(default, it.scope))
+    else {
+        return Ok(value);
+    };
+    let message =
+        format!("the parameter `{}` keeps this value, since that of its record varies", flattener.tree.path(field));
+    flattener.shared.tolerate(message, default.expression.span());
+    bindings::sized_value(flattener, &default, ty, value.sizes())
 }
 
 pub fn variability_of(flattener: &mut Flattener, component: GlobalId, ty: &Type) -> ir::Variability {

@@ -3,10 +3,12 @@
 use std::rc::Rc;
 
 use super::class_type::{cycle, follow, too_deep};
-use super::modifier::{Reader, Replacement};
+use super::modifier::{Reader, Replacement, final_is_modified};
 use super::*;
 use crate::classes::restrictions::{self, word};
-use crate::syntax::{Argument, ClassForm, Element as Written, Extends, Modifiers, Restriction, Variability};
+use crate::syntax::{
+    Argument, ClassForm, Element as Written, ExpressionKind, Extends, Modifiers, Restriction, Variability,
+};
 
 pub(super) fn new_node(tree: &mut Tree, class: ClassId, component: Option<ComponentId>) -> NodeId {
     let owner = component.map(|component| &tree[tree[component].owner]);
@@ -243,12 +245,18 @@ impl<'a> Expansion<'_, 'a> {
         if let Some(why) = restrictions::refuses_component(self.tree[scope].text.restriction(), it) {
             self.tree.breach("E0221", why, it.span());
         }
-        // The constants of a record that varies keep their own values.
-        let follows_whole = modifier.binding().is_some()
-            && (it.binding().is_none() || it.prefixes().variability > Variability::Parameter || {
-                let whole = self.tree[self.node].component.map(|whole| self.tree.variability(whole));
-                !it.prefixes().is_final && whole.is_some_and(|whole| whole <= it.prefixes().variability)
-            });
+        // A constructor cannot set what is final or constant and has a value, but another record may have it modified.
+        let is_fixed =
+            it.binding().is_some() && (it.prefixes().is_final || it.prefixes().variability == Variability::Constant);
+        let is_name = |whole: &Binding| matches!(whole.expression.kind(), ExpressionKind::Reference(_));
+        let follows_whole =
+            modifier.binding().is_some_and(|whole| !is_fixed || !it.prefixes().is_final && is_name(whole));
+        if follows_whole
+            && let Some(member) =
+                modifier.member(it.name()).filter(|member| member.is_final() && member.is_overridden())
+        {
+            self.tree.breaches.push(final_is_modified(modifier.span(), member.span()));
+        }
         let outer = modifier.for_component(it.name(), follows_whole);
         let mut component = redeclare::component(self.tree, it, scope, &outer)?;
         component.prefixes.is_protected |= is_protected;

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use super::ScopeId;
 use crate::diagnostic::{Diagnostic, Span};
-use crate::syntax::{self, Argument, ClassDef, Expression, Modifiers};
+use crate::syntax::{self, Argument, ClassDef, Expression, ExpressionKind, Modifiers};
 
 /// The value after a `=`, with the scope that it was written in.
 #[derive(Clone)]
@@ -60,6 +60,18 @@ struct Parts<'a> {
 impl<'a> Binding<'a> {
     pub fn new(expression: Expression<'a>, scope: ScopeId) -> Self {
         Self { expression, scope, path: Vec::new(), each: 0, is_overridden: false }
+    }
+
+    /// Whether it was given for the whole record that its component is a field of.
+    pub fn is_of_record(&self) -> bool {
+        matches!(self.path.last(), Some(Selector::Field(_)))
+    }
+
+    /// Whether two bindings give the same value, as far as their text shows.
+    fn is_like(&self, other: &Self) -> bool {
+        let is_literal = !self.expression.text().contains(char::is_alphabetic)
+            || matches!(self.expression.kind(), ExpressionKind::String(_));
+        self.expression.text() == other.expression.text() && (is_literal || self.scope == other.scope)
     }
 
     /// Whether it is written with `each`.
@@ -174,6 +186,20 @@ impl<'a> Modifier<'a> {
         self.0.as_ref().is_some_and(|parts| parts.breaks_binding)
     }
 
+    /// Whether a binding of the whole record, from further out, takes the place of this one's.
+    pub(super) fn is_overridden(&self) -> bool {
+        self.binding().is_some_and(|binding| binding.is_overridden)
+    }
+
+    /// Whether two modifiers are written alike, apart from blanks and the order of their parts.
+    pub(super) fn is_written_like(&self, other: &Self) -> bool {
+        let text = |it: &Self| it.binding().map(|it| it.expression.text().split_whitespace().collect::<String>());
+        let is_shared = |(name, member): &(&str, Self)| other.member(name).is_some_and(|it| it.is_written_like(member));
+        text(self) == text(other)
+            && self.members().len() == other.members().len()
+            && self.members().iter().all(is_shared)
+    }
+
     pub fn is_removed(&self) -> bool {
         self.0.as_ref().is_some_and(|parts| parts.is_removed)
     }
@@ -241,9 +267,7 @@ impl<'a> Modifier<'a> {
     /// Giving a final attribute the very text that it has, as a redeclaration with the same type does, changes nothing.
     fn changes_something_in(&self, inner: &Self) -> bool {
         match (self.binding(), inner.binding()) {
-            (Some(outer), Some(inner)) => {
-                !outer.is_overridden && outer.path.is_empty() && outer.expression.text() != inner.expression.text()
-            }
+            (Some(outer), Some(inner)) => !outer.is_overridden && !outer.is_of_record() && !outer.is_like(inner),
             (outer, _) => outer.is_some() || !self.members().is_empty(),
         }
     }

@@ -77,7 +77,7 @@ pub(super) fn component<'a>(
     }
     let (layers, innermost) = layers(outer);
     let own = Reader { scope: home, breaches: &mut tree.breaches }.declaration(original);
-    let is_whole_record = outer.binding().is_some_and(|binding| !binding.path.is_empty());
+    let is_whole_record = outer.binding().is_some_and(Binding::is_of_record);
     if prefixes.is_final && layers.is_empty() && !outer.is_empty() && !outer.is_removed() && !is_whole_record {
         tree.breaches.push(final_is_modified(outer.span(), original.span()));
     }
@@ -194,18 +194,17 @@ fn without_overridden<'a>(carried: &Modifier<'a>, new: ClassDef<'a>) -> Modifier
 }
 
 /// Whether two elements of one name are written alike, apart from blanks and the way to their types.
-pub(super) fn are_alike(tree: &Tree, one: Element, other: Element) -> bool {
+pub(super) fn are_alike(tree: &mut Tree, one: Element, other: Element) -> bool {
     let squeezed = |text: &str| text.split_whitespace().collect::<String>();
     match (one, other) {
         (Element::Component(one), Element::Component(other)) => {
             let key = |component: ComponentId| {
-                let Component { declaration: it, prefixes, changes, .. } = &tree[component];
-                let bound = changes.as_ref().map_or(it.binding(), |it| it.modifier.binding().map(|it| it.expression));
+                let Component { declaration: it, prefixes, .. } = &tree[component];
                 let sizes = it.sizes().iter().count() + it.type_sizes().iter().count();
                 let prefixes = (prefixes.variability, prefixes.causality, prefixes.flow, prefixes.is_protected);
-                (it.type_name().parts().last(), bound.map(|it| squeezed(it.text())), sizes, prefixes)
+                (it.type_name().parts().last(), sizes, prefixes)
             };
-            key(one) == key(other)
+            key(one) == key(other) && tree.modifier_of(one).is_written_like(&tree.modifier_of(other))
         }
         (Element::Class(one), Element::Class(other)) => {
             let text = |class: ClassId| tree[class].definition.text().map(|text| squeezed(text.text()));

@@ -162,22 +162,24 @@ pub fn iterate<'t, 'a, T>(
     index: &ForIndex<'a>,
     body: &mut dyn FnMut(&mut Typer<'t, 'a>) -> Evaluated<T>,
 ) -> Evaluated<(Generator, T)> {
-    let mut within = |typer: &mut Typer<'t, 'a>, ty: Type, uses| {
+    let mut within = |typer: &mut Typer<'t, 'a>, ty: Type, uses, rows| {
         let local = typer.add_local(index.name, Role::Iterator, ty.clone());
-        typer.iterators.push(Iterator { name: index.name, local, ty, uses });
+        typer.iterators.push(Iterator { name: index.name, local, ty, uses, rows });
         let result = body(typer);
         (local, typer.iterators.pop().and_then(|it| it.uses), result)
     };
     let range = match index.range {
         Some(range) => match typer.expression(range)? {
-            rows if rows.ty.rank > 1 && !typer.in_function => {
+            rows if rows.ty.rank > 1 => {
                 typer.breach("E0204", "an iterator runs over a vector, not over the rows of a matrix", rows.span);
-                rows
+                let range = one_to(size(rows.clone(), 0, rows.span));
+                let (local, _, result) = within(typer, Type::INTEGER, None, Some(rows));
+                return Ok((Generator { local, range }, result?));
             }
             range => of_rank(range, 1)?,
         },
         None => {
-            let (_, uses, result) = within(typer, Type::scalar(Base::Undefined("".into())), Some(Vec::new()));
+            let (_, uses, result) = within(typer, Type::scalar(Base::Undefined("".into())), Some(Vec::new()), None);
             result?;
             let message = format!("`{}` has no range, and is no subscript that would give it one", index.name);
             let mut uses = uses.unwrap_or_default().into_iter();
@@ -186,7 +188,7 @@ pub fn iterate<'t, 'a, T>(
             first
         }
     };
-    let (local, _, result) = within(typer, range.ty.with_rank(range.ty.rank.saturating_sub(1)), None);
+    let (local, _, result) = within(typer, range.ty.with_rank(0), None, None);
     Ok((Generator { local, range }, result?))
 }
 

@@ -72,6 +72,8 @@ struct Iterator<'a> {
     ty: Type,
     /// For `for i loop`: the ranges of the dimensions that it has been a subscript of.
     uses: Option<Vec<Expr>>,
+    /// The matrix whose rows it stands for, in which case the local only counts them.
+    rows: Option<Expr>,
 }
 
 /// Checks expressions and statements of one model equation, or of one function.

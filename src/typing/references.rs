@@ -61,6 +61,14 @@ fn resolve<'a>(typer: &mut Typer<'_, 'a>, path: Path<'a>, wanted: Wanted, span: 
     let (first, scope) = (&parts[0], if path.is_global() { ScopeId::TOP } else { typer.scope });
     if let Some(iterator) = typer.iterators.iter().rev().find(|it| it.name == first.name && !path.is_global()) {
         let value = Expr { kind: ExprKind::Local(iterator.local), ty: iterator.ty.clone(), span };
+        let value = match &iterator.rows {
+            Some(rows) => Expr {
+                ty: rows.ty.with_rank(rows.ty.rank - 1),
+                kind: ExprKind::Index(Box::new(rows.clone()), vec![Some(value)]),
+                span,
+            },
+            None => value,
+        };
         typer.reads.push(iterator.local);
         return select(typer, value, 0, &parts, span);
     }

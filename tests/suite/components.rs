@@ -68,6 +68,36 @@ fn the_binding_of_a_record_overrides_only_what_lies_further_in() {
     assert_starts(text, "", &[("plain.x", 25.0), ("whole.x", 41.0), ("built.x", 37.0)]);
 }
 
+#[test]
+fn the_binding_of_a_record_reaches_its_parameters() {
+    let text = "
+        record R parameter Real p = 1; constant Real c = 1; Real x; end R;
+        model A R data; Real y = data.p + 10*data.c; end A;
+        model M R built = R(p = 5, x = time), given(p = 3, c = 2, x = 0); A a(data = given); Real y = built.p; end M;";
+    assert_starts(text, "", &[("y", 5.0), ("a.y", 23.0)]);
+}
+
+#[test]
+fn what_is_final_cannot_be_modified_in_any_way() {
+    let classes = "record R Real a; end R; model A parameter Real k = 1; final parameter Real f = 1; end A;
+        model B parameter Real k = 1; A a(final k = k); parameter R r(final a = 1); end B;";
+    for declaration in ["A a[2](f = {5, 6})", "B b[2](a(k = {5, 6}))", "B b(a(k = k))", "B b(r = R(5))"] {
+        assert_refused(&format!("{classes} model M parameter Real k = 2; {declaration}; end M;"), "E0223", "final");
+    }
+}
+
+#[test]
+fn what_is_inherited_twice_must_be_modified_alike() {
+    let text = |second: u8| {
+        format!(
+            "model P parameter Real k; Real x = k; end P; model A P p; end A;
+        model M extends A(p(k = 2)); extends A(p(k = {second})); end M;"
+        )
+    };
+    assert_starts(&text(2), "", &[("p.x", 2.0)]);
+    assert_refused(&text(3), "E0202", "inherited twice");
+}
+
 const MEDIA: &str = "
     partial package Medium
       constant Real c;
@@ -224,6 +254,7 @@ fn what_never_ends_is_refused_at_once() {
     assert_refused("model M M again; end M;", "E0205", "holds a component of its own class");
     assert_refused("model M parameter Integer n = 0; M again(n = n + 1) if n >= 0; end M;", "E0210", "200 levels");
     assert_refused("model A Real x = 1; end A; model M A a[3000000]; end M;", "E0210", "components");
+    assert_refused("model M M again[2]; end M;", "E0210", "200 levels");
     assert_refused("model M Real x[size(x, 1)]; end M;", "E0205", "defined by itself");
     assert_refused("package P constant Real a = b, b = a; end P; model M Real x = P.a; end M;", "E0205", "one another");
 }

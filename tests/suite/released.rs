@@ -29,6 +29,14 @@ fn what_is_not_valid_modelica_in_them_is_refused_only_when_pedantic() {
     folder.daec("check model.dae --pedantic").exits(1).says("W0205");
 }
 
+#[test]
+fn an_iterator_may_still_run_over_the_rows_of_a_matrix() {
+    let text = "function f input Real A[:, 2]; output Real y = 0; algorithm for row in A loop y := y + row[1]*row[2]; end for; end f;
+        model M Real x = f([1, 2; 3, 4 + time]), z = sum(row[2] for row in [1, 2; 3, 4]); end M;";
+    let written = compile(text, "").model;
+    assert_eq!([start_value(&written, "x"), start_value(&written, "z")], [14.0, 6.0]);
+}
+
 #[cfg(feature = "simulate")]
 #[test]
 fn their_events_and_kept_functions_run() {
