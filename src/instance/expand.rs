@@ -251,9 +251,14 @@ impl<'a> Expansion<'_, 'a> {
         let is_name = |whole: &Binding| matches!(whole.expression.kind(), ExpressionKind::Reference(_));
         let follows_whole =
             modifier.binding().is_some_and(|whole| !is_fixed || !it.prefixes().is_final && is_name(whole));
+        // What the record's own class makes final is the same in every value of it.
+        let is_from_outside =
+            |binding: &Binding| binding.scope == ScopeId::TOP || self.tree[binding.scope].node != self.node;
         if follows_whole
             && let Some(member) =
                 modifier.member(it.name()).filter(|member| member.is_final() && member.is_overridden())
+            && member.binding().is_some_and(is_from_outside)
+            && !modifier.binding().is_some_and(is_name)
         {
             self.tree.breaches.push(final_is_modified(modifier.span(), member.span()));
         }

@@ -87,6 +87,13 @@ fn what_is_final_cannot_be_modified_in_any_way() {
 }
 
 #[test]
+fn a_record_with_final_fields_can_be_given_whole() {
+    let text = "record Base parameter Real a, b; end Base; record R extends Base(final b = 2*a); end R;
+        model M parameter R first(a = 3), copy = first, built = R(a = 4); Real x = copy.b + 10*built.b; end M;";
+    assert_starts(text, "", &[("x", 86.0)]);
+}
+
+#[test]
 fn what_is_inherited_twice_must_be_modified_alike() {
     let text = |second: u8| {
         format!(
