@@ -113,8 +113,11 @@ fn torn(
         walk.all(arena, terms().filter(|&id| !arena.op(id).is_symbol()), Facts::VARIABLE);
         pivots.push(terms().filter(|&id| walk.position(id).is_none()).filter_map(|id| columns.get(&id).copied()));
     }
-    let tearing = tear::tear(&rows, &pivots);
+
     let linearity = affine::linearity(arena, walk, &roots, &columns.keys().copied().collect(), moving);
+
+    // More unknowns cost little where the factors last from one event to the next.
+    let tearing = tear::tear(&rows, &pivots, if linearity == Linearity::Constant { 10 } else { 24 });
 
     // For each column, the torn unknowns that it depends on.
     let mut sources = vec![Vec::new(); roots.len()];

@@ -5,9 +5,6 @@ use crate::graph::Lists;
 /// A larger block is not torn. It is sparse as it stands.
 const LARGEST: usize = 3000;
 
-/// Rounding errors can grow exponentially along a chain of assignments, as in a ladder network, so none is longer.
-const DEEPEST: u32 = 24;
-
 /// How many of the most promising unknowns are tried, each time that one has to be torn.
 const TRIALS: usize = 12;
 
@@ -25,6 +22,7 @@ struct Search<'a> {
     pivots: &'a Lists<u32>,
     /// For each row, how many of its columns are not known yet.
     open: Vec<u32>,
+    deepest: u32,
     /// For each known column, the length of the chain that gives it.
     depths: Vec<Option<u32>>,
     known: Vec<u32>,
@@ -46,7 +44,7 @@ impl Search<'_> {
                 }
                 let depth = self.rows[row as usize].iter().filter_map(|&at| self.depths[at as usize]).max();
                 let pivot = self.pivots[row as usize].iter().find(|&&at| self.depths[at as usize].is_none());
-                if let (Some(&pivot), Some(depth @ ..DEEPEST)) = (pivot, depth) {
+                if let (Some(&pivot), Some(depth)) = (pivot, depth.filter(|&depth| depth < self.deepest)) {
                     self.depths[pivot as usize] = Some(depth + 1);
                     self.known.push(pivot);
                     self.assignments.push((row, pivot));
@@ -86,7 +84,10 @@ impl Search<'_> {
 }
 
 /// `rows` are the columns of each row of a square block, and `pivots` those that it may be solved for.
-pub fn tear(rows: &Lists<u32>, pivots: &Lists<u32>) -> Tearing {
+///
+/// Rounding errors can grow exponentially along a chain of assignments, as in a ladder network, so none is longer
+/// than `deepest`.
+pub fn tear(rows: &Lists<u32>, pivots: &Lists<u32>, deepest: u32) -> Tearing {
     let size = rows.len();
     let all = || 0..size as u32;
     if size > LARGEST {
@@ -97,6 +98,7 @@ pub fn tear(rows: &Lists<u32>, pivots: &Lists<u32>) -> Tearing {
         columns: rows.transposed(size),
         pivots,
         open: rows.iter().map(|row| row.len() as u32).collect(),
+        deepest,
         depths: vec![None; size],
         known: Vec::new(),
         assignments: Vec::new(),
