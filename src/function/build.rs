@@ -180,6 +180,10 @@ impl Draft {
     }
 
     pub fn finish(self, name: String, statements: Vec<Statement>, is_impure: bool) -> Arc<Function> {
+        Arc::new(Function { is_impure, ..self.into_function(name, statements) })
+    }
+
+    pub fn into_function(self, name: String, statements: Vec<Statement>) -> Function {
         let field = |local: &Local| Field {
             name: local.name.clone(),
             ty: local.ty.clone(),
@@ -187,6 +191,6 @@ impl Draft {
         };
         let fields = |role| self.body.locals.iter().filter(|local| local.role == role).map(field).collect();
         let function = declare(name, fields(Role::Input), fields(Role::Output));
-        Arc::new(Function { is_impure, body: self.into_body(statements).into(), ..function })
+        Function { body: self.into_body(statements).into(), ..function }
     }
 }

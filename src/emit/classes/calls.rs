@@ -123,7 +123,9 @@ fn selector(function: &Arc<Function>, output: usize, steps: &[Step], ty: &Base) 
     }
     let targets = std::iter::repeat_n(None, output).chain([Some(whole.clone())]).collect();
     let select = build::assign(result, follow(whole, steps, subscripts.into_iter()));
-    draft.finish(name, vec![call_statement(function, inputs, targets), select], function.is_impure)
+    let selector = draft.into_function(name, vec![call_statement(function, inputs, targets), select]);
+    // OpenModelica would evaluate it in part where some arguments are constant, and take the other fields for 0.
+    Arc::new(Function { is_impure: function.is_impure, inline: Some(false), ..selector })
 }
 
 /// A function like that of a call, with an output for each scalar of its results.
