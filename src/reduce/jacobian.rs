@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use foldhash::fast::FixedState;
-use hashbrown::HashSet;
+use hashbrown::{HashMap, HashSet};
 
 use super::tableau::Entry;
 use crate::expr::{Evaluator, ExprId, Facts, Op, VarId};
@@ -14,6 +14,12 @@ use crate::structure::{Points, Sample, Structure};
 
 /// What is left of a value that Newton's method has driven to zero, as a share of its nominal size.
 const RESIDUE: f64 = 1e-15;
+
+/// A term matters in its row from this share of the largest on.
+const SIGNIFICANT: f64 = 1e-3;
+
+/// Variables that matter in one row, and differ in size by this factor, are taken to have different units.
+const MIXED_UNITS: f64 = 1e4;
 
 /// Works out each row when it is first asked for.
 pub struct Jacobian<'a> {
@@ -66,6 +72,31 @@ impl<'a> Jacobian<'a> {
         });
         self.known[row as usize] = Some(range.clone());
         &self.entries[range.start as usize..range.end as usize]
+    }
+
+    /// The sizes, as multiples of the nominal ones, of the variables in those `rows` that mix very different units.
+    ///
+    /// A start value says how large a variable is only where its term matters in the row: a pendulum's x can start
+    /// near zero, but then its coefficient is small too.
+    pub fn apparent_sizes(&mut self, model: &mut Model, rows: impl Iterator<Item = u32>) -> HashMap<VarId, f64> {
+        let (mut apparent, mut terms) = (HashMap::new(), Vec::new());
+        for row in rows {
+            terms.clear();
+            terms
+                .extend(self.row(model, row).iter().map(|(variable, entry)| (*variable, entry.value.value.abs(), 0.0)));
+            for (variable, term, size) in &mut terms {
+                *size = self.start.value(model, Op::Variable(*variable, 0)).abs() / self.size(*variable);
+                *term *= *size;
+            }
+            let largest = terms.iter().map(|term| term.1).fold(0.0, f64::max);
+            terms.retain(|term| term.1 >= SIGNIFICANT * largest && term.2.is_normal());
+            let (least, most) =
+                terms.iter().fold((f64::INFINITY, 0.0f64), |it, term| (it.0.min(term.2), it.1.max(term.2)));
+            if most >= MIXED_UNITS * least {
+                apparent.extend(terms.iter().map(|term| (term.0, term.2)));
+            }
+        }
+        apparent
     }
 
     /// The nominal size of a variable.
