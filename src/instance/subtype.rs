@@ -4,7 +4,7 @@
 
 use super::{ClassId, Core, Element, Looked, ScopeId, Tree, lookup};
 use crate::diagnostic::{Diagnostic, Span};
-use crate::syntax::Name;
+use crate::syntax::{ClassForm, Name};
 
 /// A class, or its name where that has not been looked up.
 #[derive(Clone, Copy)]
@@ -41,6 +41,15 @@ impl Tree<'_> {
     }
 }
 
+/// The dimensions that a replaceable class's own short definition adds, which its constraining type does not cover.
+fn own_sizes(tree: &Tree, named: Named) -> usize {
+    let Named::Class(class) = named else { return 0 };
+    match tree[class].definition.text().filter(|text| text.is_short()).map(|text| text.form()) {
+        Some(Ok(ClassForm::Short { sizes, .. })) => sizes.iter().count(),
+        _ => 0,
+    }
+}
+
 fn difference(tree: &mut Tree, ty: Named, constraint: Named) -> Looked<Option<String>> {
     let mut class = |named| match named {
         Named::Class(class) => Ok(class),
@@ -49,7 +58,7 @@ fn difference(tree: &mut Tree, ty: Named, constraint: Named) -> Looked<Option<St
     let (found, wanted) = (class(ty)?, class(constraint)?);
     let (found, wanted) = (tree.class_type(found)?, tree.class_type(wanted)?);
     match (found.core, wanted.core) {
-        _ if found.sizes.len() != wanted.sizes.len() => {
+        _ if found.sizes.len() - own_sizes(tree, ty) != wanted.sizes.len() - own_sizes(tree, constraint) => {
             return Ok(Some("it has another number of dimensions".to_owned()));
         }
         (one, other) if one == other => return Ok(None),

@@ -141,6 +141,18 @@ fn a_redeclared_component_keeps_the_modifiers_of_its_constraint() {
 }
 
 #[test]
+fn a_constraining_type_does_not_cover_the_sizes_that_a_class_adds() {
+    let text = |constraint: &str| {
+        format!(
+            "model M type Pair = Real[2]; type Square = Real[2, 2];
+          replaceable type T = Pair[2] constrainedby {constraint}; T x = [1, 2; 3, 4]; end M;"
+        )
+    };
+    assert_starts(&text("Pair"), "", &[("x[2,1]", 3.0)]);
+    Folder::with_model(text("Square")).daec("check model.dae --pedantic").exits(1).says("E0225");
+}
+
+#[test]
 fn an_outer_component_is_the_nearest_inner_one() {
     let text = "
         model Leaf outer Real T; Real x = T; end Leaf;
