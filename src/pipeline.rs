@@ -5,14 +5,14 @@ use std::panic::RefUnwindSafe;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use crate::diagnostic::{Diagnostic, Diagnostics, Outcome, Source, apply_pedantic};
+use crate::diagnostic::{Code, Diagnostic, Diagnostics, Outcome, Source, apply_pedantic};
 use crate::flatten::{Request, flatten};
 use crate::initialize::{Start, initialize};
 use crate::ir::Model;
 use crate::jumps::check_jumps;
 use crate::reduce::{Reduced, States, admit_preferred, reduce};
-use crate::regularize::{Method, Regular, Strategy, regularize};
-use crate::simplify::{Simplified, simplify};
+use crate::regularize::{MOST_UNTANGLED, Method, Regular, Strategy, regularize, untangle};
+use crate::simplify::{Simplified, improve_locality, simplify};
 use crate::source::{FileId, Files, LibraryPath};
 use crate::structure::{Structure, inline_solved_calls};
 
@@ -120,119 +120,142 @@ pub(crate) fn compile(
         Input::Standard => Some(files.add_stream("<stdin>", std::io::stdin())?),
         Input::None => None,
     };
-    let outcome = if options.stage == Stage::Flat {
-        begin("parse");
-        flat_model(&files, file, options, &mut diagnostics.list).map(unanalyzed)
-    } else {
-        analyze(&files, file, options, &mut diagnostics.list, begin)
-    };
+    let Attempt { outcome, warnings, .. } = Pipeline { files: &files, file, options, begin }.best_attempt();
+    diagnostics.list.extend(warnings);
     diagnostics.source = files.source();
     outcome
 }
 
-/// The front end: from the files to scalar equations.
-fn flat_model(
-    files: &Files,
+struct Pipeline<'a> {
+    files: &'a Files,
     file: Option<FileId>,
-    options: &Options,
-    warnings: &mut Vec<Diagnostic>,
-) -> Outcome<Model> {
-    let request =
-        Request { model: options.model.as_deref(), overrides: &options.parameters, is_pedantic: options.pedantic };
-    let mut found = Vec::new();
-    let model = flatten(files, file, &request, &mut found);
-    warnings.extend(files.warnings().into_iter().chain(found));
-    match (apply_pedantic(warnings, options.pedantic), model) {
-        (Ok(()), model) => model,
-        (Err(refused), model) => Err([model.err().unwrap_or_default(), refused].concat()),
+    options: &'a Options,
+    begin: Observer<'a>,
+}
+
+/// What can differ from one attempt at a model to the next.
+#[derive(Clone, Copy)]
+struct Plan {
+    strategy: Strategy,
+    simplifies: bool,
+    untangles: bool,
+}
+
+/// One way through the stages.
+struct Attempt {
+    outcome: Outcome<Analysis>,
+    warnings: Vec<Diagnostic>,
+    course: Course,
+}
+
+/// What happened on the way, as far as it tells whether another plan could do better.
+#[derive(Default)]
+struct Course {
+    is_simplified: bool,
+    is_small: bool,
+    is_local: bool,
+}
+
+impl Attempt {
+    fn differentiates_a_jump(&self) -> bool {
+        let mut all = self.warnings.iter().chain(self.outcome.as_ref().err().into_iter().flatten());
+        all.any(|it| matches!(it.code, Code::DifferentiatedJump | Code::PossibleJump))
     }
 }
 
-fn unanalyzed(model: Model) -> Analysis {
-    let regular = Regular { model, structure: Structure::default(), steps: Vec::new(), originals: Vec::new() };
-    Analysis { stage: Stage::Flat, regular, start: None, reduced: None }
-}
-
-/// All stages. Each consumes the model, so a second attempt flattens the parsed files again.
-fn analyze(
-    files: &Files,
-    file: Option<FileId>,
-    options: &Options,
-    warnings: &mut Vec<Diagnostic>,
-    begin: Observer,
-) -> Outcome<Analysis> {
-    let strategy = Strategy::from(options.method);
-    let mut attempt = |strategy: Strategy, simplifies: bool, warnings: &mut Vec<Diagnostic>| {
-        begin("parse");
-        let mut model = flat_model(files, file, options, warnings).map_err(Failure::Plain)?;
-        options.preparation.iter().for_each(|preparation| preparation.prepare(&mut model));
-        begin("simplify");
-        inline_solved_calls(&mut model);
-        let is_simplified =
-            simplifies && simplify(&mut model, warnings).map_err(Failure::Plain)? != Simplified::default();
-        let failure = if is_simplified { Failure::Simplified } else { Failure::Plain };
-        begin("regularize");
-        let regular = regularize(model, strategy, warnings).map_err(failure)?;
-        let failure = if regular.is_local() { Failure::Local } else { failure };
-        complete(regular, options, warnings, begin).map_err(failure)
-    };
-    match attempt(strategy, true, warnings) {
-        Ok(analysis) => Ok(analysis),
-        Err(Failure::Plain(errors)) => Err(errors),
-        Err(Failure::Simplified(errors)) => {
-            Err(attempt(strategy, false, &mut Vec::new()).err().map_or(errors, Failure::errors))
+impl Pipeline<'_> {
+    /// The stages. Each consumes the model, so another attempt flattens the parsed files again.
+    fn stages(&mut self, plan: Plan, course: &mut Course, warnings: &mut Vec<Diagnostic>) -> Outcome<Analysis> {
+        let &Options { stage, states, .. } = self.options;
+        (self.begin)("parse");
+        let mut model = self.flat_model(warnings)?;
+        if stage == Stage::Flat {
+            let regular = Regular { model, structure: Structure::default(), steps: Vec::new(), originals: Vec::new() };
+            return Ok(Analysis { stage, regular, start: None, reduced: None });
         }
-        Err(Failure::Local(errors)) => {
-            let other = strategy.alternatives().find_map(|other| {
-                let mut others = Vec::new();
-                Some((attempt(other, true, &mut others).ok()?, others))
-            });
+        self.options.preparation.iter().for_each(|preparation| preparation.prepare(&mut model));
+
+        (self.begin)("simplify");
+        improve_locality(&mut model);
+        inline_solved_calls(&mut model);
+        course.is_simplified = plan.simplifies && simplify(&mut model, warnings)? != Simplified::default();
+        course.is_small = model.equations.len() <= MOST_UNTANGLED;
+
+        (self.begin)("regularize");
+        if plan.untangles {
+            untangle(&mut model);
+        }
+        let mut regular = regularize(model, plan.strategy, warnings)?;
+        course.is_local = regular.is_local();
+        admit_preferred(&mut regular)?;
+        check_jumps(&mut regular, warnings)?;
+        if stage == Stage::Regularized && !course.is_local {
+            return Ok(Analysis { stage, regular, start: None, reduced: None });
+        }
+
+        (self.begin)("initialize");
+        let start = initialize(&mut regular, warnings)?;
+        regular.orient_conditions(|model, symbol| start.value(model, symbol));
+        if stage == Stage::Regularized {
+            return Ok(Analysis { stage, regular, start: Some(start), reduced: None });
+        }
+
+        (self.begin)("reduce");
+        let reduced = reduce(&mut regular, &start, states, warnings)?;
+        Ok(Analysis { stage, regular, start: Some(start), reduced: Some(reduced) })
+    }
+
+    /// The front end: from the files to scalar equations.
+    fn flat_model(&self, warnings: &mut Vec<Diagnostic>) -> Outcome<Model> {
+        let Options { model, parameters, pedantic, .. } = self.options;
+        let request = Request { model: model.as_deref(), overrides: parameters, is_pedantic: *pedantic };
+        let mut found = Vec::new();
+        let model = flatten(self.files, self.file, &request, &mut found);
+        warnings.extend(self.files.warnings().into_iter().chain(found));
+        match (apply_pedantic(warnings, *pedantic), model) {
+            (Ok(()), model) => model,
+            (Err(refused), model) => Err([model.err().unwrap_or_default(), refused].concat()),
+        }
+    }
+
+    fn attempt(&mut self, plan: Plan) -> Attempt {
+        let (mut course, mut warnings) = Default::default();
+        let outcome = self.stages(plan, &mut course, &mut warnings);
+        Attempt { outcome, warnings, course }
+    }
+
+    /// Runs the stages, and again with another plan where that may give a result or a sharper error.
+    fn best_attempt(&mut self) -> Attempt {
+        let plan = Plan { strategy: self.options.method.into(), simplifies: true, untangles: false };
+        let mut first = self.attempt(plan);
+        // The jump may only seem to be differentiated, because of how the equations are written.
+        if first.differentiates_a_jump() && first.course.is_small && self.options.method == Method::Auto {
+            let second = self.attempt(Plan { untangles: true, ..plan });
+            if second.outcome.is_ok()
+                && !second.differentiates_a_jump()
+                && second.course.is_local <= first.course.is_local
+            {
+                return second;
+            }
+        }
+        let Err(errors) = &mut first.outcome else { return first };
+        if first.course.is_local {
+            // Another local method may hold where this one does not.
+            let mut others = plan.strategy.alternatives().map(|strategy| self.attempt(Plan { strategy, ..plan }));
+            if let Some(other) = others.find(|other| other.outcome.is_ok()) {
+                return other;
+            }
             let hint =
                 "the cause may be the local repair, which does not hold everywhere; a global method has no such points";
-            let (analysis, others) =
-                other.ok_or_else(|| errors.into_iter().map(|error| error.note(hint)).collect::<Vec<_>>())?;
-            *warnings = others;
-            Ok(analysis)
+            *errors = errors.drain(..).map(|error| error.note(hint)).collect();
+        } else if first.course.is_simplified
+            && let Err(sharper) = self.attempt(Plan { simplifies: false, ..plan }).outcome
+        {
+            // Simplification hides the equations that it has used. Without it, an error blames just the lines at fault.
+            *errors = sharper;
         }
+        first
     }
-}
-
-/// Errors, by what a second attempt could change about them.
-enum Failure {
-    Plain(Vec<Diagnostic>),
-    /// Simplification hides the equations that it has used. Without it, an error blames just the lines at fault.
-    Simplified(Vec<Diagnostic>),
-    /// Another local method may hold where this one does not.
-    Local(Vec<Diagnostic>),
-}
-
-impl Failure {
-    fn errors(self) -> Vec<Diagnostic> {
-        let (Self::Plain(errors) | Self::Simplified(errors) | Self::Local(errors)) = self;
-        errors
-    }
-}
-
-fn complete(
-    mut regular: Regular,
-    options: &Options,
-    warnings: &mut Vec<Diagnostic>,
-    begin: Observer,
-) -> Outcome<Analysis> {
-    admit_preferred(&mut regular)?;
-    check_jumps(&mut regular, warnings)?;
-    if options.stage == Stage::Regularized && !regular.is_local() {
-        return Ok(Analysis { stage: options.stage, regular, start: None, reduced: None });
-    }
-    begin("initialize");
-    let start = initialize(&mut regular, warnings)?;
-    regular.orient_conditions(|model, symbol| start.value(model, symbol));
-    if options.stage == Stage::Regularized {
-        return Ok(Analysis { stage: options.stage, regular, start: Some(start), reduced: None });
-    }
-    begin("reduce");
-    let reduced = reduce(&mut regular, &start, options.states, warnings)?;
-    Ok(Analysis { stage: options.stage, regular, start: Some(start), reduced: Some(reduced) })
 }
 
 /// Runs `work` on a thread whose stack is large enough for any model.
@@ -244,6 +267,6 @@ pub(crate) fn on_large_stack<T: Send>(work: impl FnOnce() -> T + Send) -> Outcom
 }
 
 pub(crate) fn no_threads(fault: &dyn std::error::Error) -> Diagnostic {
-    Diagnostic::error("E0005", format!("cannot start a thread: {fault}"))
+    Diagnostic::error(Code::NoThread, format!("cannot start a thread: {fault}"))
         .help("raise the limits on processes and on address space (`ulimit -u`, `ulimit -v`)")
 }

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use tempfile::TempPath;
 
-use crate::diagnostic::{Diagnostic, Outcome, Source};
+use crate::diagnostic::{Code, Diagnostic, Outcome, Source};
 
 /// What writers write to.
 pub type Sink<'a> = &'a mut (dyn Write + Send);
@@ -81,7 +81,7 @@ impl Destination {
 }
 
 fn unwritable(path: &Path, fault: &io::Error) -> Diagnostic {
-    Diagnostic::error("E0003", format!("cannot write `{}`: {fault}", path.display()))
+    Diagnostic::error(Code::UnwritableOutput, format!("cannot write `{}`: {fault}", path.display()))
 }
 
 /// Refuses outputs that would replace the model, or each other.
@@ -101,7 +101,7 @@ pub fn check_distinct<'a>(
                 continue;
             }
         };
-        let error = Diagnostic::error("E0004", format!("`{}` {clash}", output.name()));
+        let error = Diagnostic::error(Code::OutputClash, format!("`{}` {clash}", output.name()));
         return Err(error.help("choose another name for the output"));
     }
     Ok(())
@@ -110,7 +110,8 @@ pub fn check_distinct<'a>(
 /// Refuses an output that would replace a file of a package or a library that was read.
 pub fn check_unread(source: &Source, output: &Destination) -> Result<(), Diagnostic> {
     if output.is_file() && source.files().iter().any(|read| read.path == output.file) {
-        let error = Diagnostic::error("E0004", format!("`{}` is one of the model's own files", output.name()));
+        let error =
+            Diagnostic::error(Code::OutputClash, format!("`{}` is one of the model's own files", output.name()));
         return Err(error.help("choose another name for the output"));
     }
     Ok(())

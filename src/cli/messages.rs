@@ -6,8 +6,7 @@ use std::time::Duration;
 use clap::{Args, ColorChoice, ValueEnum};
 use hashbrown::HashMap;
 
-use super::catalog;
-use crate::diagnostic::{Diagnostic, Diagnostics, Severity, count};
+use crate::diagnostic::{Code, Diagnostic, Diagnostics, Severity, count};
 
 /// How many diagnostics of one code a person is shown.
 const REPEATS: usize = 20;
@@ -28,7 +27,7 @@ pub struct Messages {
 
     /// Drop the warnings of this code
     #[arg(long, value_name = "CODE", value_delimiter = ',', value_parser = warning_code)]
-    allow: Vec<String>,
+    allow: Vec<Code>,
 
     /// Print only warnings and errors
     #[arg(short, long)]
@@ -50,9 +49,9 @@ enum Format {
     Json,
 }
 
-fn warning_code(code: &str) -> Result<String, &'static str> {
-    match catalog::entry(code) {
-        Some(entry) if entry.starts_with('W') => Ok(code.to_ascii_uppercase()),
+fn warning_code(code: &str) -> Result<Code, &'static str> {
+    match Code::parse(code) {
+        Some(code) if code.is_warning() => Ok(code),
         Some(_) => Err("only a warning can be allowed"),
         None => Err("this is not one of daec's codes"),
     }
@@ -84,7 +83,7 @@ impl Messages {
     }
 
     pub fn drop_allowed(&self, warnings: &mut Vec<Diagnostic>) {
-        warnings.retain(|warning| !self.allow.iter().any(|code| code == warning.code));
+        warnings.retain(|warning| !self.allow.contains(&warning.code));
     }
 
     /// Drops the warnings that are allowed, and fails if others are denied.
@@ -92,12 +91,15 @@ impl Messages {
         self.drop_allowed(warnings);
         let denied = || warnings.iter().filter(|it| self.deny_warnings && it.severity == Severity::Warning);
         let Some(first) = denied().next() else { return Ok(()) };
-        Err(Diagnostic::error("E0692", format!("`--deny-warnings` refuses {}", count(denied().count(), "warning")))
-            .help(format!("mend the model, or accept one kind of warning, as with `--allow {}`", first.code)))
+        Err(Diagnostic::error(
+            Code::WarningsDenied,
+            format!("`--deny-warnings` refuses {}", count(denied().count(), "warning")),
+        )
+        .help(format!("mend the model, or accept one kind of warning, as with `--allow {}`", first.code)))
     }
 
     pub fn show(&self, diagnostics: &Diagnostics) {
-        let mut seen: HashMap<&str, usize> = HashMap::new();
+        let mut seen: HashMap<Code, usize> = HashMap::new();
         let mut hidden = 0;
         let shown = diagnostics.iter().filter(|diagnostic| {
             let times = seen.entry(diagnostic.code).or_default();
@@ -109,7 +111,7 @@ impl Messages {
         self.print(shown, diagnostics);
         if hidden > 0 {
             let rest = format!("left out {} of the same kinds, which `--report` lists", count(hidden, "more message"));
-            self.print([&Diagnostic::remark("N0002", rest)], diagnostics);
+            self.print([&Diagnostic::remark(Code::Repeats, rest)], diagnostics);
         }
     }
 
@@ -118,7 +120,7 @@ impl Messages {
             let milliseconds = |time: Duration| 1e3 * time.as_secs_f64();
             let total = format!("took {:.2} ms", milliseconds(stages.iter().map(|stage| stage.1).sum()));
             let each = stages.iter().map(|&(name, time)| format!("{name:<10} {:>10.2} ms", milliseconds(time)));
-            let timings = each.fold(Diagnostic::remark("N0003", total), Diagnostic::note);
+            let timings = each.fold(Diagnostic::remark(Code::Timings, total), Diagnostic::note);
             self.print([&timings], &Diagnostics::without_source(Vec::new()));
         }
     }

@@ -18,7 +18,7 @@ use std::process::exit;
 use clap::error::ContextKind;
 use clap::{Parser, Subcommand};
 
-use crate::diagnostic::{Diagnostic, Diagnostics, Outcome, Severity};
+use crate::diagnostic::{Code, Diagnostic, Diagnostics, Outcome, Severity};
 use crate::pipeline::on_large_stack;
 use messages::Messages;
 
@@ -85,7 +85,7 @@ fn run(arguments: Arguments) -> i32 {
 }
 
 fn bad_call(message: impl Into<String>) -> Diagnostic {
-    Diagnostic::error("E0001", message)
+    Diagnostic::error(Code::BadArguments, message)
 }
 
 /// Ends a command that has no model.
@@ -98,5 +98,5 @@ fn conclude(outcome: Outcome<()>) -> i32 {
 /// The codes below E0100 are faults of the call or of the file system.
 fn exit_status(diagnostics: &Diagnostics) -> i32 {
     let errors = diagnostics.iter().filter(|diagnostic| diagnostic.severity == Severity::Error);
-    errors.map(|error| if error.code.starts_with("E00") { 2 } else { 1 }).max().unwrap_or(0)
+    errors.map(|error| if error.code.is_about_the_call() { 2 } else { 1 }).max().unwrap_or(0)
 }

@@ -10,7 +10,7 @@ use super::bad_call;
 use super::files::Destination;
 use super::job::{Common, Job};
 use super::progress::Clock;
-use crate::diagnostic::{Diagnostic, Outcome};
+use crate::diagnostic::{Code, Diagnostic, Outcome};
 use crate::pipeline::{Analysis, Stage};
 use crate::simulate::{Csv, Inputs, Settings, Simulation, Sink, Trajectory};
 
@@ -104,7 +104,7 @@ impl Simulate {
         let outputs = outputs.collect::<Result<Vec<_>, _>>()?;
         let is_input = |output: &&Destination| self.input.as_deref().is_some_and(|input| output.replaces(input));
         match outputs.iter().find(is_input) {
-            Some(output) => Err(Diagnostic::error("E0004", format!("`{}` holds the inputs", output.name()))
+            Some(output) => Err(Diagnostic::error(Code::OutputClash, format!("`{}` holds the inputs", output.name()))
                 .help("choose another name for the output")),
             None => Ok(outputs),
         }
@@ -114,7 +114,9 @@ impl Simulate {
         let Some(path) = &self.input else { return Ok(Inputs::default()) };
         match std::fs::read(path) {
             Ok(bytes) => Inputs::parse(&path.to_string_lossy(), &bytes),
-            Err(fault) => Err(Diagnostic::error("E0002", format!("cannot read `{}`: {fault}", path.display()))),
+            Err(fault) => {
+                Err(Diagnostic::error(Code::UnreadableModel, format!("cannot read `{}`: {fault}", path.display())))
+            }
         }
     }
 

@@ -8,7 +8,7 @@ use std::collections::VecDeque;
 use hashbrown::{HashMap, HashSet};
 
 use super::partition::Partition;
-use crate::diagnostic::{Diagnostic, Span};
+use crate::diagnostic::{Code, Diagnostic, Span};
 use crate::graph::Lists;
 use crate::typed::GlobalId;
 
@@ -111,7 +111,7 @@ impl Graph {
     fn select_roots(&self) -> Result<Vec<usize>, Diagnostic> {
         let mut parts = self.nodes.clone();
         if let Some(closing) = self.branches.iter().find(|edge| !parts.join(edge.ends[0], edge.ends[1])) {
-            return Err(Diagnostic::error("E0281", "the branches of the connection graph form a loop")
+            return Err(Diagnostic::error(Code::UncutLoop, "the branches of the connection graph form a loop")
                 .label(closing.span, "this branch closes it")
                 .note("only a `connect` can be cut, so every loop needs one"));
         }
@@ -122,7 +122,7 @@ impl Graph {
                 None => selected.push(root.node),
                 Some(other) if other.node == root.node => {}
                 Some(other) => {
-                    return Err(Diagnostic::error("E0281", "branches of the connection graph join two roots")
+                    return Err(Diagnostic::error(Code::UncutLoop, "branches of the connection graph join two roots")
                         .label(other.span, "one root")
                         .label(root.span, "the other")
                         .help("make one of them a `Connections.potentialRoot`"));
@@ -155,7 +155,7 @@ impl Graph {
             spans
         };
         let spans = Some(places(&self.connections)).filter(|spans| !spans.is_empty());
-        Err(Diagnostic::error("E0280", "a part of the connection graph has no root")
+        Err(Diagnostic::error(Code::NoRoot, "a part of the connection graph has no root")
             .labels(spans.unwrap_or_else(|| places(&self.branches)), "nothing gives these connectors a reference")
             .help("connect them to a component with a `Connections.root`, such as a world, a body or a source"))
     }
@@ -239,9 +239,9 @@ mod tests {
     #[test]
     fn graphs_without_spanning_trees_are_refused() {
         let rootless = graph(&[(2, 3)], &[(0, 1), (3, 4)], &[(0, None)]).resolve().unwrap_err();
-        assert_eq!((rootless.code, rootless.labels.len(), rootless.labels[0].span), ("E0280", 1, Span::new(2, 3)));
-        assert_eq!(graph(&[(0, 1), (1, 2), (2, 0)], &[], &[(0, None)]).resolve().unwrap_err().code, "E0281");
-        assert_eq!(graph(&[(0, 1), (1, 2)], &[], &[(0, None), (2, None)]).resolve().unwrap_err().code, "E0281");
+        assert_eq!((rootless.code, rootless.labels.len(), rootless.labels[0].span), (Code::NoRoot, 1, Span::new(2, 3)));
+        assert_eq!(graph(&[(0, 1), (1, 2), (2, 0)], &[], &[(0, None)]).resolve().unwrap_err().code, Code::UncutLoop);
+        assert_eq!(graph(&[(0, 1), (1, 2)], &[], &[(0, None), (2, None)]).resolve().unwrap_err().code, Code::UncutLoop);
         assert!(graph(&[(0, 1)], &[], &[(0, None), (0, None)]).resolve().is_ok());
     }
 

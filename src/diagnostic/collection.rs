@@ -45,7 +45,7 @@ impl Diagnostic {
 
     /// Its stable code, such as `E0301`, which `daec --explain` explains.
     pub fn code(&self) -> &str {
-        self.code
+        self.code.as_str()
     }
 
     /// What is wrong, in one line.

@@ -55,7 +55,7 @@ impl Diagnostic {
                 Severity::Warning => "warning",
                 Severity::Error => "error",
             },
-            code: self.code,
+            code: self.code.as_str(),
             message: &self.message,
             labels: places,
             notes: &self.notes,

@@ -1,11 +1,13 @@
 //! Places in the source, and the coded errors and warnings that point at them.
 
+mod code;
 mod collection;
 mod instances;
 mod json;
 mod render;
 mod source;
 
+pub use code::Code;
 pub use collection::Diagnostics;
 pub use instances::Instances;
 pub use source::{Source, SourceFile, Span};
@@ -82,8 +84,7 @@ fn push_group(labels: &mut Vec<Label>, places: impl IntoIterator<Item = Location
 #[derive(Clone, Debug, PartialEq)]
 pub struct Diagnostic {
     pub(crate) severity: Severity,
-    /// Stable, and explained under `docs/diagnostics/`.
-    pub(crate) code: &'static str,
+    pub(crate) code: Code,
     pub(crate) message: String,
     /// The most telling first. The report has them all; a terminal shows the first [`SHOWN`].
     pub(crate) labels: Vec<Label>,
@@ -94,21 +95,21 @@ pub struct Diagnostic {
 }
 
 impl Diagnostic {
-    fn new(severity: Severity, code: &'static str, message: String) -> Self {
+    fn new(severity: Severity, code: Code, message: String) -> Self {
         let conformance = Conformance::Unrelated;
         Self { severity, code, message, labels: Vec::new(), notes: Vec::new(), variables: Vec::new(), conformance }
     }
 
-    pub(crate) fn error(code: &'static str, message: impl Into<String>) -> Self {
+    pub(crate) fn error(code: Code, message: impl Into<String>) -> Self {
         Self::new(Severity::Error, code, message.into())
     }
 
-    pub(crate) fn warning(code: &'static str, message: impl Into<String>) -> Self {
+    pub(crate) fn warning(code: Code, message: impl Into<String>) -> Self {
         Self::new(Severity::Warning, code, message.into())
     }
 
     /// Invalid Modelica that daec takes: a warning, and an error under `--pedantic`.
-    pub(crate) fn tolerated(code: &'static str, message: impl Into<String>) -> Self {
+    pub(crate) fn tolerated(code: Code, message: impl Into<String>) -> Self {
         Self { conformance: Conformance::Tolerated, ..Self::warning(code, message) }
     }
 
@@ -123,11 +124,11 @@ impl Diagnostic {
     }
 
     /// What daec adds to Modelica: silent, and an error under `--pedantic`.
-    pub(crate) fn extension(code: &'static str, message: impl Into<String>) -> Self {
+    pub(crate) fn extension(code: Code, message: impl Into<String>) -> Self {
         Self { conformance: Conformance::Extension, ..Self::warning(code, message) }
     }
 
-    pub(crate) fn remark(code: &'static str, message: impl Into<String>) -> Self {
+    pub(crate) fn remark(code: Code, message: impl Into<String>) -> Self {
         Self::new(Severity::Note, code, message.into())
     }
 

@@ -151,8 +151,8 @@ impl Diagnostic {
         let hidden = all.len().checked_sub(SHOWN).filter(|&hidden| hidden > 0);
         let more = hidden.map(|hidden| format!("and {}, which `--report` lists", count(hidden, "more place")));
         let drawn = match self.severity {
-            Severity::Error => codespan::Diagnostic::error().with_code(self.code),
-            Severity::Warning => codespan::Diagnostic::warning().with_code(self.code),
+            Severity::Error => codespan::Diagnostic::error().with_code(self.code.as_str()),
+            Severity::Warning => codespan::Diagnostic::warning().with_code(self.code.as_str()),
             Severity::Note => codespan::Diagnostic::note(),
         };
         let drawn = drawn
@@ -169,10 +169,11 @@ impl Diagnostic {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::diagnostic::Code;
 
     fn rendered(text: &str, words: &[&str]) -> String {
         let spans = words.iter().map(|word| text.find(word).map(|at| Span::new(at, at + word.len())).unwrap());
-        let error = Diagnostic::error("E0001", "wrong").labels(spans, "here");
+        let error = Diagnostic::error(Code::BadArguments, "wrong").labels(spans, "here");
         error.render(&Source::normalized("m.dae", text.to_owned()), false)
     }
 
@@ -197,7 +198,7 @@ mod tests {
 
     #[test]
     fn a_label_may_stand_at_the_end_of_the_text() {
-        let error = Diagnostic::error("E0001", "wrong").label(Span::new(2, 2), "here");
+        let error = Diagnostic::error(Code::BadArguments, "wrong").label(Span::new(2, 2), "here");
         assert!(error.render(&Source::normalized("m", "a\n".to_owned()), false).contains("m:2:1"));
     }
 }

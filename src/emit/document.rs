@@ -4,7 +4,7 @@ use hashbrown::{HashMap, HashSet};
 
 use super::classes::{BUILT_IN, Classes};
 use super::sharing::{self, Computed, Shared};
-use crate::diagnostic::{Diagnostic, Outcome, Span};
+use crate::diagnostic::{Code, Diagnostic, Outcome, Span};
 use crate::expr::{DiscreteId, Evaluator, ExprId, Facts, Function, InputId, Op, Registers, Tape, VarId, Walk};
 use crate::initialize::InitSystem;
 use crate::ir::{Action, Assertion, Declaration, Declared, Equation, Events, Model, Naming, Spelling, write_number};
@@ -139,7 +139,7 @@ impl Document {
         model.check_budget()?;
         let mut equations = sections.equations.iter().chain(sections.initial_equations);
         let Some(equation) = equations.find(|equation| equation.residual == ExprId::UNDEFINED) else { return Ok(()) };
-        Err(Diagnostic::error("E0691", "an equation of the result has no value")
+        Err(Diagnostic::error(Code::UndefinedEquation, "an equation of the result has no value")
             .labels(model.sources([equation.origin]), "it comes from here")
             .help("look for a division by zero or an overflow in this equation, or in its derivative")
             .into())

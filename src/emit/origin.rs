@@ -43,7 +43,11 @@ impl Line {
         // A comment ends with its line, so no name may break that.
         let mut name = |word: &str, name: &str| {
             out.push_str(word);
-            out.extend(name.chars().map(|character| if character.is_control() { '?' } else { character }));
+            if name.bytes().all(|byte| (b' '..=b'~').contains(&byte)) {
+                out.push_str(name);
+            } else {
+                out.extend(name.chars().map(|character| if character.is_control() { '?' } else { character }));
+            }
         };
         if self.file != source.model_file().start {
             name(" of ", source.file(Span { start: self.file, end: self.file }).short_name());

@@ -5,7 +5,7 @@
 
 use hashbrown::HashMap;
 
-use crate::diagnostic::{Diagnostic, Outcome};
+use crate::diagnostic::{Code, Diagnostic, Outcome};
 use crate::expr::{ExprId, Facts, Function, Op, Relation};
 use crate::ir::Model;
 use crate::typed::Base;
@@ -201,11 +201,14 @@ pub fn choose(model: &mut Model, roots: &[(ExprId, Computed)], varying: Facts) -
     let written = written.chain(chosen.iter().map(|entry| entry.1));
     let (size, depth) = written.fold((0, 0), |(size, depth), own| (size + u64::from(own.size), own.depth.max(depth)));
     if size > MOST_WRITTEN + u64::from(LARGE) * (model.arena.len() + roots.len()) as u64 || depth > DEEPEST {
-        return Err(Diagnostic::error("E0690", "an expression is too long or nests too deep to be written")
-            .label(model.span, "in this model")
-            .note("daec names a repeated part only if it is `Real`, outside events, and under one set of conditions")
-            .help("give the inner parts of the longest expression, or of the function that it calls, variables")
-            .into());
+        return Err(Diagnostic::error(
+            Code::ExpressionTooLarge,
+            "an expression is too long or nests too deep to be written",
+        )
+        .label(model.span, "in this model")
+        .note("daec names a repeated part only if it is `Real`, outside events, and under one set of conditions")
+        .help("give the inner parts of the longest expression, or of the function that it calls, variables")
+        .into());
     }
 
     let arena = &mut model.arena;

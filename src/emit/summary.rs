@@ -1,6 +1,6 @@
 //! The two or three lines that say what a run found and did.
 
-use crate::diagnostic::{Diagnostic, Span, count, list, name_list};
+use crate::diagnostic::{Code, Diagnostic, Span, count, list, name_list};
 use crate::pipeline::{Analysis, Stage};
 
 /// The summary of a run that wrote `outputs`.
@@ -12,7 +12,7 @@ pub fn summary(analysis: &Analysis, outputs: &[String]) -> Diagnostic {
         let wrote = (!outputs.is_empty()).then(|| format!("flattened it; wrote {}", list(outputs)));
         return wrote
             .into_iter()
-            .fold(Diagnostic::remark("N0001", format!("`{}` has {sizes}", model.name)), Diagnostic::note);
+            .fold(Diagnostic::remark(Code::Summary, format!("`{}` has {sizes}", model.name)), Diagnostic::note);
     }
     let freedom = structure.degrees_of_freedom();
     // Repairs add equations and variables alike, and the user knows only those of the source.
@@ -38,5 +38,8 @@ pub fn summary(analysis: &Analysis, outputs: &[String]) -> Diagnostic {
     });
     let result = states.map_or("stopped before index reduction".to_owned(), |states| format!("reduced it to {states}"));
     let result = if outputs.is_empty() { result } else { format!("{result}; wrote {}", list(outputs)) };
-    [repaired, frozen, Some(result)].into_iter().flatten().fold(Diagnostic::remark("N0001", found), Diagnostic::note)
+    [repaired, frozen, Some(result)]
+        .into_iter()
+        .flatten()
+        .fold(Diagnostic::remark(Code::Summary, found), Diagnostic::note)
 }

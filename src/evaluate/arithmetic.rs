@@ -2,9 +2,9 @@
 
 use smallvec::SmallVec;
 
-use super::parameters::peek;
-use super::{Evaluated, Evaluator, Value, mismatch, rely_on, same_sizes};
-use crate::diagnostic::{Diagnostic, Span};
+use super::parameters::present_value;
+use super::{Evaluated, Evaluator, Value, freeze_value, mismatch, same_sizes};
+use crate::diagnostic::{Code, Diagnostic, Span};
 use crate::expr::{Arena, ExprId, Facts, Function, Op, Relation};
 use crate::linalg::Rational;
 use crate::typed::{Base, Expr};
@@ -66,10 +66,11 @@ pub fn product(ev: &mut Evaluator, factors: &[(bool, Expr)], span: Span) -> Eval
 }
 
 fn check_divisor(ev: &mut Evaluator, divisor: ExprId, span: Span) -> Evaluated<()> {
-    if !ev.is_certain() || ev.arena().has(divisor, Facts::VARYING) || peek(ev.host, divisor) != Some(0.0) {
+    if !ev.is_certain() || ev.arena().has(divisor, Facts::VARYING) || present_value(ev.host, divisor) != Some(0.0) {
         return Ok(());
     }
-    let (model, mut error) = (ev.host.model(), Diagnostic::error("E0208", "division by zero").label(span, "this is 0"));
+    let (model, mut error) =
+        (ev.host.model(), Diagnostic::error(Code::UndefinedValue, "division by zero").label(span, "this is 0"));
     for symbol in model.arena.symbols([divisor], Facts::PARAMETER) {
         if let Op::Parameter(parameter) = symbol {
             let (name, parameter) = (model.symbol_name(symbol), &model.parameters[parameter.index()]);
@@ -93,13 +94,13 @@ pub fn apply(ev: &mut Evaluator, function: Function, arguments: &[ExprId], base:
         Min if *base == Base::Boolean => ev.arena().and(x, y),
         Max if *base == Base::Boolean => ev.arena().or(x, y),
         // x^0 is 1 for every x (10.6.7), but the derivative n*x^(n - 1) has no value at x = 0.
-        Power if ev.arena().has(x, Facts::CONTINUOUS) && peek(ev.host, y) == Some(0.0) => {
-            rely_on(ev.host, y);
+        Power if ev.arena().has(x, Facts::CONTINUOUS) && present_value(ev.host, y) == Some(0.0) => {
+            freeze_value(ev.host, y);
             ExprId::ONE
         }
         Floor | Ceil | Integer | Div | Mod | Rem
             if ev.scope.no_event
-                && [x, y].iter().any(|&id| ev.arena().has(id, Facts::CONTINUOUS.and(Facts::FORMAL))) =>
+                && [x, y].iter().any(|&id| ev.arena().has(id, Facts::CONTINUOUS.and(Facts::PLACEHOLDER))) =>
         {
             without_events(ev.arena(), function, x, y, *base == Base::Integer)
         }

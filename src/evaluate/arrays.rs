@@ -3,7 +3,7 @@
 use super::subscripts::step;
 use super::value::literal;
 use super::{Evaluated, Evaluator, Sizes, Stop, Value, arithmetic, expression, fault, mismatch, reference, same_sizes};
-use crate::diagnostic::{Span, count};
+use crate::diagnostic::{Code, Span, count};
 use crate::expr::{Arena, ExprId, Function};
 use crate::linalg::Rational;
 use crate::typed::{Base, Builtin, Expr};
@@ -16,7 +16,7 @@ pub fn range(ev: &mut Evaluator, (start, stride, stop): &(Expr, Option<Expr>, Ex
     };
     let (first, stride, last) = (number(start)?, stride.as_ref().map_or(Ok(1.0), &mut number)?, number(stop)?);
     if stride == 0.0 {
-        return Err(fault("E0203", "a range needs a step other than 0", expr.span));
+        return Err(fault(Code::TypeMismatch, "a range needs a step other than 0", expr.span));
     }
     let count = ev.count(&[((last - first) / stride + 1.0 + 1e-9).max(0.0) as usize], expr.span)?;
     let arena = ev.arena();
@@ -54,7 +54,7 @@ fn join_along(ev: &mut Evaluator, dimension: usize, parts: &[Value], span: Span)
     if let Some(odd) = parts.iter().find(|part| others(part).is_none() || others(part) != others(&parts[0])) {
         let (first, odd) = (parts[0].sizes(), odd.sizes());
         let message = format!("sizes {first:?} and {odd:?} cannot be joined along dimension {}", dimension + 1);
-        return Err(fault("E0204", message, span));
+        return Err(fault(Code::SizeMismatch, message, span));
     }
     let mut sizes: Sizes = parts[0].sizes().into();
     sizes[dimension] = parts.iter().map(|part| part.sizes()[dimension]).sum();
@@ -90,7 +90,7 @@ fn multiply(ev: &mut Evaluator, left: &Value, right: &Value, span: Span) -> Eval
     let (rows, length, columns) = match (left.sizes(), right.sizes()) {
         ([rows @ .., length], [other, columns @ ..]) if length == other => (rows, *length, columns),
         (left, right) => {
-            return Err(fault("E0204", format!("`*` does not apply to sizes {left:?} and {right:?}"), span));
+            return Err(fault(Code::SizeMismatch, format!("`*` does not apply to sizes {left:?} and {right:?}"), span));
         }
     };
     let (width, sizes) = (columns.first().copied().unwrap_or(1), [rows, columns].concat());
@@ -146,7 +146,9 @@ pub fn function(ev: &mut Evaluator, builtin: Builtin, arguments: &[Expr], expr: 
             let sizes = reference::sizes(ev, array)?;
             match sizes.get(ev.size(dimension)?.wrapping_sub(1)) {
                 Some(&size) => Ok(ev.arena().integer(size as i64).into()),
-                None => Err(fault("E0204", format!("this has only {}", count(sizes.len(), "dimension")), span)),
+                None => {
+                    Err(fault(Code::SizeMismatch, format!("this has only {}", count(sizes.len(), "dimension")), span))
+                }
             }
         }
         (Builtin::Fill, [item, sizes @ ..]) => {
@@ -163,7 +165,7 @@ pub fn function(ev: &mut Evaluator, builtin: Builtin, arguments: &[Expr], expr: 
         (Builtin::Linspace, [from, to, count]) => {
             let (from, to, count) = (ev.scalar(from)?, ev.scalar(to)?, ev.size(count)?);
             if count < 2 {
-                return Err(fault("E0204", "`linspace` needs 2 points or more", span));
+                return Err(fault(Code::SizeMismatch, "`linspace` needs 2 points or more", span));
             }
             let share = |part: usize| Rational::fraction(part as i128, count as i128 - 1);
             tabulate(ev, &[count], span, |arena, at| arena.sum([(share(count - 1 - at[0]), from), (share(at[0]), to)]))
@@ -172,7 +174,13 @@ pub fn function(ev: &mut Evaluator, builtin: Builtin, arguments: &[Expr], expr: 
             let (base, exponent) = (ev.evaluate(base)?, ev.size(exponent)?);
             let rows = match base.sizes() {
                 &[rows, columns] if rows == columns => rows,
-                _ => return Err(fault("E0204", "`^` takes scalars or a square matrix; `.^` works item by item", span)),
+                _ => {
+                    return Err(fault(
+                        Code::SizeMismatch,
+                        "`^` takes scalars or a square matrix; `.^` works item by item",
+                        span,
+                    ));
+                }
             };
             // By squaring, from the highest bit of the exponent down.
             let mut power = diagonal(ev, rows, span, |_| ExprId::ONE)?;
@@ -254,5 +262,5 @@ fn compute(ev: &mut Evaluator, builtin: Builtin, values: &[Value], expr: &Expr) 
 
 fn wrong_size(values: &[Value], span: Span) -> Box<Stop> {
     let sizes = crate::diagnostic::list(values.iter().map(|value| format!("{:?}", value.sizes())));
-    fault("E0204", format!("this function does not take arguments of size {sizes}"), span)
+    fault(Code::SizeMismatch, format!("this function does not take arguments of size {sizes}"), span)
 }

@@ -1,7 +1,7 @@
 //! Assertions: those that evaluation meets, and how they become the model's (8.3.7).
 
-use super::{Check, Evaluated, Evaluator, Host, both, peek, select_truth};
-use crate::diagnostic::{Diagnostic, Location, Span};
+use super::{Check, Evaluated, Evaluator, Host, both, present_value, select_truth};
+use crate::diagnostic::{Code, Diagnostic, Location, Span};
 use crate::expr::ExprId;
 use crate::ir::{Assertion, InstanceId, Origin};
 use crate::typed::Expr;
@@ -56,11 +56,12 @@ impl Evaluator<'_> {
             if !seen.insert((condition, message)) {
                 continue;
             }
-            if !is_warning && peek(self.host, condition) == Some(0.0) {
-                let text = peek(self.host, message).and_then(|number| self.arena().string_value(number));
+            if !is_warning && present_value(self.host, condition) == Some(0.0) {
+                let text = present_value(self.host, message).and_then(|number| self.arena().string_value(number));
                 let text = text.map_or_else(|| self.host.model().show(message), |text| format!("\"{text}\""));
                 let place = Location { span, instance: self.instance.0 };
-                let error = Diagnostic::error("E0215", format!("an assertion fails: {text}")).label(place, "");
+                let error =
+                    Diagnostic::error(Code::AssertionFailed, format!("an assertion fails: {text}")).label(place, "");
                 self.host.shared().faults.push(error);
             }
             let origin = Origin::Source(span, self.instance);

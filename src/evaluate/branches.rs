@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::parameters::settled;
-use super::{Evaluated, Evaluator, Stop, peek, rely_on};
+use super::{Evaluated, Evaluator, Stop, freeze_value, present_value};
 use crate::diagnostic::Span;
 use crate::expr::{Arena, ExprId, Function, Op};
 use crate::typed::Expr;
@@ -39,11 +39,12 @@ pub fn branches<B, T>(
         let last = match result {
             // The fault may lie past a branch that the parameters choose.
             Err(stop) if matches!(*stop, Stop::Fault(_)) => {
-                let Some(chosen) = open.iter().position(|branch| peek(ev.host, branch.0).is_some_and(|it| it != 0.0))
+                let Some(chosen) =
+                    open.iter().position(|branch| present_value(ev.host, branch.0).is_some_and(|it| it != 0.0))
                 else {
                     return Err(stop);
                 };
-                rely_on(ev.host, open[chosen].0);
+                freeze_value(ev.host, open[chosen].0);
                 open.truncate(chosen + 1);
                 open.remove(chosen).1
             }
@@ -63,7 +64,7 @@ fn last_branch<B, T>(
 ) -> Evaluated<T> {
     for (test, branch) in conditional {
         let condition = ev.scalar(test)?;
-        let decide = if choice == Choice::ByParameters { rely_on } else { settled };
+        let decide = if choice == Choice::ByParameters { freeze_value } else { settled };
         match decide(ev.host, condition) {
             Some(0.0) => continue,
             Some(_) => return body(ev, branch, open.is_empty()),
@@ -73,8 +74,8 @@ fn last_branch<B, T>(
         match ev.guarded(condition, |ev| body(ev, branch, false)) {
             Ok(result) => open.push((condition, result, test.span)),
             // A branch need be valid only if it is taken (3.6.5), as in `if n > 0 then x[1] else 0`.
-            Err(stop) if matches!(*stop, Stop::Fault(_)) && peek(ev.host, condition) == Some(0.0) => {
-                rely_on(ev.host, condition);
+            Err(stop) if matches!(*stop, Stop::Fault(_)) && present_value(ev.host, condition) == Some(0.0) => {
+                freeze_value(ev.host, condition);
                 ev.checks.truncate(checks);
                 continue;
             }

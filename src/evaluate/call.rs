@@ -12,7 +12,7 @@ use super::{
     Check, Evaluated, Evaluator, Obstacle, Scope, Sizes, Stop, Value, arithmetic, arrays, assertions, expression,
     fault, for_each_typed, inline, kept, mismatch, operators, scalars,
 };
-use crate::diagnostic::Span;
+use crate::diagnostic::{Code, Span};
 use crate::expr::{self, ExprId, Facts, Walk};
 use crate::typed::{Base, Body, Call, Expr, ExprKind, External, Function, Implementation, StatementKind, Target};
 
@@ -57,7 +57,7 @@ pub struct Invocation<'a> {
 impl<'a> Invocation<'a> {
     pub fn body(&self) -> Evaluated<&'a Body> {
         let message = || format!("`{}` is needed for its own definition", self.function.name);
-        self.function.body.get().ok_or_else(|| fault("E0205", message(), self.span))
+        self.function.body.get().ok_or_else(|| fault(Code::CyclicDefinition, message(), self.span))
     }
 
     /// Works among the variables of the function, of which the inputs are set.
@@ -101,7 +101,7 @@ fn vectorized(ev: &mut Evaluator, function: &Arc<Function>, arguments: Vec<Value
     let spread: Vec<usize> = (0..arguments.len()).filter(has_more).collect();
     let Some(first) = spread.first().map(|&at| &arguments[at]) else {
         let output = call_with(ev, function, arguments, 1, expr.span)?.pop();
-        return output.ok_or_else(|| fault("E0214", format!("`{}` has no output", function.name), expr.span));
+        return output.ok_or_else(|| fault(Code::BadCall, format!("`{}` has no output", function.name), expr.span));
     };
     if let Some(&odd) = spread.iter().find(|&&at| arguments[at].sizes()[0] != first.sizes()[0]) {
         return Err(mismatch(first, &arguments[odd], expr.span));
@@ -217,7 +217,7 @@ fn prefers_body(ev: &mut Evaluator, call: Invocation, rule: &Rule) -> bool {
     let (function, arena) = (call.function, ev.arena());
     function.inline == Some(true)
         || function.generates_events
-        || !scalars(call.inputs).iter().any(|&id| arena.has(id, Facts::CONTINUOUS.and(Facts::FORMAL)))
+        || !scalars(call.inputs).iter().any(|&id| arena.has(id, Facts::CONTINUOUS.and(Facts::PLACEHOLDER)))
         || (function.inlines_late && derivatives::follows_from_body(ev, call, rule))
 }
 
@@ -229,7 +229,7 @@ fn holds_varying_call(ev: &mut Evaluator, call: Invocation, outputs: &[Value]) -
     let arena = ev.arena();
     let [before, after] = [call.inputs, outputs]
         .map(|values| arena.find(scalars(values), Facts::CALL, |op| matches!(op, expr::Op::Call(_))));
-    after.iter().any(|id| arena.has(*id, Facts::CONTINUOUS.and(Facts::FORMAL)) && !before.contains(id))
+    after.iter().any(|id| arena.has(*id, Facts::CONTINUOUS.and(Facts::PLACEHOLDER)) && !before.contains(id))
 }
 
 /// The external functions that need no call: the elementary ones (12.9), and `ModelicaError`.

@@ -34,7 +34,7 @@ pub struct Known {
 
 /// The first annotation whose conditions the inputs meet. `is_chained` admits those of a higher order.
 pub fn rule(arena: &Arena, call: Invocation, is_chained: bool) -> Option<Rule> {
-    let varying = if is_chained { Facts::CONTINUOUS } else { Facts::CONTINUOUS.and(Facts::FORMAL) };
+    let varying = if is_chained { Facts::CONTINUOUS } else { Facts::CONTINUOUS.and(Facts::PLACEHOLDER) };
     call.function.derivatives.get()?.iter().enumerate().find_map(|(position, annotation)| {
         let held = scalars(annotation.zero_derivatives.iter().filter_map(|&at| call.inputs.get(at)));
         if held.iter().any(|&id| arena.has(id, varying)) {
@@ -110,7 +110,7 @@ pub fn follows_from_body(ev: &mut Evaluator, call: Invocation, rule: &Rule) -> b
     }
     let [inputs, _] = placeholders(ev.arena(), call);
     let outputs = apart(ev, |ev| call::inline(ev, Invocation { inputs: &inputs, ..call })).and_then(Result::ok);
-    let used = ev.arena().find(scalars(&outputs.unwrap_or_default()), Facts::FORMAL, Op::is_symbol);
+    let used = ev.arena().find(scalars(&outputs.unwrap_or_default()), Facts::PLACEHOLDER, Op::is_symbol);
     let follows = scalars(rule.differentiated.iter().map(|&at| &inputs[at])).iter().any(|id| used.contains(id));
     ev.host.shared().calls.kept.derivatives.follows_from_body.insert(key, follows);
     follows

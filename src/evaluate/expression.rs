@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use super::value::{Closure, Identity, literal};
 use super::{
-    Chain, Choice, Evaluated, Evaluator, Obstacle, Sizes, Stop, Value, arithmetic, arrays, branches, call, fault, kept,
-    operators, reference, rely_on, subscripts,
+    Chain, Choice, Evaluated, Evaluator, Obstacle, Sizes, Stop, Value, arithmetic, arrays, branches, call, fault,
+    freeze_value, kept, operators, reference, subscripts,
 };
-use crate::diagnostic::{Diagnostic, Span};
+use crate::diagnostic::{Code, Diagnostic, Span};
 use crate::expr::{ExprId, Relation};
 use crate::function::Operation;
 use crate::typed::{Base, Expr, ExprKind, Target, Type};
@@ -72,7 +72,7 @@ fn compound(ev: &mut Evaluator, expr: &Expr) -> Evaluated<Value> {
             Ok(Value::Closure(Arc::new(bind(ev, target, given)?)))
         }
         ExprKind::Undefined(name, _) if ev.is_in_function() => Err(Obstacle::Undefined(name.clone(), span).into()),
-        ExprKind::Undefined(name, _) => Err(fault("E0201", format!("nothing declares `{name}`"), span)),
+        ExprKind::Undefined(name, _) => Err(fault(Code::UnknownName, format!("nothing declares `{name}`"), span)),
         ExprKind::Number(_) | ExprKind::Local(_) | ExprKind::Global(_) | ExprKind::Time | ExprKind::Index(..) => {
             evaluate(ev, expr)
         }
@@ -86,7 +86,7 @@ pub fn all(ev: &mut Evaluator, exprs: &[Expr]) -> Evaluated<Vec<Value>> {
 fn undefined(ev: &mut Evaluator, span: Span) -> Box<Stop> {
     match ev.host.model().check_budget() {
         Err(mut faults) => faults.swap_remove(0).into(),
-        Ok(()) => Diagnostic::error("E0208", "this has no value")
+        Ok(()) => Diagnostic::error(Code::UndefinedValue, "this has no value")
             .label(span, "")
             .note("it divides by zero, overflows, or is outside the domain of a function")
             .into(),
@@ -103,8 +103,9 @@ fn number(ev: &mut Evaluator, number: f64, expr: &Expr) -> Evaluated<ExprId> {
         ev.host.shared().fractions.insert(number.to_bits(), id);
         return Ok(id);
     }
-    literal(ev.arena(), &expr.ty.base, number)
-        .ok_or_else(|| fault("E0208", "this number is too large: a `Real` ends at about 1.8e308", expr.span))
+    literal(ev.arena(), &expr.ty.base, number).ok_or_else(|| {
+        fault(Code::UndefinedValue, "this number is too large: a `Real` ends at about 1.8e308", expr.span)
+    })
 }
 
 /// The field of a record, or the array of that field of an array of records (10.6.9).
@@ -148,7 +149,7 @@ fn choose(ev: &mut Evaluator, conditional: &[(Expr, Expr)], otherwise: &Expr, sp
             break;
         }
         // Where the branches differ in size, the parameters must choose.
-        match rely_on(ev.host, open[stop].0) {
+        match freeze_value(ev.host, open[stop].0) {
             Some(0.0) => stop += 1,
             Some(_) => (last, stop) = (open[stop].1.clone(), open.len()),
             None if ev.is_in_function() => return Err(Obstacle::Varying.into()),

@@ -6,9 +6,9 @@ use super::parameters::settled;
 use super::subscripts::{self, Part};
 use super::{
     Chain, Choice, Evaluated, Evaluator, Obstacle, Sizes, Value, both, branches, check_assertion, default_of, fault,
-    outputs_of, peek, same_sizes, select_truth,
+    outputs_of, present_value, same_sizes, select_truth,
 };
-use crate::diagnostic::Span;
+use crate::diagnostic::{Code, Span};
 use crate::expr::ExprId;
 use crate::typed::{Base, Body, Expr, ExprKind, Local, LocalId, Role, Statement, StatementKind};
 
@@ -77,12 +77,16 @@ pub fn check_sizes(ev: &mut Evaluator, local: &Local, value: &Value, span: Span)
     let mut wanted: Sizes = value.sizes().into();
     for (wanted, size) in wanted.iter_mut().zip(&local.sizes) {
         let Some(id) = size.as_ref().and_then(|size| ev.scalar(size).ok()) else { continue };
-        *wanted = peek(ev.host, id).map_or(*wanted, |size| size as usize);
+        *wanted = present_value(ev.host, id).map_or(*wanted, |size| size as usize);
     }
     if same_sizes(&wanted, value.sizes()) {
         return Ok(());
     }
-    Err(fault("E0204", format!("`{}` has size {wanted:?}, but is given size {:?}", local.name, value.sizes()), span))
+    Err(fault(
+        Code::SizeMismatch,
+        format!("`{}` has size {wanted:?}, but is given size {:?}", local.name, value.sizes()),
+        span,
+    ))
 }
 
 /// A condition, and the variables of the function if it holds.
@@ -321,7 +325,7 @@ fn store(
             }
         }
         (Some((Step::Items(_), [])), Value::Array(_)) => {
-            return Err(fault("E0204", "the two sides of this assignment differ in size", span));
+            return Err(fault(Code::SizeMismatch, "the two sides of this assignment differ in size", span));
         }
         _ => return Err(Obstacle::Varying.into()),
     }

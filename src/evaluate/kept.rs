@@ -7,8 +7,8 @@ use hashbrown::HashMap;
 use super::call::Invocation;
 use super::derivatives::{self, Rule};
 use super::value::literal;
-use super::{Evaluated, Evaluator, Obstacle, Stop, Value, fault, inline, peek, rely_on, scalars};
-use crate::diagnostic::{Diagnostic, Span};
+use super::{Evaluated, Evaluator, Obstacle, Stop, Value, fault, freeze_value, inline, present_value, scalars};
+use crate::diagnostic::{Code, Diagnostic, Span};
 use crate::expr::{self, Arena, ExprId, Facts, Literal, Op};
 use crate::function::build::{self, Draft};
 use crate::function::{self, Call, Cause, Failure, Operation, Shape};
@@ -53,7 +53,7 @@ pub fn compute_or_keep(
     let blanks = match blank_outputs(ev, call).map_err(|stop| *stop) {
         Ok(blanks) => blanks,
         Err(Stop::NotInlined(Obstacle::Undefined(name, place))) if !ev.is_in_function() => {
-            return Err(fault("E0201", format!("nothing declares `{name}`"), place));
+            return Err(fault(Code::UnknownName, format!("nothing declares `{name}`"), place));
         }
         Err(Stop::NotInlined(Obstacle::Varying | Obstacle::Long)) => {
             let computed = if is_computed { None } else { compute(ev, call, &operands, false)? };
@@ -83,7 +83,11 @@ pub fn unknown_size(ev: &Evaluator, function: &Function, span: Span) -> Box<Stop
     if ev.is_in_function() {
         return Obstacle::Varying.into();
     }
-    fault("E0206", format!("the size of what `{}` gives must be known when the model is compiled", function.name), span)
+    fault(
+        Code::NotKnownEarly,
+        format!("the size of what `{}` gives must be known when the model is compiled", function.name),
+        span,
+    )
 }
 
 fn shape(value: &Value) -> Shape {
@@ -140,10 +144,10 @@ fn blank_outputs(ev: &mut Evaluator, call: Invocation) -> Evaluated<Vec<Value>> 
 
 /// Runs a call whose inputs are all known. One that `is_long` is tried even if they are not, to see whether it ends.
 fn compute(ev: &mut Evaluator, call: Invocation, operands: &[ExprId], is_long: bool) -> Evaluated<Option<Vec<Value>>> {
-    if !is_long && operands.iter().any(|&id| ev.arena().has(id, Facts::VARYING.and(Facts::FORMAL))) {
+    if !is_long && operands.iter().any(|&id| ev.arena().has(id, Facts::VARYING.and(Facts::PLACEHOLDER))) {
         return Ok(None);
     }
-    let known: Vec<Option<f64>> = operands.iter().map(|&id| peek(ev.host, id)).collect();
+    let known: Vec<Option<f64>> = operands.iter().map(|&id| present_value(ev.host, id)).collect();
     let is_known = known.iter().all(Option::is_some);
     if !is_known && !is_long {
         return Ok(None);
@@ -155,7 +159,7 @@ fn compute(ev: &mut Evaluator, call: Invocation, operands: &[ExprId], is_long: b
             let typed = outputs.iter().zip(&call.function.outputs).take(call.wanted);
             let literals: Option<Vec<_>> = typed.map(|it| to_literals(ev.arena(), it.0, &it.1.ty.base)).collect();
             if literals.is_some() {
-                operands.iter().for_each(|&id| _ = rely_on(ev.host, id));
+                operands.iter().for_each(|&id| _ = freeze_value(ev.host, id));
             }
             return Ok(literals);
         }
@@ -164,15 +168,19 @@ fn compute(ev: &mut Evaluator, call: Invocation, operands: &[ExprId], is_long: b
     };
     let name = &call.function.name;
     let error = match cause {
-        Cause::Limit => Diagnostic::error("E0209", message)
+        Cause::Limit => Diagnostic::error(Code::EndlessLoop, message)
             .label(call.span, "")
             .label(call.function.span, "does every loop and recursion here come to an end?"),
-        Cause::Assertion if is_known => Diagnostic::error("E0215", format!("an assertion fails: \"{message}\""))
-            .label(span, "")
-            .label(call.span, "in this call"),
-        Cause::Fault if is_known => Diagnostic::error("E0208", format!("the call of `{name}` has no value: {message}"))
-            .label(span, "")
-            .label(call.span, "in this call"),
+        Cause::Assertion if is_known => {
+            Diagnostic::error(Code::AssertionFailed, format!("an assertion fails: \"{message}\""))
+                .label(span, "")
+                .label(call.span, "in this call")
+        }
+        Cause::Fault if is_known => {
+            Diagnostic::error(Code::UndefinedValue, format!("the call of `{name}` has no value: {message}"))
+                .label(span, "")
+                .label(call.span, "in this call")
+        }
         _ => return Ok(None),
     };
     Err(error.into())

@@ -30,10 +30,10 @@ pub use call::{call_with, outputs_of};
 pub use host::{Check, Evaluated, Host, Obstacle, Stop};
 pub use kept::type_of;
 pub use operators::semi_linear;
-pub use parameters::{add_parameter, fold, peek, rely_on, require_fixed, structural};
+pub use parameters::{add_parameter, fold, freeze_value, present_value, require_fixed, structural};
 pub use value::{Sizes, Value, default_of, for_each_typed, mismatch, same_sizes, scalars};
 
-use crate::diagnostic::{Diagnostic, Span};
+use crate::diagnostic::{Code, Diagnostic, Span};
 use crate::expr::{Arena, ExprId, VarId};
 use crate::ir::{InstanceId, Origin};
 use crate::typed::{Expr, Function, Generator, GlobalId, LocalId, Reference};
@@ -84,7 +84,7 @@ pub struct Unfinished {
 impl Shared {
     /// Notes invalid Modelica that stays accepted, once for each place.
     pub fn tolerate(&mut self, message: impl Into<String>, span: Span) {
-        let code = "W0230";
+        let code = Code::EventRule;
         let is_here = |known: &Diagnostic| known.code == code && known.labels.iter().any(|label| label.span == span);
         if self.warnings.len() < 1000 && !self.warnings.iter().any(is_here) {
             self.warnings.push(Diagnostic::tolerated(code, message).label(span, ""));
@@ -253,7 +253,7 @@ impl<'h> Evaluator<'h> {
     /// The value of something that shapes the model, or the function being inlined.
     fn structural(&mut self, id: ExprId, what: &str, span: Span) -> Evaluated<f64> {
         if self.is_in_function() {
-            rely_on(self.host, id).ok_or_else(|| Obstacle::Varying.into())
+            freeze_value(self.host, id).ok_or_else(|| Obstacle::Varying.into())
         } else {
             structural(self.host, id, what, span)
         }
@@ -263,16 +263,16 @@ impl<'h> Evaluator<'h> {
     fn size(&mut self, expr: &Expr) -> Evaluated<usize> {
         let id = self.scalar(expr)?;
         let size = self.structural(id, "a size", expr.span)? as i64;
-        usize::try_from(size).map_err(|_| fault("E0204", format!("a size cannot be {size}"), expr.span))
+        usize::try_from(size).map_err(|_| fault(Code::SizeMismatch, format!("a size cannot be {size}"), expr.span))
     }
 }
 
-pub fn fault(code: &'static str, message: impl Into<String>, span: Span) -> Box<Stop> {
+pub fn fault(code: Code, message: impl Into<String>, span: Span) -> Box<Stop> {
     Diagnostic::error(code, message).label(span, "").into()
 }
 
 pub fn too_large(span: Span) -> Box<Stop> {
-    Diagnostic::error("E0210", "this expands past the limit")
+    Diagnostic::error(Code::PastLimit, "this expands past the limit")
         .label(span, "")
         .note(format!("daec takes up to {MAX_SCALARS} scalars in an array or a model, and {MAX_WORK} turns of loops"))
         .into()

@@ -2,8 +2,8 @@
 
 use super::arithmetic::{item_by_item, operands};
 use super::value::literal;
-use super::{Evaluated, Evaluator, Scope, Stop, Value, arrays, fault, kept, peek, rely_on, scalars};
-use crate::diagnostic::Span;
+use super::{Evaluated, Evaluator, Scope, Stop, Value, arrays, fault, freeze_value, kept, present_value, scalars};
+use crate::diagnostic::{Code, Span};
 use crate::expr::{Arena, ExprId, Facts, Op, Relation};
 use crate::function::Operation;
 use crate::ir::MAX_ORDER;
@@ -50,7 +50,11 @@ pub fn builtin(ev: &mut Evaluator, builtin: Builtin, arguments: &[Expr], expr: &
         (Terminal, _) => Ok(ev.arena().symbol(Op::Terminal).into()),
         (Cardinality | InStream | ActualStream | IsRoot | Rooted, [operand, ..]) => {
             let ExprKind::Global(reference) = &operand.kind else {
-                return Err(fault("E0203", "this must name a connector, or a variable in one", operand.span));
+                return Err(fault(
+                    Code::TypeMismatch,
+                    "this must name a connector, or a variable in one",
+                    operand.span,
+                ));
             };
             let (sizes, components) = ev.components(reference, operand.span)?;
             let parts = components.into_iter().map(|component| ev.host.connection_operator(builtin, component, span));
@@ -71,9 +75,9 @@ fn connect(ev: &mut Evaluator, op: Op, decisive: ExprId, arguments: &[Expr], spa
         }
         let next = match (ev.evaluate(argument), &value) {
             (Err(stop), &Value::Scalar(so_far))
-                if matches!(*stop, Stop::Fault(_)) && peek(ev.host, so_far) == ev.arena().value(decisive) =>
+                if matches!(*stop, Stop::Fault(_)) && present_value(ev.host, so_far) == ev.arena().value(decisive) =>
             {
-                rely_on(ev.host, so_far);
+                freeze_value(ev.host, so_far);
                 return Ok(decisive.into());
             }
             (next, _) => next?,
@@ -94,7 +98,7 @@ fn convert(ev: &mut Evaluator, value: &Value, from: &Base, to: &Base, span: Span
                 Some(at) => convert(ev, &values[at], &from.fields[at].ty.base, &wanted.ty.base, span),
                 // An exporter declares nothing for a field that is an empty array.
                 None if wanted.ty.rank > 0 => Ok(Value::array(&vec![0; wanted.ty.rank.into()], Vec::new())),
-                None => Err(fault("E0203", format!("this record has no field `{}`", wanted.name), span)),
+                None => Err(fault(Code::TypeMismatch, format!("this record has no field `{}`", wanted.name), span)),
             };
             Value::Record(to.fields.iter().map(field).collect::<Evaluated<_>>()?)
         }
@@ -133,9 +137,9 @@ fn check_timing(ev: &mut Evaluator, builtin: Builtin, values: &[Value], argument
         }
     }
     if let (Builtin::Delay, [_, Value::Scalar(time), rest @ ..]) = (builtin, values)
-        && let Some(time) = peek(ev.host, *time).filter(|_| ev.is_certain())
+        && let Some(time) = present_value(ev.host, *time).filter(|_| ev.is_certain())
     {
-        let most = rest.first().and_then(|most| peek(ev.host, most.scalar(Span::NONE).ok()?));
+        let most = rest.first().and_then(|most| present_value(ev.host, most.scalar(Span::NONE).ok()?));
         if time < 0.0 || most.is_some_and(|most| time > most) {
             ev.host.shared().tolerate("a delay must lie between 0 and its maximum", arguments[1].span);
         }
@@ -168,13 +172,13 @@ pub fn semi_linear(arena: &mut Arena, is_positive: ExprId, [x, above, below]: [E
 
 fn differentiate(ev: &mut Evaluator, operand: &Expr, span: Span) -> Evaluated<Value> {
     if ev.scope.derivatives >= MAX_ORDER {
-        return Err(fault("E0210", format!("daec takes derivatives up to order {MAX_ORDER}"), span));
+        return Err(fault(Code::PastLimit, format!("daec takes derivatives up to order {MAX_ORDER}"), span));
     }
     let value = ev.scoped(Scope { derivatives: ev.scope.derivatives + 1, ..ev.scope }, |ev| ev.evaluate(operand))?;
     if operand.ty.base == Base::Integer
         && scalars([&value]).into_iter().any(|id| matches!(ev.arena().op(id), Op::Discrete(_)))
     {
-        return Err(fault("E0203", "expected `Real`, but this is `Integer`", operand.span));
+        return Err(fault(Code::TypeMismatch, "expected `Real`, but this is `Integer`", operand.span));
     }
     let (origin, model) = (ev.origin(span), ev.host.model());
     Ok(value.map(&mut |id| model.differentiate(id, origin)))

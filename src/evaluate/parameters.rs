@@ -1,7 +1,7 @@
 //! The values of parameters, and the freezing of those that the shape of the model relies on.
 
 use super::{Evaluated, Host, Value, fault};
-use crate::diagnostic::{Diagnostic, Span};
+use crate::diagnostic::{Code, Diagnostic, Span};
 use crate::expr::{self, ExprId, Facts, Op, ParamId};
 use crate::ir::{Declaration, Parameter, Variability};
 
@@ -52,7 +52,7 @@ pub fn add_parameter(
         && parameters_in(host, binding).iter().all(|other| host.model().parameters[other.index()].value.is_finite())
     {
         return Err(fault(
-            "E0207",
+            Code::UnboundParameter,
             format!("{} has no value: its binding gives {value}", name(host)),
             declaration.span,
         ));
@@ -76,7 +76,7 @@ fn certainty(host: &mut dyn Host, id: ExprId) -> Certainty {
     let arena = &host.model().arena;
     match arena.op(id) {
         Op::Parameter(parameter) => host.shared().parameters.certainty[parameter.index()],
-        _ if arena.has(id, Facts::VARYING.and(Facts::FORMAL)) => Certainty::Unknown,
+        _ if arena.has(id, Facts::VARYING.and(Facts::PLACEHOLDER)) => Certainty::Unknown,
         _ => {
             let (parameters, known) = (parameters_in(host, id), &host.shared().parameters.certainty);
             parameters.iter().map(|parameter| known[parameter.index()]).min().unwrap_or(Certainty::Final)
@@ -103,16 +103,16 @@ fn value_now(host: &mut dyn Host, id: ExprId) -> f64 {
 }
 
 /// The value of an expression, if the parameters' present values give it.
-pub fn peek(host: &mut dyn Host, id: ExprId) -> Option<f64> {
+pub fn present_value(host: &mut dyn Host, id: ExprId) -> Option<f64> {
     let value = host.model().arena.value(id);
     value
         .or_else(|| (certainty(host, id) > Certainty::Unknown).then(|| value_now(host, id)))
         .filter(|it| it.is_finite())
 }
 
-/// [`peek`], after which the parameters that the value rests on can no longer be changed.
-pub fn rely_on(host: &mut dyn Host, id: ExprId) -> Option<f64> {
-    let value = peek(host, id)?;
+/// [`present_value`], after which the parameters that the value rests on can no longer be changed.
+pub fn freeze_value(host: &mut dyn Host, id: ExprId) -> Option<f64> {
+    let value = present_value(host, id)?;
     let mut open = parameters_in(host, id);
     while let Some(parameter) = open.pop() {
         let known = &mut host.shared().parameters.certainty[parameter.index()];
@@ -126,18 +126,18 @@ pub fn rely_on(host: &mut dyn Host, id: ExprId) -> Option<f64> {
     Some(value)
 }
 
-/// [`rely_on`], if that takes away no freedom that the user wants.
+/// [`freeze_value`], if that takes away no freedom that the user wants.
 pub fn settled(host: &mut dyn Host, id: ExprId) -> Option<f64> {
-    if certainty(host, id) >= Certainty::Evaluable { rely_on(host, id) } else { None }
+    if certainty(host, id) >= Certainty::Evaluable { freeze_value(host, id) } else { None }
 }
 
 /// The value of something that shapes the model. `what` names it in a diagnostic.
 pub fn structural(host: &mut dyn Host, id: ExprId, what: &str, span: Span) -> Evaluated<f64> {
-    if let Some(value) = rely_on(host, id) {
+    if let Some(value) = freeze_value(host, id) {
         return Ok(value);
     }
     require_fixed(host, id, what, span)?;
-    let error = Diagnostic::error("E0206", format!("{what} must be known when the model is compiled"));
+    let error = Diagnostic::error(Code::NotKnownEarly, format!("{what} must be known when the model is compiled"));
     Err(error.label(span, "this needs an external function, or a parameter with `fixed = false`").into())
 }
 
@@ -149,7 +149,7 @@ pub fn require_fixed(host: &mut dyn Host, id: ExprId, what: &str, span: Span) ->
     }
     let symbols = model.arena.symbols([id], Facts::VARYING);
     let culprit = symbols.first().map_or("an event".into(), |&symbol| format!("`{}`", model.symbol_name(symbol)));
-    let error = Diagnostic::error("E0206", format!("{what} depends on {culprit}, which varies in time"));
+    let error = Diagnostic::error(Code::NotKnownEarly, format!("{what} depends on {culprit}, which varies in time"));
     Err(error.label(span, "").help("only parameters and constants can stand here").into())
 }
 
@@ -159,9 +159,9 @@ pub fn fold(host: &mut dyn Host, value: &Value) -> Value {
         if host.model().arena.operands(id).is_empty() && !host.model().arena.has(id, Facts::OPEN) {
             return id;
         }
-        let Some(number) = peek(host, id) else { return id };
+        let Some(number) = present_value(host, id) else { return id };
         let base = super::kept::type_of(host.model(), id);
         let folded = super::value::literal(&mut host.model().arena, &base, number);
-        folded.inspect(|_| _ = rely_on(host, id)).unwrap_or(id)
+        folded.inspect(|_| _ = freeze_value(host, id)).unwrap_or(id)
     })
 }

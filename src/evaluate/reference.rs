@@ -2,7 +2,7 @@
 
 use super::subscripts::{self, Subscript, Subscripts};
 use super::{Evaluated, Evaluator, Sizes, Value, arrays, call, fault, structural};
-use crate::diagnostic::Span;
+use crate::diagnostic::{Code, Span};
 use crate::typed::{Builtin, Expr, ExprKind, GlobalId, Reference, Step};
 
 /// The components that a reference reaches. The last of its names may still be an array.
@@ -53,7 +53,7 @@ impl Reached {
         for &other in others {
             if ev.host.sizes(other, span)? != sizes {
                 return Err(fault(
-                    "E0204",
+                    Code::SizeMismatch,
                     "the components that this names differ in size, so they form no array",
                     span,
                 ));

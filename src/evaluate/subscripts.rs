@@ -4,8 +4,8 @@ use smallvec::{SmallVec, smallvec};
 
 use super::parameters::settled;
 use super::value::literal;
-use super::{Check, Evaluated, Evaluator, Obstacle, Sizes, Value, assertions, fault, kept, peek, scalars};
-use crate::diagnostic::{Span, count};
+use super::{Check, Evaluated, Evaluator, Obstacle, Sizes, Value, assertions, fault, kept, present_value, scalars};
+use crate::diagnostic::{Code, Span, count};
 use crate::expr::{ExprId, Op, Relation};
 use crate::typed::{Base, Builtin, Expr, ExprKind};
 
@@ -51,7 +51,7 @@ pub fn step(subscripts: &mut [usize], sizes: &[usize]) {
 pub fn evaluate(ev: &mut Evaluator, sizes: &[usize], written: &[Option<Expr>], span: Span) -> Evaluated<Subscripts> {
     if written.len() > sizes.len() {
         let message = format!("{} for {}", count(written.len(), "subscript"), count(sizes.len(), "dimension"));
-        return Err(fault("E0204", message, span));
+        return Err(fault(Code::SizeMismatch, message, span));
     }
     let mut subscripts = Subscripts::new();
     for (dimension, &size) in sizes.iter().enumerate() {
@@ -60,7 +60,7 @@ pub fn evaluate(ev: &mut Evaluator, sizes: &[usize], written: &[Option<Expr>], s
             continue;
         };
         subscripts.push(match ev.evaluate(expr)? {
-            Value::Scalar(id) if peek(ev.host, id).is_none() => {
+            Value::Scalar(id) if present_value(ev.host, id).is_none() => {
                 watch(ev, id, size, expr);
                 Subscript::Varying(id)
             }
@@ -108,7 +108,7 @@ fn position(ev: &mut Evaluator, id: ExprId, size: usize, span: Span) -> Evaluate
         subscript if (1..=size as i64).contains(&subscript) => Ok(subscript as usize - 1),
         // The function may never come here.
         _ if ev.is_in_function() && !ev.guards.is_empty() => Err(Obstacle::Varying.into()),
-        subscript => Err(fault("E0204", format!("the subscript {subscript} is outside 1:{size}"), span)),
+        subscript => Err(fault(Code::SizeMismatch, format!("the subscript {subscript} is outside 1:{size}"), span)),
     }
 }
 
@@ -184,7 +184,7 @@ pub fn pick(ev: &mut Evaluator, array: &Value, subscripts: &[Subscript], span: S
     let at =
         |positions: &[usize]| Value::array(&sizes, positions.iter().map(|&it| array.items()[it].clone()).collect());
     let Some(((_, last), others)) = choices.split_last() else {
-        return Err(fault("E0204", "an empty array has no element to pick", span));
+        return Err(fault(Code::SizeMismatch, "an empty array has no element to pick", span));
     };
     let arena = ev.arena();
     others.iter().rev().try_fold(at(last), |otherwise, (condition, positions)| {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use super::{Evaluated, Stop, fault};
-use crate::diagnostic::Span;
+use crate::diagnostic::{Code, Span};
 use crate::expr::{Arena, ExprId};
 use crate::typed::{Base, Function};
 
@@ -99,7 +99,7 @@ impl Value {
     pub fn scalar(&self, span: Span) -> Evaluated<ExprId> {
         match self {
             Value::Scalar(id) => Ok(*id),
-            _ => Err(fault("E0204", format!("expected a scalar, but this is {}", self.describe()), span)),
+            _ => Err(fault(Code::SizeMismatch, format!("expected a scalar, but this is {}", self.describe()), span)),
         }
     }
 
@@ -164,7 +164,7 @@ pub fn same_sizes(left: &[usize], right: &[usize]) -> bool {
 }
 
 pub fn mismatch(left: &Value, right: &Value, span: Span) -> Box<Stop> {
-    fault("E0204", format!("{} and {} do not go together", left.describe(), right.describe()), span)
+    fault(Code::SizeMismatch, format!("{} and {} do not go together", left.describe(), right.describe()), span)
 }
 
 /// All scalars of some values, in order.

@@ -1,6 +1,6 @@
 //! Sorts continuous and discrete parts together, and compiles the programs.
 
-use super::code::{Block, Code, Delay, Instruction, Linearity, Mixed, ONE, Operation, Sample, Slot, Switch};
+use super::code::{Block, Delay, Instruction, Instructions, Linearity, Mixed, ONE, Operation, Sample, Slot, Switch};
 use super::compile::Compiler;
 use super::discrete::{self, DiscretePart, Step, Unit};
 use super::initial::Initialization;
@@ -378,7 +378,7 @@ impl Writer<'_> {
     }
 
     fn mixed(&mut self, compiler: &mut Compiler, group: &[Node]) {
-        let mut code = |wanted: fn(&Node) -> bool| -> Code {
+        let mut code = |wanted: fn(&Node) -> bool| -> Instructions {
             compiler.program(|compiler| group.iter().copied().filter(wanted).for_each(|node| self.node(compiler, node)))
         };
         let mut mixed = Mixed {

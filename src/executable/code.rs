@@ -15,7 +15,7 @@ pub const TIME: Slot = 2;
 pub const INITIAL: Slot = 3;
 pub const TERMINAL: Slot = 4;
 
-pub type Code = Vec<Instruction>;
+pub type Instructions = Vec<Instruction>;
 
 /// Outside algorithms, a run of a program writes each slot at most once, so that it can be differentiated afterwards.
 #[derive(Clone, Copy, Debug)]
@@ -88,7 +88,7 @@ pub struct Block {
     pub unknowns: Vec<Slot>,
     pub nominals: Vec<Slot>,
     pub residuals: Vec<Slot>,
-    pub code: Code,
+    pub code: Instructions,
     pub pattern: Pattern,
     pub linearity: Linearity,
     /// All of its equations, those of the residuals first.
@@ -106,9 +106,9 @@ pub enum Linearity {
 /// A loop through discrete values. Its three parts run in turn until none of those changes.
 #[derive(Debug)]
 pub struct Mixed {
-    pub continuous: Code,
-    pub updates: Code,
-    pub discrete: Code,
+    pub continuous: Instructions,
+    pub updates: Instructions,
+    pub discrete: Instructions,
     /// What `updates` sets.
     pub switches: Vec<u32>,
     /// What `discrete` sets.

@@ -9,7 +9,7 @@ use hashbrown::HashMap;
 use smallvec::SmallVec;
 
 use super::calls::{Routine, result_of};
-use super::code::{CallSite, Code, INITIAL, Instruction, ONE, Operation, Slot, TERMINAL, TIME, ZERO};
+use super::code::{CallSite, INITIAL, Instruction, Instructions, ONE, Operation, Slot, TERMINAL, TIME, ZERO};
 use super::discrete::Step;
 use super::sort::Map;
 use crate::expr::{Arena, CalleeId, ExprId, Facts, Op, Walk};
@@ -48,11 +48,11 @@ pub struct Compiler<'a> {
     /// The operands of each switch.
     pub switches: Vec<[ExprId; 2]>,
     pub values: Vec<f64>,
-    pub constants: Code,
+    pub constants: Instructions,
     pub calls: Vec<CallSite>,
-    code: Code,
+    code: Instructions,
     /// While a block is compiled, the code before it.
-    outer: Option<Code>,
+    outer: Option<Instructions>,
     levels: Vec<Level>,
     /// The slot of each expression, or `NONE`.
     slots: Vec<Slot>,
@@ -150,14 +150,14 @@ impl<'a> Compiler<'a> {
     }
 
     /// The code that `work` makes. It may rely on the code around it.
-    pub fn program(&mut self, work: impl FnOnce(&mut Self)) -> Code {
+    pub fn program(&mut self, work: impl FnOnce(&mut Self)) -> Instructions {
         let around = std::mem::take(&mut self.code);
         self.scoped(work);
         std::mem::replace(&mut self.code, around)
     }
 
     /// The code of a block, which gives the `values` to `targets` and computes `residuals`; and the slots of these.
-    pub fn block(&mut self, targets: &[Slot], values: &[ExprId], residuals: &[ExprId]) -> (Code, Vec<Slot>) {
+    pub fn block(&mut self, targets: &[Slot], values: &[ExprId], residuals: &[ExprId]) -> (Instructions, Vec<Slot>) {
         let first = self.values.len();
         self.outer = Some(std::mem::take(&mut self.code));
         targets.iter().for_each(|&target| self.levels[target as usize] = Level::Iterated);

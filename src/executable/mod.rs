@@ -32,7 +32,7 @@ use crate::function::Runtime;
 use crate::initialize::Start;
 use crate::ir::{Model, Origin};
 use crate::reduce::Reduced;
-use code::{Block, CallSite, Code, Delay, Mixed, Sample, Switch};
+use code::{Block, CallSite, Delay, Instructions, Mixed, Sample, Switch};
 use initial::Initialization;
 
 /// A model, compiled.
@@ -100,20 +100,20 @@ pub struct Computed {
 #[derive(Debug, Default)]
 pub struct Programs {
     /// What depends on parameters alone. It runs once, first.
-    pub constants: Code,
+    pub constants: Instructions,
     /// Solves for the start again. Only [`Executable::with_initialization`] gives it.
-    pub initial: Code,
+    pub initial: Instructions,
     /// The discrete part during initialization, with `when initial()` active.
-    pub start: Code,
+    pub start: Instructions,
     /// One round of the event iteration: every equation, switch and algorithm.
-    pub event: Code,
-    pub latch: Code,
-    pub derivatives: Code,
+    pub event: Instructions,
+    pub latch: Instructions,
+    pub derivatives: Instructions,
     /// The margins of the switches, and what the delays record.
-    pub indicators: Code,
+    pub indicators: Instructions,
     /// The assertions outside `when`. It runs after `indicators`.
-    pub checks: Code,
-    pub outputs: Code,
+    pub checks: Instructions,
+    pub outputs: Instructions,
 }
 
 impl Executable {

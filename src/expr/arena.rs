@@ -22,6 +22,8 @@ struct Node {
     start: u32,
     length: u32,
     facts: Facts,
+    /// A checksum of the operands, which spares most comparisons a look at them.
+    checksum: u16,
     /// A node is listed under its greatest operand, so that most look-ups touch only memory that was just
     /// used. This is the head of the node's own list, and `sibling` its link in the list that it is in.
     parent: Option<ExprId>,
@@ -33,7 +35,8 @@ struct Node {
 pub struct Arena {
     nodes: Vec<Node>,
     operands: Vec<Operand>,
-    unlisted: HashTable<ExprId>,
+    /// The nodes that no list has room for, each with its hash, so that growing the table reads no node.
+    unlisted: HashTable<(u32, ExprId)>,
     variables: Vec<Option<ExprId>>,
     coefficients: Vec<(Rational, f64)>,
     coefficient_weights: HashMap<Rational, i32, FixedState>,
@@ -55,7 +58,15 @@ pub struct Arena {
 
 impl Default for Arena {
     fn default() -> Self {
-        let unused = Node { op: Op::Undefined, start: 0, length: 0, facts: Facts::NONE, parent: None, sibling: None };
+        let unused = Node {
+            op: Op::Undefined,
+            start: 0,
+            length: 0,
+            facts: Facts::NONE,
+            checksum: 0,
+            parent: None,
+            sibling: None,
+        };
         let mut arena = Self {
             nodes: vec![unused],
             operands: Vec::new(),
@@ -83,8 +94,15 @@ impl Default for Arena {
     }
 }
 
-fn hash(op: Op, operands: &[Operand]) -> u64 {
-    FixedState::default().hash_one((op, operands))
+fn checksum(operands: &[Operand]) -> u16 {
+    operands
+        .iter()
+        .fold(0, |sum: u16, it| sum.rotate_left(5) ^ (it.id.index() as u16).wrapping_add((it.weight << 8) as u16))
+}
+
+/// A hash of 32 bits as the table needs it, which reads both ends of 64.
+fn spread(hash: u32) -> u64 {
+    u64::from(hash) << 32 | u64::from(hash)
 }
 
 impl Arena {
@@ -118,6 +136,33 @@ impl Arena {
     /// Lets expressions take so many more bytes from now on, in place of what was left.
     pub fn allow(&mut self, bytes: usize) {
         self.budget = (self.bytes() + bytes).min(u32::MAX as usize * size_of::<Operand>());
+    }
+
+    /// Takes `count` steps from `first`, and gives the result of each. If the steps take ever more memory, and those
+    /// that are left would not fit even at the size of the last, the budget counts as exhausted at once.
+    pub fn repeat<T: Copy>(
+        &mut self,
+        first: T,
+        count: u32,
+        step: impl Fn(&mut Self, T) -> T,
+    ) -> impl Iterator<Item = T> {
+        let (mut last, mut last_growth) = (first, 0);
+        (0..count as usize).rev().map(move |left| {
+            let before = self.bytes();
+            last = step(self, last);
+            let growth = self.bytes() - before;
+            if growth > last_growth && last_growth > 0 && self.bytes() + left * growth > self.budget {
+                self.budget = 0;
+            }
+            last_growth = growth;
+            last
+        })
+    }
+
+    /// From now on, variables get new leaves. Every expression that holds a variable must then be rewritten.
+    pub fn forget_variables(&mut self) {
+        self.variables.clear();
+        self.rates.clear();
     }
 
     fn bytes(&self) -> usize {
@@ -219,7 +264,7 @@ impl Arena {
         if self.variables.len() <= variable.index() {
             self.variables.resize(variable.index() + 1, None);
         }
-        let plain = self.variables[variable.index()].unwrap_or_else(|| self.add(Op::Variable(variable, 0), &[]));
+        let plain = self.variables[variable.index()].unwrap_or_else(|| self.add(Op::Variable(variable, 0), &[], 0));
         self.variables[variable.index()] = Some(plain);
         match u8::try_from(order) {
             Ok(0) => plain,
@@ -235,7 +280,10 @@ impl Arena {
     }
 
     fn intern_under(&mut self, owner: Option<ExprId>, op: Op, operands: &[Operand]) -> ExprId {
-        let is_it = |arena: &Self, id: ExprId| arena.op(id) == op && arena.operands(id) == operands;
+        let checksum = checksum(operands);
+        let is_it = |arena: &Self, id: ExprId| {
+            arena.nodes[id.index()].checksum == checksum && arena.op(id) == op && arena.operands(id) == operands
+        };
         let (mut next, mut listed) = (owner.and_then(|owner| self.nodes[owner.index()].parent), 0);
         while let Some(id) = next {
             if is_it(self, id) {
@@ -247,22 +295,20 @@ impl Arena {
             return ExprId::UNDEFINED;
         }
         if let Some(owner) = owner.filter(|_| listed < LISTED) {
-            let id = self.add(op, operands);
+            let id = self.add(op, operands, checksum);
             self.nodes[id.index()].sibling = self.nodes[owner.index()].parent.replace(id);
             return id;
         }
-        let key = hash(op, operands);
-        if let Some(&id) = self.unlisted.find(key, |&id| is_it(self, id)) {
+        let hash = FixedState::default().hash_one((op, operands)) as u32;
+        if let Some(&(_, id)) = self.unlisted.find(spread(hash), |it| it.0 == hash && is_it(self, it.1)) {
             return id;
         }
-        let id = self.add(op, operands);
-        let mut unlisted = std::mem::take(&mut self.unlisted);
-        unlisted.insert_unique(key, id, |&id| hash(self.op(id), self.operands(id)));
-        self.unlisted = unlisted;
+        let id = self.add(op, operands, checksum);
+        self.unlisted.insert_unique(spread(hash), (hash, id), |it| spread(it.0));
         id
     }
 
-    fn add(&mut self, op: Op, operands: &[Operand]) -> ExprId {
+    fn add(&mut self, op: Op, operands: &[Operand], checksum: u16) -> ExprId {
         let id = ExprId::at(self.nodes.len() as u32);
         let below = operands.iter().map(|operand| self.nodes[operand.id.index()].facts);
         let facts = below.fold(op.own_facts().and(Facts::ANY), Facts::and);
@@ -272,7 +318,7 @@ impl Arena {
         }
         let (start, length) = (self.operands.len() as u32, operands.len() as u32);
         self.operands.extend_from_slice(operands);
-        self.nodes.push(Node { op, start, length, facts, parent: None, sibling: None });
+        self.nodes.push(Node { op, start, length, facts, checksum, parent: None, sibling: None });
         id
     }
 }

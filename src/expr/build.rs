@@ -327,8 +327,8 @@ impl Arena {
             _ if left == right && left != ExprId::UNDEFINED => truth(relation.holds(0, 0)),
             _ => {
                 let events = events
-                    || !(self.has(left, Facts::CONTINUOUS.and(Facts::FORMAL))
-                        || self.has(right, Facts::CONTINUOUS.and(Facts::FORMAL)));
+                    || !(self.has(left, Facts::CONTINUOUS.and(Facts::PLACEHOLDER))
+                        || self.has(right, Facts::CONTINUOUS.and(Facts::PLACEHOLDER)));
                 self.strict(Op::Compare { relation, events }, &[left, right])
             }
         }
@@ -375,13 +375,13 @@ impl Arena {
             (Op::Or, &[left, right]) => self.or(left, right),
             (Op::Not, &[condition]) => self.not(condition),
             (Op::Smooth(_), &[inner])
-                if !self.has(inner, Facts::BRANCH) || !self.has(inner, Facts::VARYING.and(Facts::FORMAL)) =>
+                if !self.has(inner, Facts::BRANCH) || !self.has(inner, Facts::VARYING.and(Facts::PLACEHOLDER)) =>
             {
                 inner
             }
             (Op::Smooth(_), &[inner]) if let Some(extremum) = self.extremum(inner) => self.strict(op, &[extremum]),
             (Op::Homotopy, &[actual, simplified]) if actual == simplified || simplified == ExprId::UNDEFINED => actual,
-            (Op::Before | Op::Delay, &[inner, ..]) if !self.has(inner, Facts::VARYING.and(Facts::FORMAL)) => inner,
+            (Op::Before | Op::Delay, &[inner, ..]) if !self.has(inner, Facts::VARYING.and(Facts::PLACEHOLDER)) => inner,
             _ => self.strict(op, operands),
         }
     }

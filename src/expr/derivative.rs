@@ -35,7 +35,7 @@ impl Arena {
 
     /// The derivative by time of that order.
     pub fn nth_derivative(&mut self, root: ExprId, order: u32) -> ExprId {
-        (0..order).fold(root, |lower, _| self.derivative(lower))
+        self.repeat(root, order, Self::derivative).last().unwrap_or(root)
     }
 
     fn known_rate(&self, id: ExprId) -> Option<ExprId> {

@@ -11,10 +11,11 @@ impl Arena {
         let Op::Call(callee) = self.op(id) else { return false };
         let (Some(_), Some(rate)) = (self.callee(callee).body, self.callee(callee).rate) else { return false };
         let operands = self.operands(id);
-        let differentiated = walk.all(self, [rate], Facts::FORMAL).iter().filter_map(|&node| match self.op(node) {
-            Op::Formal(at) => (at as usize).checked_sub(operands.len()).map(|at| operands[at].id),
-            _ => None,
-        });
+        let differentiated =
+            walk.all(self, [rate], Facts::PLACEHOLDER).iter().filter_map(|&node| match self.op(node) {
+                Op::Formal(at) => (at as usize).checked_sub(operands.len()).map(|at| operands[at].id),
+                _ => None,
+            });
         let differentiated: Vec<ExprId> = differentiated.collect();
         let mut count = |roots: &mut dyn Iterator<Item = ExprId>| {
             walk.strong(self, roots, Facts::VARIABLE).iter().filter(|&&node| self.op(node).is_symbol()).count()
@@ -40,7 +41,7 @@ impl Arena {
     pub(super) fn instantiate(&mut self, template: ExprId, arguments: &[ExprId]) -> ExprId {
         // This may run inside a rewrite, which has taken the arena's first walk.
         std::mem::swap(&mut self.walk, &mut self.inner_walk);
-        let instance = self.substitute(template, Facts::FORMAL, |_, symbol| match symbol {
+        let instance = self.substitute(template, Facts::PLACEHOLDER, |_, symbol| match symbol {
             Op::Formal(at) => arguments.get(at as usize).copied(),
             _ => None,
         });

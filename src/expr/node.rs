@@ -77,8 +77,16 @@ pub enum Op {
     Pre(DiscreteId),
     Initial,
     Terminal,
-    /// A placeholder in a template, to be substituted or given a value.
+    /// A formal argument of a template, for which an expression is substituted.
     Formal(u32),
+    /// A value that an algorithm keeps between two of its statements.
+    Temporary(u32),
+    /// What chooses a branch at a random point: 0 or 1.
+    Coin(u32),
+    /// How far a homotopy has gone, from 0 to 1.
+    Progress,
+    /// The factor of the derivatives in an integrator's iteration matrix, which IDA calls `cj`.
+    RateFactor,
 
     /// Terms sorted by id, each weighted by a coefficient. The constant is the term `ExprId::ONE`.
     /// No term is a sum, and a multiple `2*x` is a sum of one term.
@@ -126,10 +134,8 @@ impl Op {
     #[inline]
     pub fn is_symbol(self) -> bool {
         use Op::*;
-        matches!(
-            self,
-            Time | Parameter(_) | Variable(..) | Input(..) | Discrete(_) | Pre(_) | Initial | Terminal | Formal(_)
-        )
+        matches!(self, Time | Parameter(_) | Variable(..) | Input(..) | Discrete(_) | Pre(_) | Initial | Terminal)
+            || matches!(self, Formal(_) | Temporary(_) | Coin(_) | Progress | RateFactor)
     }
 
     pub(super) fn own_facts(self) -> Facts {
@@ -141,7 +147,7 @@ impl Op {
             Op::Discrete(_) => Facts::DISCRETE,
             Op::Pre(_) | Op::Initial | Op::Terminal | Op::Sample | Op::Before => Facts::DISCRETE.and(Facts::EVENT),
             Op::Delay => Facts::TIME.and(Facts::EVENT),
-            Op::Formal(_) => Facts::FORMAL,
+            Op::Formal(_) | Op::Temporary(_) | Op::Coin(_) | Op::Progress | Op::RateFactor => Facts::PLACEHOLDER,
             Op::If | Op::Compare { .. } => Facts::BRANCH,
             Op::Function(function) if function.has_branches() => Facts::BRANCH,
             Op::Homotopy => Facts::HOMOTOPY,
@@ -169,7 +175,8 @@ impl Facts {
     pub const TIME: Self = Self(2);
     pub const DISCRETE: Self = Self(4);
     pub const PARAMETER: Self = Self(8);
-    pub const FORMAL: Self = Self(16);
+    /// A symbol that only daec makes, such as `Op::Formal`.
+    pub const PLACEHOLDER: Self = Self(16);
     pub const CALL: Self = Self(32);
     pub const ROUNDED: Self = Self(64);
     /// A relation, an `if`, or a function with a kink or a jump.
@@ -185,7 +192,7 @@ impl Facts {
     /// What changes during a simulation.
     pub const VARYING: Self = Self::CONTINUOUS.and(Self::DISCRETE);
     /// What keeps an expression from having a value of its own.
-    pub const OPEN: Self = Self::VARYING.and(Self::PARAMETER).and(Self::FORMAL).and(Self::CALL);
+    pub const OPEN: Self = Self::VARYING.and(Self::PARAMETER).and(Self::PLACEHOLDER).and(Self::CALL);
 
     /// Both sets together.
     pub const fn and(self, other: Self) -> Self {

@@ -2,7 +2,7 @@
 
 use super::{Flattener, bindings};
 use crate::classes::Predefined;
-use crate::diagnostic::{Diagnostic, Span, name_list};
+use crate::diagnostic::{Code, Diagnostic, Span, name_list};
 use crate::evaluate::{self, Evaluated, Value, fault, require_fixed};
 use crate::expr::{ExprId, Op};
 use crate::instance::{Binding, ClassId, Modifier, NodeId, lookup};
@@ -50,8 +50,10 @@ fn repeated<'a>(
         return Err(bindings::wrong_size(&sizes.iter().copied().map(Some).collect::<Vec<_>>(), value.sizes(), span));
     }
     if !is_of_type && value.sizes().len() < sizes.len() && !binding.has_each() {
-        let breach =
-            Diagnostic::tolerated("W0206", "this gives all elements of an array one value, so it needs `each`");
+        let breach = Diagnostic::tolerated(
+            Code::MisplacedEach,
+            "this gives all elements of an array one value, so it needs `each`",
+        );
         flattener.tree.breaches.push(breach.label(span, ""));
     } else if !is_of_type
         && binding.has_each()
@@ -60,7 +62,7 @@ fn repeated<'a>(
         && !sizes.is_empty()
     {
         let breach = Diagnostic::tolerated(
-            "W0206",
+            Code::MisplacedEach,
             "`each` gives every element of an array one value, and this is no such value",
         );
         flattener.tree.breaches.push(breach.label(span, ""));
@@ -84,7 +86,8 @@ pub fn set_all(flattener: &mut Flattener, component: GlobalId, target: &Value) -
     for ((name, member), is_of_type) in inherited.map(|it| (it, true)).chain(own.members().iter().map(|it| (it, false)))
     {
         if !ATTRIBUTES.contains(name) {
-            let error = Diagnostic::error("E0201", format!("`{name}` is not an attribute")).label(member.span(), "");
+            let error =
+                Diagnostic::error(Code::UnknownName, format!("`{name}` is not an attribute")).label(member.span(), "");
             let error = lookup::suggest(error, name, ATTRIBUTES.into_iter());
             return Err(if error.notes.is_empty() {
                 error.help(format!("the attributes are {}", name_list(ATTRIBUTES)))
@@ -94,13 +97,17 @@ pub fn set_all(flattener: &mut Flattener, component: GlobalId, target: &Value) -
             .into());
         }
         if !attributes_of(&ty.base).contains(name) || !member.members().is_empty() {
-            flattener.tree.breach("E0201", format!("`{}` has no such attribute", ty.base.name()), member.span());
+            flattener.tree.breach(
+                Code::UnknownName,
+                format!("`{}` has no such attribute", ty.base.name()),
+                member.span(),
+            );
         }
         let Some(binding) = member.binding() else {
             if member.breaks_binding() {
                 continue;
             }
-            return Err(fault("E0203", format!("the attribute `{name}` needs a value"), member.span()));
+            return Err(fault(Code::TypeMismatch, format!("the attribute `{name}` needs a value"), member.span()));
         };
         let base = match *name {
             "fixed" | "unbounded" => Base::Boolean,
@@ -143,10 +150,11 @@ fn set(flattener: &mut Flattener, name: &str, target: &Value, value: &Value, spa
                     [Never, Avoid, Default, Prefer, Always][ordinal.clamp(1, 5) - 1];
             }
             ("unbounded", _) => {
-                declaration(flattener, symbol, span)?.unbounded = evaluate::peek(flattener, id) == Some(1.0)
+                declaration(flattener, symbol, span)?.unbounded = evaluate::present_value(flattener, id) == Some(1.0)
             }
             ("unit" | "displayUnit" | "quantity", _) => {
-                let text = evaluate::peek(flattener, id).and_then(|handle| flattener.model.arena.string_value(handle));
+                let text = evaluate::present_value(flattener, id)
+                    .and_then(|handle| flattener.model.arena.string_value(handle));
                 let (text, it) =
                     (flattener.model.texts.add(&text.unwrap_or_default()), declaration(flattener, symbol, span)?);
                 *match name {
@@ -173,7 +181,7 @@ fn fall_back(flattener: &mut Flattener, scalar: ExprId) {
         return;
     };
     let mut beyond = |bound: Option<ExprId>, sign: f64| {
-        bound.filter(|&it| evaluate::peek(flattener, it).is_some_and(|it| it * sign > 0.0))
+        bound.filter(|&it| evaluate::present_value(flattener, it).is_some_and(|it| it * sign > 0.0))
     };
     let start = beyond(min, 1.0).or_else(|| beyond(max, -1.0));
     if let Ok(it) = declaration(flattener, symbol, Span::NONE) {
@@ -188,7 +196,7 @@ fn declaration<'f>(flattener: &'f mut Flattener, symbol: Op, span: Span) -> Eval
         Op::Variable(variable, 0) => Ok(&mut model.variables[variable.index()].declaration),
         Op::Input(input, 0) => Ok(&mut model.inputs[input.index()]),
         Op::Discrete(discrete) => Ok(&mut model.discretes[discrete.index()].declaration),
-        _ => Err(fault("E0203", "only a variable or a parameter has attributes", span)),
+        _ => Err(fault(Code::TypeMismatch, "only a variable or a parameter has attributes", span)),
     }
 }
 
@@ -201,7 +209,9 @@ pub fn guesses(flattener: &mut Flattener, root: NodeId) -> Evaluated<()> {
             ExpressionKind::Call(name, arguments) if name.simple() == Some("guess") && arguments.len() == 1 => {
                 arguments[0].1
             }
-            _ => return Err(fault("E0211", "a parameter equation has the form `guess(x) = ..`", call.span())),
+            _ => {
+                return Err(fault(Code::Unsupported, "a parameter equation has the form `guess(x) = ..`", call.span()));
+            }
         };
         let variable = flattener.typer(scope).expression(variable)?;
         let target = flattener.evaluate(&variable, scope)?;

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use hashbrown::HashMap;
 
 use super::{Flattener, components, overrides};
-use crate::diagnostic::Span;
+use crate::diagnostic::{Code, Span};
 use crate::evaluate::{self, Evaluated, Evaluator, Sizes, Stop, Value, fault};
 use crate::instance::{Binding, ScopeId};
 use crate::typed::{Base, Builtin, Expr, ExprKind, GlobalId, Type};
@@ -56,7 +56,7 @@ pub fn value<'a>(flattener: &mut Flattener<'a>, binding: &Binding<'a>, ty: &Type
             (Selection::Field(position), Value::Record(fields)) => fields[position].clone(),
             (Selection::Row(position, size), _) if value.sizes().first() == Some(&size) => value.row(position),
             (Selection::Row(_, size), _) => return Err(wrong_size(&[Some(size)], &value.sizes()[..1], typed.span)),
-            (Selection::Field(_), _) => return Err(fault("E0203", "expected a record", typed.span)),
+            (Selection::Field(_), _) => return Err(fault(Code::TypeMismatch, "expected a record", typed.span)),
         };
     }
     Ok(value)
@@ -109,7 +109,7 @@ pub fn wrong_size(wanted: &[Option<usize>], found: &[usize], span: Span) -> Box<
     let sizes: Vec<String> = wanted.iter().map(|size| size.map_or(":".into(), |size| size.to_string())).collect();
     let wanted = if sizes.is_empty() { "a scalar".into() } else { format!("size [{}]", sizes.join(", ")) };
     let found = if found.is_empty() { "is a scalar".into() } else { format!("has size {found:?}") };
-    fault("E0204", format!("expected {wanted}, but this {found}"), span)
+    fault(Code::SizeMismatch, format!("expected {wanted}, but this {found}"), span)
 }
 
 /// [`value`], which must have those sizes.
@@ -151,7 +151,11 @@ pub fn as_literal(flattener: &mut Flattener, value: &Value, ty: &Type, span: Spa
             match &ty.base {
                 Base::String => ExprKind::Text(flattener.model.arena.string_value(number).unwrap_or_default()),
                 Base::Object(_) => {
-                    return Err(fault("E0211", "a function cannot name an external object that is a constant", span));
+                    return Err(fault(
+                        Code::Unsupported,
+                        "a function cannot name an external object that is a constant",
+                        span,
+                    ));
                 }
                 _ => ExprKind::Number(number),
             }

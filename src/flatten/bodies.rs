@@ -1,7 +1,7 @@
 //! The equations of all parts of the model: those of bindings, and those in sections.
 
 use super::{Flattener, bindings, components, sections};
-use crate::diagnostic::{Diagnostic, name_list};
+use crate::diagnostic::{Code, Diagnostic, name_list};
 use crate::evaluate::{self, Evaluated, Shared, fault};
 use crate::instance::{NodeId, ScopeId};
 use crate::ir::Experiment;
@@ -90,7 +90,7 @@ pub fn experiment(flattener: &mut Flattener, root: NodeId) -> Evaluated<()> {
             *slot(&mut flattener.model.experiment) = Some(value);
         }
         if flattener.model.experiment.stop() < flattener.model.experiment.start() {
-            return Err(fault("E0212", "the experiment stops before it starts", annotation.span()));
+            return Err(fault(Code::EmptyExperiment, "the experiment stops before it starts", annotation.span()));
         }
     }
     Ok(())
@@ -98,7 +98,7 @@ pub fn experiment(flattener: &mut Flattener, root: NodeId) -> Evaluated<()> {
 
 pub fn undefined_functions(shared: &Shared) -> Option<Diagnostic> {
     let names = shared.undefined.keys().map(|name| name.trim_matches('\''));
-    let warning = Diagnostic::warning("W0201", format!("the file does not define {}", name_list(names)));
+    let warning = Diagnostic::warning(Code::MissingFunction, format!("the file does not define {}", name_list(names)));
     let warning = warning.labels(shared.undefined.values().copied(), "");
     (!shared.undefined.is_empty())
         .then(|| warning.note("the functions that need them are kept as calls, like external ones"))

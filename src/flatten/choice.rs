@@ -1,7 +1,7 @@
 //! Which class is compiled: the one that is named, or else the last model in the file.
 
 use crate::classes::restrictions::{is_model, word};
-use crate::diagnostic::{Diagnostic, Span};
+use crate::diagnostic::{Code, Diagnostic, Span};
 use crate::instance::{ClassId, Element, Looked, ScopeId, Tree, lookup};
 use crate::syntax::{self, ClassDef, ClassForm, ExpressionKind, Restriction};
 
@@ -30,19 +30,19 @@ pub fn model(tree: &mut Tree, name: Option<&str>) -> Looked<ClassId> {
     let (ty, span) = (tree.class_type(class)?, tree.span_of(Element::Class(class)));
     if !is_model(ty.restriction) || ty.is_simple() {
         let error = Diagnostic::error(
-            "E0109",
+            Code::NoModel,
             format!("`{}` is a {}, and no model", tree.class_name(class), word(ty.restriction)),
         );
         return Err(Box::new(error.label(span, "").help("name a model or a block with `--model`")));
     }
     if ty.is_partial {
-        tree.breach("E0226", "a partial model cannot be compiled", span);
+        tree.breach(Code::PartialClass, "a partial model cannot be compiled", span);
     }
     Ok(class)
 }
 
 fn named(tree: &mut Tree, home: ScopeId, name: &str) -> Looked<ClassId> {
-    let not_a_class = || Box::new(Diagnostic::error("E0109", format!("`{name}` is not the name of a class")));
+    let not_a_class = || Box::new(Diagnostic::error(Code::NoModel, format!("`{name}` is not the name of a class")));
     let files = tree.top.files;
     let Some(ExpressionKind::Reference(path)) = files.fragment(name, Span::NONE).map(|it| it.kind()) else {
         return Err(not_a_class());
@@ -73,7 +73,8 @@ fn last(tree: &mut Tree, home: ScopeId) -> Looked<ClassId> {
     {
         return Ok(class);
     }
-    let error = Diagnostic::error("E0109", format!("`{}` holds no model", tree.top.files.source().model_file().name));
+    let error =
+        Diagnostic::error(Code::NoModel, format!("`{}` holds no model", tree.top.files.source().model_file().name));
     Err(Box::new(
         error.help("a model begins with `model Name` and ends with `end Name;`; `--model` names one in a package"),
     ))
@@ -114,8 +115,10 @@ pub fn other_models(tree: &Tree, class: ClassId) -> Option<Diagnostic> {
     let is_rival = |(_, text): &(_, ClassDef)| {
         text.name_span() != span && !text.is_partial() && !text.is_short() && !tree.is_used(*text)
     };
-    let warning =
-        Diagnostic::warning("W0202", format!("the file holds several models; daec compiles the last, `{name}`"));
+    let warning = Diagnostic::warning(
+        Code::SeveralModels,
+        format!("the file holds several models; daec compiles the last, `{name}`"),
+    );
     (!tree.is_hierarchical && candidates(tree).iter().any(is_rival))
         .then(|| warning.label(span, "").help("name another with `--model`"))
 }

@@ -3,7 +3,7 @@
 use hashbrown::HashMap;
 
 use super::{Flattener, bindings, declare, expandable};
-use crate::diagnostic::{Diagnostic, Span, name_list};
+use crate::diagnostic::{Code, Diagnostic, Span, name_list};
 use crate::evaluate::{self, Evaluated, MAX_SCALARS, Sizes, Stop, Value, fault, too_large};
 use crate::instance::{Element, NodeId, lookup};
 use crate::syntax::Restriction;
@@ -99,7 +99,9 @@ pub fn sizes(flattener: &mut Flattener, component: GlobalId) -> Evaluated<Sizes>
         let mut sizes = match is_open.then(|| bindings::sizes(flattener, component)).transpose()? {
             Some(Some(sizes)) if sizes.len() == written.len() => sizes,
             Some(Some(sizes)) => return Err(bindings::wrong_size(&vec![None; written.len()], &sizes, span)),
-            Some(None) => return Err(fault("E0204", "a size written as `:` needs a binding to take it from", span)),
+            Some(None) => {
+                return Err(fault(Code::SizeMismatch, "a size written as `:` needs a binding to take it from", span));
+            }
             None => Sizes::from_elem(0, written.len()),
         };
         for (dimension, (size, scope)) in written.iter().enumerate() {
@@ -111,8 +113,8 @@ pub fn sizes(flattener: &mut Flattener, component: GlobalId) -> Evaluated<Sizes>
             let typed = flattener.typer(*scope).dimension(size)?;
             let id = flattener.evaluate(&typed, *scope)?.scalar(typed.span)?;
             let value = evaluate::structural(flattener, id, "a size", typed.span)? as i64;
-            sizes[dimension] =
-                usize::try_from(value).map_err(|_| fault("E0204", format!("a size cannot be {value}"), typed.span))?;
+            sizes[dimension] = usize::try_from(value)
+                .map_err(|_| fault(Code::SizeMismatch, format!("a size cannot be {value}"), typed.span))?;
         }
         let most = sizes.iter().fold(1usize, |count, &size| count.saturating_mul(size.max(1)));
         if most > MAX_SCALARS { Err(too_large(span)) } else { Ok(sizes) }
@@ -139,13 +141,16 @@ pub fn count_structures(flattener: &mut Flattener, component: GlobalId) -> Evalu
     flattener.components.structures += sizes(flattener, component)?.iter().product::<usize>();
     if flattener.components.structures > MAX_COMPONENTS {
         let message = format!("the model has more than {MAX_COMPONENTS} components, connectors and records");
-        return Err(fault("E0210", message, flattener.tree[component].declaration.span()));
+        return Err(fault(Code::PastLimit, message, flattener.tree[component].declaration.span()));
     }
     Ok(())
 }
 
 pub fn node(flattener: &mut Flattener, component: GlobalId, span: Span) -> Evaluated<NodeId> {
-    flattener.tree.node_of(component)?.ok_or_else(|| fault("E0203", "this is a variable, and has no components", span))
+    flattener
+        .tree
+        .node_of(component)?
+        .ok_or_else(|| fault(Code::TypeMismatch, "this is a variable, and has no components", span))
 }
 
 pub fn member(flattener: &mut Flattener, component: GlobalId, name: &str, span: Span) -> Evaluated<GlobalId> {
@@ -159,7 +164,7 @@ pub fn member(flattener: &mut Flattener, component: GlobalId, name: &str, span: 
     };
     match element {
         Element::Component(member) => Ok(member),
-        Element::Class(_) => Err(fault("E0203", format!("`{name}` is a class, and no component"), span)),
+        Element::Class(_) => Err(fault(Code::TypeMismatch, format!("`{name}` is a class, and no component"), span)),
     }
 }
 
@@ -191,7 +196,7 @@ pub fn is_present(flattener: &mut Flattener, component: GlobalId) -> Evaluated<b
 
 fn absent(flattener: &Flattener, component: GlobalId, span: Span) -> Diagnostic {
     let message = format!("`{}` does not exist, since a condition leaves it out", flattener.tree.path(component));
-    Diagnostic::error("E0227", message).label(span, "")
+    Diagnostic::error(Code::ConditionalComponent, message).label(span, "")
 }
 
 /// The sizes of a component that an expression or a `connect` names.
@@ -280,7 +285,7 @@ fn cycle(flattener: &Flattener, members: &[GlobalId], what: &str) -> Box<Stop> {
         [only] => format!("{what}`{only}` is defined by itself"),
         _ => format!("{} are defined by one another", name_list(&names)),
     };
-    Diagnostic::error("E0205", message)
+    Diagnostic::error(Code::CyclicDefinition, message)
         .labels(members.iter().map(|&member| flattener.tree[member].declaration.span()), "this closes the cycle")
         .help("give one a value, or declare it with `fixed = false` and write an initial equation")
         .variables(names)

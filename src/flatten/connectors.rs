@@ -8,7 +8,7 @@ use super::components::{self, is_leaf, is_present};
 use super::sections::{self, Connection, ConnectionKind};
 use super::{Flattener, bodies, expandable, rules};
 use crate::connect::{End, Forest, Graph, Sets, StreamEnd};
-use crate::diagnostic::{Diagnostic, Span};
+use crate::diagnostic::{Code, Diagnostic, Span};
 use crate::evaluate::{self, Evaluated, Evaluator, Stop, Value, fault, scalars};
 use crate::expr::{ExprId, Facts};
 use crate::instance::{ClassId, NodeId};
@@ -115,7 +115,7 @@ fn add(
             return Ok(());
         }
         return Err(fault(
-            "E0204",
+            Code::SizeMismatch,
             format!("these connectors differ in size: {:?} and {:?}", &first.0[..], &second.0[..]),
             span,
         ));
@@ -126,7 +126,7 @@ fn add(
         }
         if *kind != ConnectionKind::Connect && constraint(flattener, a)?.and(constraint(flattener, b)?).is_none() {
             return Err(fault(
-                "E0203",
+                Code::TypeMismatch,
                 "the connection graph takes only components that have an `equalityConstraint`",
                 span,
             ));
@@ -159,7 +159,7 @@ fn is_outside(flattener: &mut Flattener, node: NodeId, end: GlobalId, span: Span
     let ancestors: Vec<GlobalId> = flattener.tree.ancestors(end).collect();
     let Some(&outermost) = ancestors.iter().rfind(|&&it| flattener.tree.type_of(it).is_ok_and(|ty| ty.is_connector))
     else {
-        return Err(fault("E0228", format!("`{}` is no connector", flattener.tree.path(end)), span));
+        return Err(fault(Code::BadConnection, format!("`{}` is no connector", flattener.tree.path(end)), span));
     };
     rules::check_end(flattener, node, end, outermost, span)?;
     Ok(flattener.tree[outermost].owner == node)
@@ -176,7 +176,7 @@ fn constraint(flattener: &mut Flattener, component: GlobalId) -> Evaluated<Optio
 
 fn mismatch(flattener: &Flattener, pair: Pair, why: &str) -> Box<Stop> {
     let [a, b] = pair.ends.map(|end| flattener.tree.path(end));
-    Diagnostic::error("E0228", format!("`{a}` and `{b}` cannot be connected: {why}"))
+    Diagnostic::error(Code::BadConnection, format!("`{a}` and `{b}` cannot be connected: {why}"))
         .label(pair.span, "")
         .variables([a, b])
         .into()
@@ -241,7 +241,7 @@ fn join_variables(flattener: &mut Flattener, pair: Pair) -> Evaluated<()> {
         ));
     }
     if ends.iter().filter(|&&end| flattener.tree.variability(end) == Variability::Constant).count() == 1 {
-        flattener.tree.breach("E0228", "a constant can be connected only to a constant", span);
+        flattener.tree.breach(Code::BadConnection, "a constant can be connected only to a constant", span);
     }
     if kinds[0] != kinds[1] {
         return Err(mismatch(
@@ -265,7 +265,8 @@ fn join_variables(flattener: &mut Flattener, pair: Pair) -> Evaluated<()> {
         match ([a, b].map(|id| flattener.model.arena.has(id, Facts::VARYING)), flows) {
             ([false, false], _) => {
                 // 9.3: parameters give no equation, and must agree.
-                if let (Some(a), Some(b)) = (evaluate::peek(flattener, a), evaluate::peek(flattener, b))
+                if let (Some(a), Some(b)) =
+                    (evaluate::present_value(flattener, a), evaluate::present_value(flattener, b))
                     && a != b
                 {
                     return Err(mismatch(flattener, pair, &format!("they are parameters with the values {a} and {b}")));
@@ -290,12 +291,12 @@ fn join_variables(flattener: &mut Flattener, pair: Pair) -> Evaluated<()> {
 fn flow_beside(flattener: &mut Flattener, stream: GlobalId, span: Span) -> Evaluated<ExprId> {
     let tree = &flattener.tree;
     let declared = tree.ancestors(stream).find(|&it| tree[it].prefixes.stream);
-    let declared =
-        declared.ok_or_else(|| fault("E0203", format!("`{}` is no `stream` variable", tree.path(stream)), span))?;
+    let declared = declared
+        .ok_or_else(|| fault(Code::TypeMismatch, format!("`{}` is no `stream` variable", tree.path(stream)), span))?;
     match tree[tree[declared].owner].components.iter().filter(|&&it| tree[it].prefixes.flow).collect::<Vec<_>>()[..] {
         [&flow] => components::used_value(flattener, flow, span)?.scalar(span),
         _ => Err(fault(
-            "E0221",
+            Code::ClassRestriction,
             "a connector with `stream` variables has exactly one `flow` variable",
             tree[declared].declaration.span(),
         )),
@@ -314,7 +315,11 @@ fn resolve_graph(flattener: &mut Flattener) -> Evaluated<()> {
                 .collect::<Evaluated<_>>()?;
             let instance = flattener.instance_of(pair.node);
             if function.inputs.len() != 2 || function.outputs.len() != 1 {
-                return Err(fault("E0221", "`equalityConstraint` has two inputs and one output", function.span));
+                return Err(fault(
+                    Code::ClassRestriction,
+                    "`equalityConstraint` has two inputs and one output",
+                    function.span,
+                ));
             }
             let residue = Evaluator::new(flattener, instance).call(&function, sides, pair.span)?.remove(0);
             sections::binding(flattener, instance, &residue, &residue.map(&mut |_| ExprId::ZERO), pair.span)?;
@@ -340,7 +345,7 @@ pub fn add_equations(flattener: &mut Flattener) -> Evaluated<()> {
 pub fn operator(flattener: &mut Flattener, operator: Builtin, component: GlobalId, span: Span) -> Evaluated<Value> {
     let known = &flattener.connections;
     let Some(forest) = &known.forest else {
-        return Err(fault("E0213", "the connections cannot depend on this, since it depends on them", span));
+        return Err(fault(Code::Misplaced, "the connections cannot depend on this, since it depends on them", span));
     };
     let truth = |holds| Value::Scalar(if holds { ExprId::TRUE } else { ExprId::FALSE });
     match operator {
@@ -348,16 +353,20 @@ pub fn operator(flattener: &mut Flattener, operator: Builtin, component: GlobalI
             let answer =
                 if operator == Builtin::IsRoot { Some(forest.is_root(component)) } else { forest.is_rooted(component) };
             constraint(flattener, component)?.ok_or_else(|| {
-                fault("E0203", "this has no `equalityConstraint`, so it is not in the connection graph", span)
+                fault(
+                    Code::TypeMismatch,
+                    "this has no `equalityConstraint`, so it is not in the connection graph",
+                    span,
+                )
             })?;
             answer.map(truth).ok_or_else(|| {
-                fault("E0213", "`rooted` takes the first argument of exactly one `Connections.branch`", span)
+                fault(Code::Misplaced, "`rooted` takes the first argument of exactly one `Connections.branch`", span)
             })
         }
         Builtin::Cardinality => {
             let count = flattener.tree.ancestors(component).filter_map(|it| known.cardinality.get(&it)).sum::<usize>();
             if !flattener.tree.type_of(component)?.is_connector {
-                flattener.tree.breach("E0203", "`cardinality` takes a connector", span);
+                flattener.tree.breach(Code::TypeMismatch, "`cardinality` takes a connector", span);
             }
             Ok(Value::Scalar(flattener.model.arena.integer(count as i64)))
         }

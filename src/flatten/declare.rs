@@ -3,7 +3,7 @@
 use super::components::{self, is_enabled, is_leaf};
 use super::{Flattener, attributes, bindings, connectors, overrides, rules};
 use crate::classes::restrictions;
-use crate::diagnostic::{Diagnostic, Span, name_list};
+use crate::diagnostic::{Code, Diagnostic, Span, name_list};
 use crate::evaluate::{self, Evaluated, MAX_SCALARS, Value, default_of, fault, too_large};
 use crate::expr::{DiscreteId, ExprId, Facts, InputId, Op};
 use crate::instance::{Binding, Element, NodeId, ScopeId, declared_twice, lookup};
@@ -18,7 +18,7 @@ pub fn node(flattener: &mut Flattener, node: NodeId) {
     while let Some(&component) = flattener.tree[node].components.get(next) {
         flattener.attempt(|this| self::component(this, component));
         // Past a limit the other components would each reach it again, and a recursive model has ever more of them.
-        if flattener.faults.iter().any(|fault| fault.code == "E0210") {
+        if flattener.faults.iter().any(|fault| fault.code == Code::PastLimit) {
             return;
         }
         next += 1;
@@ -48,7 +48,7 @@ pub fn component(flattener: &mut Flattener, component: GlobalId) -> Evaluated<()
     let (ty, span) = (flattener.tree.type_of(component)?, flattener.tree[component].declaration.span());
     if restrictions::is_function(ty.restriction) || ty.restriction == crate::syntax::Restriction::Package {
         let message = format!("a component of a model cannot be a {}", restrictions::word(ty.restriction));
-        return Err(fault("E0203", message, span));
+        return Err(fault(Code::TypeMismatch, message, span));
     }
     if !restrictions::is_record(ty.restriction) {
         let scope = flattener.tree[component].scope;
@@ -73,7 +73,11 @@ pub fn component(flattener: &mut Flattener, component: GlobalId) -> Evaluated<()
 pub fn field(flattener: &mut Flattener, field: GlobalId) -> Evaluated<Value> {
     let span = flattener.tree[field].declaration.span();
     if flattener.tree[field].condition().is_some() && !is_enabled(flattener, field)? {
-        return Err(fault("E0227", "a record with a field that a condition leaves out has no value as a whole", span));
+        return Err(fault(
+            Code::ConditionalComponent,
+            "a record with a field that a condition leaves out has no value as a whole",
+            span,
+        ));
     }
     components::used_value(flattener, field, span)
 }
@@ -90,9 +94,11 @@ pub fn leaf(flattener: &mut Flattener, component: GlobalId) -> Evaluated<Value> 
                 Ok(evaluate::fold(flattener, &value))
             }
             None if sizes.contains(&0) => Ok(Value::array(&sizes, Vec::new())),
-            None => {
-                Err(fault("E0207", format!("the constant `{}` has no value", flattener.tree.path(component)), span))
-            }
+            None => Err(fault(
+                Code::UnboundParameter,
+                format!("the constant `{}` has no value", flattener.tree.path(component)),
+                span,
+            )),
         };
     }
     let count = sizes.iter().product::<usize>();
@@ -336,7 +342,7 @@ pub fn report_missing_values(flattener: &mut Flattener) {
         let mut places: Vec<Span> =
             used.iter().filter_map(|&it| tree.ancestors(it).last()).map(|it| tree[it].declaration.span()).collect();
         places.dedup();
-        let error = Diagnostic::error("E0207", format!("no value is given for {}", name_list(&names)))
+        let error = Diagnostic::error(Code::UnboundParameter, format!("no value is given for {}", name_list(&names)))
             .labels(places, "")
             .help("write one after `=`, or pass one with `-p NAME=VALUE`");
         flattener.faults.push(error.variables(names));

@@ -5,7 +5,7 @@ use hashbrown::HashSet;
 use super::components::{self, is_present};
 use super::sections::{Connection, ConnectionKind};
 use super::{Flattener, declare};
-use crate::diagnostic::Span;
+use crate::diagnostic::{Code, Span};
 use crate::evaluate::{Evaluated, fault};
 use crate::instance::{Element, NodeId, lookup};
 use crate::typed::GlobalId;
@@ -77,7 +77,7 @@ pub fn elaborate(flattener: &mut Flattener, connections: &[(NodeId, Connection)]
                     Some(sizes) if sizes == array.0 => pairs.extend(whole.map(|whole| ([added, whole], *span))),
                     _ => {
                         return Err(fault(
-                            "E0211",
+                            Code::Unsupported,
                             "declare this member in its expandable connector, since it is connected to a part of an array",
                             *span,
                         ));
@@ -101,7 +101,7 @@ pub fn elaborate(flattener: &mut Flattener, connections: &[(NodeId, Connection)]
     if let Some((_, span)) = live.iter().find(|(ends, _)| ends.iter().any(|end| flattener.buses.untyped.contains(end)))
     {
         return Err(fault(
-            "E0228",
+            Code::BadConnection,
             "one of two connectors must be declared, so that the other can take its type",
             *span,
         ));
@@ -147,7 +147,7 @@ fn equalize(flattener: &mut Flattener, [a, b]: [GlobalId; 2], span: Span, is_nam
         return Ok(());
     }
     if flattener.tree.ancestors(a).count() > crate::instance::MAX_NESTING / 4 {
-        return Err(fault("E0205", "this connects an expandable connector with a part of itself", span));
+        return Err(fault(Code::CyclicDefinition, "this connects an expandable connector with a part of itself", span));
     }
     for (a, b) in components::elements(flattener, a)?.into_iter().zip(components::elements(flattener, b)?) {
         let nodes = [components::node(flattener, a, span)?, components::node(flattener, b, span)?];

@@ -3,7 +3,7 @@
 use hashbrown::HashMap;
 
 use super::{Flattener, bindings, components, declare};
-use crate::diagnostic::{Diagnostic, Span, closest};
+use crate::diagnostic::{Code, Diagnostic, Span, closest};
 use crate::evaluate::{Evaluated, Stop, Value, require_fixed};
 use crate::expr::ExprId;
 use crate::instance::{Binding, ScopeId, Selector};
@@ -41,7 +41,7 @@ impl Overrides {
 }
 
 fn refuse(name: &str, text: &str, why: &str) -> Box<Stop> {
-    Diagnostic::error("E0022", format!("`{text}` is no value for the parameter `{name}`: {why}")).into()
+    Diagnostic::error(Code::BadParameterValue, format!("`{text}` is no value for the parameter `{name}`: {why}")).into()
 }
 
 fn take<'a>(flattener: &mut Flattener<'a>, name: &str, component: GlobalId) -> Evaluated<Option<Binding<'a>>> {
@@ -127,7 +127,7 @@ pub fn explain(
         Ok(value)
     });
     checked.map_err(|stop| match &*stop {
-        Stop::Fault(fault) if fault.code != "E0022" => {
+        Stop::Fault(fault) if fault.code != Code::BadParameterValue => {
             refuse(&flattener.tree.path(component), binding.expression.text(), &fault.message)
         }
         _ => stop,
@@ -142,7 +142,8 @@ pub fn report(flattener: &mut Flattener) {
             None => flattener.faults.push(not_overridable(flattener, &name)),
             Some(&first) if !applied.iter().any(|&it| flattener.components.is_used(it)) => {
                 let message = format!("the parameter `{name}` occurs nowhere, so its new value changes nothing");
-                let warning = Diagnostic::warning("W0020", message).label(flattener.tree[first].declaration.span(), "");
+                let warning = Diagnostic::warning(Code::UnusedOverride, message)
+                    .label(flattener.tree[first].declaration.span(), "");
                 flattener
                     .tree
                     .warnings
@@ -167,10 +168,10 @@ fn not_overridable(flattener: &Flattener, name: &str) -> Diagnostic {
             ("a variable", it.span)
         }
         None => {
-            let error = Diagnostic::error("E0020", format!("the model has no parameter `{name}`"));
+            let error = Diagnostic::error(Code::UnknownParameter, format!("the model has no parameter `{name}`"));
             let near = closest(name, model.parameters.iter().map(name_of));
             return near.into_iter().fold(error, |error, near| error.help(format!("did you mean `{near}`?")));
         }
     };
-    Diagnostic::error("E0021", format!("`{name}` is {what}, so `-p` cannot set it")).label(span, "")
+    Diagnostic::error(Code::UnchangeableParameter, format!("`{name}` is {what}, so `-p` cannot set it")).label(span, "")
 }

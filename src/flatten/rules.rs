@@ -6,7 +6,7 @@ use super::connectors::{Pair, is_flow, is_stream};
 use super::{Flattener, components};
 use crate::classes::restrictions::{is_record, word};
 use crate::connect::End;
-use crate::diagnostic::Span;
+use crate::diagnostic::{Code, Span};
 use crate::evaluate::{Evaluated, Value, scalars};
 use crate::expr::{Facts, Op};
 use crate::instance::{Element, NodeId};
@@ -32,7 +32,7 @@ pub fn check_declaration(flattener: &mut Flattener, component: GlobalId) -> Eval
     }
     let (span, scope) = (tree[component].declaration.span(), tree[component].scope);
     if tree[component].name() == "time" && !tree[component].declaration.is_quoted() && around.is_none() {
-        return Err(crate::evaluate::fault("E0202", "`time` is built in, and cannot be declared", span));
+        return Err(crate::evaluate::fault(Code::DuplicateName, "`time` is built in, and cannot be declared", span));
     }
     let is_data =
         ty.is_simple() || ty.is_connector || is_record(ty.restriction) || ty.restriction == Restriction::Class;
@@ -74,7 +74,7 @@ pub fn check_declaration(flattener: &mut Flattener, component: GlobalId) -> Eval
         }
         _ => return Ok(()),
     };
-    flattener.tree.breach(if ty.is_partial { "E0226" } else { "E0222" }, why, span);
+    flattener.tree.breach(if ty.is_partial { Code::PartialClass } else { Code::MisplacedPrefix }, why, span);
     Ok(())
 }
 
@@ -82,10 +82,10 @@ pub fn check_declaration(flattener: &mut Flattener, component: GlobalId) -> Eval
 pub fn check_outer(flattener: &mut Flattener, outer: GlobalId, inner: Element) -> Evaluated<()> {
     let (span, scope) = (flattener.tree[outer].declaration.span(), flattener.tree[outer].scope);
     if !flattener.tree[outer].prefixes.inner && !flattener.tree.modifier_of(outer).is_empty() {
-        flattener.tree.breach("E0222", "an `outer` component cannot be modified", span);
+        flattener.tree.breach(Code::MisplacedPrefix, "an `outer` component cannot be modified", span);
     }
     let Element::Component(inner) = inner else {
-        flattener.tree.breach("E0203", "the `inner` element of this name is a class", span);
+        flattener.tree.breach(Code::TypeMismatch, "the `inner` element of this name is a class", span);
         return Ok(());
     };
     if components::is_leaf(flattener, outer)? || components::is_leaf(flattener, inner)? {
@@ -94,7 +94,7 @@ pub fn check_outer(flattener: &mut Flattener, outer: GlobalId, inner: Element) -
         let differs = !is_open && components::sizes(flattener, outer)? != components::sizes(flattener, inner)?;
         if differs || wanted.rank != found.rank || !fits(&wanted.base, &found.base) || !fits(&found.base, &wanted.base)
         {
-            flattener.tree.breach("E0203", "the `inner` component of this name has another type", span);
+            flattener.tree.breach(Code::TypeMismatch, "the `inner` component of this name has another type", span);
         }
     }
     Ok(())
@@ -108,9 +108,9 @@ pub fn check_parameter(flattener: &mut Flattener, component: GlobalId, value: Op
     let (model, span) = (&mut flattener.model, flattener.tree[component].declaration.span());
     let is_parameter = |symbol: &Op| matches!(symbol, Op::Parameter(it) if model.parameters[it.index()].variability != ir::Variability::Constant);
     match value {
-        None => flattener.tree.breach("E0207", "a constant needs a value", span),
+        None => flattener.tree.breach(Code::UnboundParameter, "a constant needs a value", span),
         Some(value) if model.arena.symbols(scalars([value]), Facts::PARAMETER).iter().any(is_parameter) => {
-            flattener.tree.breach("E0206", "the value of a constant cannot rest on a parameter", span);
+            flattener.tree.breach(Code::NotKnownEarly, "the value of a constant cannot rest on a parameter", span);
         }
         Some(_) => {}
     }
@@ -120,7 +120,7 @@ pub fn check_parameter(flattener: &mut Flattener, component: GlobalId, value: Op
 pub fn check_structure(flattener: &mut Flattener, component: GlobalId, node: NodeId) -> Evaluated<()> {
     let (ty, span) = (flattener.tree.type_of(component)?, flattener.tree[component].declaration.span());
     if flattener.tree.is_submodel(component)? && flattener.tree.modifier_of(component).binding().is_some() {
-        flattener.tree.breach("E0203", format!("a {} cannot be given a value", word(ty.restriction)), span);
+        flattener.tree.breach(Code::TypeMismatch, format!("a {} cannot be given a value", word(ty.restriction)), span);
     }
     let (owner, scope) = (flattener.tree[component].owner, flattener.tree[component].scope);
     let is_outermost = flattener.tree[owner]
@@ -132,7 +132,11 @@ pub fn check_structure(flattener: &mut Flattener, component: GlobalId, node: Nod
     let tree = &flattener.tree;
     let members = || tree[node].components.iter().map(|&it| tree[it].prefixes);
     if members().any(|it| it.stream) && members().filter(|it| it.flow).count() != 1 {
-        flattener.tree.breach("E0221", "a connector with `stream` variables has exactly one `flow` variable", span);
+        flattener.tree.breach(
+            Code::ClassRestriction,
+            "a connector with `stream` variables has exactly one `flow` variable",
+            span,
+        );
     }
     let [mut potentials, mut flows] = [0, 0];
     count(flattener, node, &mut potentials, &mut flows)?;
@@ -141,12 +145,16 @@ pub fn check_structure(flattener: &mut Flattener, component: GlobalId, node: Nod
             "the connector `{}` has {potentials} potential and {flows} flow variables, and needs equally many",
             flattener.tree[ty.class].definition.name()
         );
-        flattener.tree.breach("E0221", message, span);
+        flattener.tree.breach(Code::ClassRestriction, message, span);
     } else if potentials > 0
         && flattener.tree[scope].text.restriction() == Restriction::Block
         && !flattener.tree[component].prefixes.is_protected
     {
-        flattener.tree.breach("E0221", "the variables in the connectors of a block must be `input` or `output`", span);
+        flattener.tree.breach(
+            Code::ClassRestriction,
+            "the variables in the connectors of a block must be `input` or `output`",
+            span,
+        );
     }
     Ok(())
 }
@@ -198,12 +206,12 @@ pub fn check_end(
         .any(|it| tree[it].class_type().is_some_and(|ty| ty.restriction == Restriction::ExpandableConnector));
     if !is_near {
         flattener.tree.breach(
-            "E0228",
+            Code::BadConnection,
             "`connect` reaches only the connectors of a model and of its own components",
             span,
         );
     } else if !is_connector && !is_in_bus {
-        flattener.tree.breach("E0228", format!("`{}` is no connector", flattener.tree.path(end)), span);
+        flattener.tree.breach(Code::BadConnection, format!("`{}` is no connector", flattener.tree.path(end)), span);
     }
     Ok(())
 }
@@ -258,13 +266,13 @@ pub fn check_signal(flattener: &mut Flattener, pair: Pair, ends: [End; 2]) {
     let [first, second] = pair.ends.map(|end| tree.path(end));
     if causalities.contains(&None) {
         flattener.tree.breach(
-            "E0228",
+            Code::BadConnection,
             format!("of `{first}` and `{second}`, only one is `input` or `output`"),
             pair.span,
         );
     } else if a.0 != b.0 && a.1 && b.1 {
         flattener.tree.breach(
-            "E0228",
+            Code::BadConnection,
             format!("connecting `{first}` and `{second}` gives a signal two sources"),
             pair.span,
         );

@@ -6,11 +6,11 @@
 use std::sync::{Arc, OnceLock};
 
 use super::arrays::Operator;
-use super::external::Foreign;
+use super::native::Native;
 use super::{Cause, Value};
 use crate::diagnostic::Span;
 use crate::elementary::{self, Relation};
-use crate::typed::Function;
+use crate::typed::{Base, External, Function};
 
 pub type Register = u32;
 pub type Slot = u32;
@@ -22,8 +22,24 @@ pub type Label = u32;
 pub enum Place {
     Register(Register),
     Slot(Slot),
-    /// An index into `Code::constants`.
+    /// An index into `Bytecode::constants`.
     Constant(u32),
+}
+
+/// A call of an `external` clause.
+#[derive(Debug)]
+pub struct Foreign {
+    /// `None` for a model's own function, which only generated code can call.
+    pub native: Option<Native>,
+    pub external: External,
+    /// The Modelica function that has the clause.
+    pub name: String,
+    pub span: Span,
+    /// Whether matrices are passed column by column.
+    pub is_fortran: bool,
+    /// Each with its type, and for an output the place that gets its new value.
+    pub arguments: Vec<(Place, Base, Option<Place>)>,
+    pub result: Option<Place>,
 }
 
 /// The register that is written comes first.
@@ -55,7 +71,7 @@ pub enum Instruction {
     Begin(Register),
     /// Gives the next item of that range, or jumps if there is none.
     Next(Register, Register, Label),
-    /// An index into `Code::details`.
+    /// An index into `Bytecode::details`.
     Detail(u32),
     Return,
 }
@@ -141,7 +157,7 @@ pub enum Detail {
 }
 
 #[derive(Debug, Default)]
-pub struct Code {
+pub struct Bytecode {
     pub instructions: Vec<Instruction>,
     /// The place in the source of each instruction.
     pub spans: Vec<Span>,
@@ -157,7 +173,7 @@ pub struct Code {
 /// A function, and its code from its first call on.
 pub struct Unit {
     pub function: Arc<Function>,
-    pub code: OnceLock<Code>,
+    pub code: OnceLock<Bytecode>,
 }
 
 /// By name alone, since a unit can hold itself.

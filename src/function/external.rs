@@ -4,28 +4,11 @@ use std::any::Any;
 use std::sync::Arc;
 
 use super::Value;
-use super::code::Place;
+use super::code::{Foreign, Place};
 use super::failure::{Cause, Ran, fail, fault};
-use super::native::{Argument, Context, Native};
+use super::native::{Argument, Context};
 use super::strings::Strings;
-use crate::diagnostic::Span;
 use crate::typed::{Base, External};
-
-/// A call of an `external` clause.
-#[derive(Debug)]
-pub struct Foreign {
-    /// `None` for a model's own function, which only generated code can call.
-    pub native: Option<Native>,
-    pub external: External,
-    /// The Modelica function that has the clause.
-    pub name: String,
-    pub span: Span,
-    /// Whether matrices are passed column by column.
-    pub is_fortran: bool,
-    /// Each with its type, and for an output the place that gets its new value.
-    pub arguments: Vec<(Place, Base, Option<Place>)>,
-    pub result: Option<Place>,
-}
 
 /// What external functions keep.
 #[derive(Debug, Default)]

@@ -6,7 +6,7 @@ use hashbrown::{HashMap, HashSet};
 use smallvec::SmallVec;
 
 use super::arrays::{outside_domain, range_length};
-use super::code::{Callable, Code, Detail, Instruction, Part, Place, Unit};
+use super::code::{Bytecode, Callable, Detail, Instruction, Part, Place, Unit};
 use super::compile::compile;
 use super::derivative::Derivatives;
 use super::external::Outside;
@@ -50,7 +50,7 @@ pub struct Machine {
 /// Where the registers and the slots of a call begin.
 #[derive(Clone, Copy)]
 struct Frame<'c> {
-    code: &'c Code,
+    code: &'c Bytecode,
     registers: usize,
     slots: usize,
 }

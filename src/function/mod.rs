@@ -25,7 +25,7 @@ pub mod visit;
 
 pub use arrays::Operator;
 pub use call::{Argument, Call, Operation};
-pub use external::Foreign;
+pub use code::Foreign;
 pub use failure::{Cause, Failure};
 pub use helpers::Helpers;
 pub use runtime::Runtime;

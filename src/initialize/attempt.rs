@@ -1,13 +1,12 @@
 //! Choosing conditions and solving, in turn, until the choice proves good at its own solution.
 
-use super::blame::unmatched;
 use super::block::Block;
 use super::point::Point;
 use super::problem::Problem;
 use super::select::{self, Choice, Hints, Selection};
 use super::solve::{Fallback, Pass, solve};
 use super::verify::violated;
-use crate::diagnostic::Outcome;
+use crate::diagnostic::{Code, Diagnostic, Outcome};
 use crate::expr::Op;
 use crate::ir::Model;
 use crate::linalg::{Noisy, Random, Real, least_squares};
@@ -270,4 +269,15 @@ fn is_same(one: &Choice, other: &Choice) -> bool {
         completed
     };
     one.kept == other.kept && sorted(one) == sorted(other)
+}
+
+/// The error for equations that have too few unknowns among them during initialization.
+fn unmatched(model: &Model, problem: &Problem, rows: &[u32]) -> Diagnostic {
+    Diagnostic::error(
+        Code::TooFewInitialUnknowns,
+        "during initialization, these equations are left with too few unknowns",
+    )
+    .labels(problem.places(model, rows.iter().copied()), "not all of this can hold")
+    .note("at the start `initial()` is true, and `pre` and `delay` of a continuous variable are that variable")
+    .help("give the branch for `initial()` an equation that determines the same variables as the other")
 }

@@ -5,7 +5,7 @@ use super::problem::Problem;
 use super::sensitivity::Sensitivity;
 use super::solve::{Cause, Failure};
 use super::verify::Singularity;
-use crate::diagnostic::{Diagnostic, Location, SHOWN, Span, count, list, name_list};
+use crate::diagnostic::{Code, Diagnostic, Location, SHOWN, Span, count, list, name_list};
 use crate::expr::{Evaluator, ExprId, Facts, Op, Walk};
 use crate::function;
 use crate::graph::{Lists, connected_components};
@@ -22,14 +22,6 @@ pub(super) fn shown(value: f64) -> String {
     } else {
         format!("{rounded:e}")
     }
-}
-
-/// The error for equations that have too few unknowns among them during initialization.
-pub(super) fn unmatched(model: &Model, problem: &Problem, rows: &[u32]) -> Diagnostic {
-    Diagnostic::error("E0406", "during initialization, these equations are left with too few unknowns")
-        .labels(problem.places(model, rows.iter().copied()), "not all of this can hold")
-        .note("at the start `initial()` is true, and `pre` and `delay` of a continuous variable are that variable")
-        .help("give the branch for `initial()` an equation that determines the same variables as the other")
 }
 
 pub(super) struct Blame<'a> {
@@ -135,18 +127,21 @@ impl Blame<'_> {
                 return self.singular(rows, columns);
             }
             Cause::Undefined => (
-                Diagnostic::error("E0404", format!("{listed} cannot be computed at the start")),
+                Diagnostic::error(Code::UndefinedAtStart, format!("{listed} cannot be computed at the start")),
                 "this has no finite value there",
                 "look for a division by zero, or a root or logarithm outside its domain, and start elsewhere",
             ),
             Cause::Restless => (
-                Diagnostic::error("E0405", format!("no consistent start values were found for {listed}")),
+                Diagnostic::error(
+                    Code::DiscreteUnsettled,
+                    format!("no consistent start values were found for {listed}"),
+                ),
                 "whatever the discrete variables are taken to be, this changes them",
                 "break the loop with `pre`, or give the discrete variables start values that are consistent",
             ),
             Cause::NoRoot | Cause::Dependent(_) => {
                 let guesses = self.assignments(columns.iter().map(|&column| self.problem.unknowns.symbol(column)));
-                let error = Diagnostic::error("E0402", format!("no start values were found for {listed}"));
+                let error = Diagnostic::error(Code::NoStartFound, format!("no start values were found for {listed}"));
                 (
                     error.note(format!("the search set out from {guesses}")),
                     "no solution of this was found",
@@ -164,7 +159,7 @@ impl Blame<'_> {
         let message =
             format!("the model is singular at its initial point: it does not determine {} there", name_list(&names));
         let label = if rows.len() == 1 { "this cannot be solved there" } else { "these depend on each other there" };
-        let error = self.with_sources(Diagnostic::error("E0403", message).variables(names), rows, label);
+        let error = self.with_sources(Diagnostic::error(Code::SingularAtStart, message).variables(names), rows, label);
         self.with_values(error, self.residuals(rows), &[]).help(
             "start from another point; if every consistent point is singular, write the equations in another form",
         )
@@ -176,7 +171,7 @@ impl Blame<'_> {
         let message =
             format!("the model starts at a switching point, where it does not determine {}", name_list(&names));
         let rows = singularities.iter().flat_map(|singularity| singularity.rows.iter().copied());
-        Diagnostic::warning("W0415", message)
+        Diagnostic::warning(Code::StartAtSwitch, message)
             .labels(self.places(rows), "singular until the relation or `abs` in here leaves its switching point")
             .note("what is not determined keeps its guess, and a solver that needs a regular start may fail")
             .variables(names)
@@ -197,7 +192,7 @@ impl Blame<'_> {
         } else {
             message.replace(" starts from its limit", " start from their limits")
         };
-        Diagnostic::warning("W0416", message)
+        Diagnostic::warning(Code::SingularOnlyAtStart, message)
             .labels(self.places(rows), "singular or undefined at the start, and regular just after it")
             .note("a solver that evaluates these equations or their Jacobian at the start time may fail")
             .variables(names)
@@ -210,8 +205,10 @@ impl Blame<'_> {
         let (conditions, originals): (Vec<u32>, Vec<u32>) =
             violated.iter().partition(|&&row| problem.is_condition(row));
         if !originals.is_empty() {
-            let error =
-                Diagnostic::error("E0408", "the start values solve the repaired model, but not the original one");
+            let error = Diagnostic::error(
+                Code::StartOffModel,
+                "the start values solve the repaired model, but not the original one",
+            );
             let error = self.with_values(
                 error.labels(self.places(originals.iter().copied()), "this does not hold"),
                 self.residuals(&originals),
@@ -228,7 +225,8 @@ impl Blame<'_> {
             let message =
                 format!("{} cannot hold either", count(conditions.len() - CONFLICTS, "further initial condition"));
             errors.push(
-                Diagnostic::error("E0401", message).labels(self.places(conditions[CONFLICTS..].iter().copied()), ""),
+                Diagnostic::error(Code::ConflictingStarts, message)
+                    .labels(self.places(conditions[CONFLICTS..].iter().copied()), ""),
             );
         }
         errors
@@ -269,7 +267,7 @@ impl Blame<'_> {
             }
             _ => format!("this cannot hold: its sides differ by {}", shown(misfit.abs())),
         };
-        Diagnostic::error("E0401", message)
+        Diagnostic::error(Code::ConflictingStarts, message)
             .labels(self.places([row]), label)
             .labels(places, "given this")
             .labels(self.places(ties), "and the equations that tie them")
@@ -300,7 +298,7 @@ impl Blame<'_> {
             count(rows.len(), "initial condition"),
             name_list(&names)
         );
-        let mut warning = Diagnostic::warning("W0410", message);
+        let mut warning = Diagnostic::warning(Code::MissingStarts, message);
         let surplus = self.surplus_near(&rows);
         if !surplus.is_empty() {
             let sensitivity = Sensitivity::new(self.model, problem, selection, &pass.point);
@@ -350,7 +348,7 @@ impl Blame<'_> {
             let values = self.assignments(columns.iter().map(|&column| self.problem.unknowns.symbol(column)));
             let ties = rows.iter().copied().filter(|row| !conditions.contains(row));
             Diagnostic::warning(
-                "W0413",
+                Code::SingularInitialization,
                 format!("the initial conditions give {} as a multiple root", name_list(&names)),
             )
             .labels(self.places(conditions.iter().copied()), format!("replaced by {values}, which a solver can use"))
@@ -372,7 +370,7 @@ impl Blame<'_> {
             None => format!("the initial conditions give {} as a multiple root", name_list(&names)),
         };
         self.with_sources(
-            Diagnostic::warning("W0413", message).variables(names),
+            Diagnostic::warning(Code::SingularInitialization, message).variables(names),
             &rows,
             "the slope of this vanishes there",
         )
@@ -403,7 +401,7 @@ impl Blame<'_> {
             Some(failure) => format!(": {}", failure.message),
             None => String::new(),
         };
-        Diagnostic::warning("W0414", format!("the start values of {} are not solved", name_list(&names)))
+        Diagnostic::warning(Code::UnsolvedStarts, format!("the start values of {} are not solved", name_list(&names)))
             .labels(first, "this cannot be evaluated here")
             .labels(failure.map(|failure| failure.span).filter(|&span| span != Span::NONE), "the call ends here")
             .note(format!("they need {needed}{why}"))

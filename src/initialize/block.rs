@@ -1,7 +1,7 @@
 //! Some rows compiled as equations for some columns, all other columns being held.
 
 use super::point::{Point, ROUNDING, scatter};
-use super::problem::{PROGRESS, Problem};
+use super::problem::Problem;
 use crate::expr::{Arena, ExprId, Facts, Op, Operand, Registers, Tape, Walk};
 use crate::graph::NONE;
 use crate::ir::Model;
@@ -14,7 +14,7 @@ pub(super) struct Block<'a> {
     pub point: Point,
     pub rows: Vec<u32>,
     pub columns: Vec<u32>,
-    /// The value of [`PROGRESS`], and how much of `offsets` is not subtracted from the residuals.
+    /// The value of [`Op::Progress`], and how much of `offsets` is not subtracted from the residuals.
     pub progress: f64,
     pub offsets: Vec<f64>,
     /// For each column of the problem, its position in `columns`, or `NONE`.
@@ -89,7 +89,7 @@ impl<'a> Block<'a> {
     pub fn read(&self, symbol: Op, own: impl Fn(usize) -> f64) -> f64 {
         match position(self.problem, &self.positions, symbol) {
             Some(position) => own(position as usize),
-            None if symbol == PROGRESS => self.progress,
+            None if symbol == Op::Progress => self.progress,
             None => self.point.read(self.model, &self.problem.unknowns, symbol).value,
         }
     }
@@ -169,7 +169,7 @@ impl<'a> Block<'a> {
                 (NONE, held) => held,
                 (position, value) => own(position as usize, value),
             },
-            None if symbol == PROGRESS => Noisy::from_f64(*progress),
+            None if symbol == Op::Progress => Noisy::from_f64(*progress),
             None => point.read(model, &problem.unknowns, symbol),
         });
     }
@@ -287,7 +287,7 @@ impl Equations for Block<'_> {
         let Self { model, problem, point, positions, progress, .. } = self;
         self.tape.evaluate(&model.arena, &mut self.plain, |symbol| match position(problem, positions, symbol) {
             Some(position) => x[position as usize],
-            None if symbol == PROGRESS => *progress,
+            None if symbol == Op::Progress => *progress,
             None => point.read(model, &problem.unknowns, symbol).value,
         });
         residuals.clear();

@@ -7,6 +7,7 @@
 mod attempt;
 mod blame;
 mod block;
+mod claims;
 mod guards;
 mod guess;
 mod limit;
@@ -131,8 +132,8 @@ fn judge(
     warnings.extend((!switching.is_empty()).then(|| blame.switching(&switching)));
     let unsolved = unsolved(&attempt.pass.point);
     warnings.extend((!unsolved.is_empty()).then(|| blame.unsolved(&unsolved)));
-    warnings.extend(verify::bounds(model, problem, &attempt.pass.point));
-    verify::assertions(blame, warnings)
+    warnings.extend(claims::bounds(model, problem, &attempt.pass.point));
+    claims::assertions(blame, warnings)
 }
 
 /// Cuts the result down to `structure`. `kept` are the rows of the conditions.

@@ -10,9 +10,6 @@ use crate::graph::Lists;
 use crate::ir::{Equation, Model};
 use crate::structure::Structure;
 
-/// How far a homotopy has gone, from 0 to 1, in [`Problem::blended`].
-pub(super) const PROGRESS: Op = Op::Formal(0);
-
 /// Rows come in this order: the model's equations with their derivatives, the definitions of discrete variables
 /// and bound parameters, the user's conditions, the equations that a local repair replaced, and completions.
 #[derive(Debug)]
@@ -32,7 +29,7 @@ pub(super) struct Problem {
     pub originals: Range<u32>,
     /// The column that each completion fixes.
     pub completed: Vec<u32>,
-    /// For the rows that have a `homotopy`, ascending: the residual that [`PROGRESS`] blends.
+    /// For the rows that have a `homotopy`, ascending: the residual that [`Op::Progress`] blends.
     blended: Vec<(u32, ExprId)>,
     walk: Walk,
 }
@@ -82,11 +79,7 @@ impl Problem {
     pub fn new(model: &mut Model, structure: &Structure, q: &[u32], originals: &[Equation]) -> Outcome<Self> {
         let mut staged = Lists::default();
         for (equation, &count) in model.equations.iter().zip(&structure.p) {
-            let mut last = *equation;
-            let derivatives = (0..count).map(|_| {
-                last = last.derivative(&mut model.arena);
-                last
-            });
+            let derivatives = model.arena.repeat(*equation, count, |arena, lower| lower.derivative(arena));
             staged.push(std::iter::once(*equation).chain(derivatives));
         }
         let staged = inline_late(model, staged);
@@ -225,7 +218,7 @@ fn blend(model: &mut Model, residuals: &[ExprId]) -> Vec<(u32, ExprId)> {
     model.arena.rewrite(&mut roots, Facts::HOMOTOPY, |arena, id| {
         (arena.op(id) == Op::Homotopy).then(|| {
             let (actual, simplified) = (arena.operands(id)[0].id, arena.operands(id)[1].id);
-            let progress = arena.symbol(PROGRESS);
+            let progress = arena.symbol(Op::Progress);
             let rest = arena.minus(ExprId::ONE, progress);
             let shares = [arena.times(progress, actual), arena.times(rest, simplified)];
             // At the outset the actual form need not even have a value.

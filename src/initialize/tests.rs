@@ -1,7 +1,7 @@
 //! Small models from text to start values. Each result is put back into the system that is written out.
 
 use super::{Start, initialize};
-use crate::diagnostic::Diagnostic;
+use crate::diagnostic::{Code, Diagnostic};
 use crate::expr::Evaluator;
 use crate::ir::Model;
 use crate::linalg::Random;
@@ -28,7 +28,7 @@ impl Solved {
         }
     }
 
-    fn codes(&self) -> Vec<&'static str> {
+    fn codes(&self) -> Vec<Code> {
         self.warnings.iter().map(|warning| warning.code).collect()
     }
 }
@@ -111,7 +111,7 @@ fn conditions_that_are_singular_at_their_solution_give_way_to_others() {
 #[test]
 fn a_start_that_cannot_be_met_is_not_forced() {
     let outside = solved(&pendulum("x(start = 2), y(start = -2)", ""));
-    assert_eq!(outside.codes(), ["W0410"]);
+    assert_eq!(outside.codes(), [Code::MissingStarts]);
     assert!(outside.warnings[0].message.contains("consistent values"));
 }
 
@@ -119,7 +119,7 @@ fn a_start_that_cannot_be_met_is_not_forced() {
 fn a_condition_that_cannot_be_met_is_shown_with_its_block() {
     let body = pendulum("x(start = 2, fixed = true), y(start = -0.25)", "der(x) = 0;");
     let error = refused(&body);
-    assert_eq!((error.code, lines(&body, &error)), ("E0402", vec![1, 5]));
+    assert_eq!((error.code, lines(&body, &error)), (Code::NoStartFound, vec![1, 5]));
     assert!(error.notes[0].contains("`y` = -0.25"));
 }
 
@@ -144,7 +144,7 @@ fn numerical_rank_finds_redundant_and_conflicting_conditions() {
     assert_eq!(lines(&tanks(0.0), &closed.warnings[0]), [1, 3, 4, 5]);
     assert!(closed.warnings[0].notes[0].contains("`a`, `b`, `c`"));
     let error = refused(&tanks(1.0));
-    assert_eq!((error.code, lines(&tanks(1.0), &error)), ("E0401", vec![3, 4, 5, 6, 7, 8]));
+    assert_eq!((error.code, lines(&tanks(1.0), &error)), (Code::ConflictingStarts, vec![3, 4, 5, 6, 7, 8]));
 }
 
 #[test]
@@ -244,7 +244,7 @@ fn a_jacobian_that_is_singular_at_the_start_is_refused() {
         "Real x(start = 0.1, fixed = true), z, y; equation der(x) = z*y; z = 3*x - 0.3; z*y = z;",
         "Real x(start = 3, fixed = true), a, b; equation der(x) = a; 0.1*x*a + 0.3*b = 1; a + b = 2;",
     ] {
-        assert_eq!(refused(body).code, "E0403", "{body}");
+        assert_eq!(refused(body).code, Code::SingularAtStart, "{body}");
     }
     assert!(solved("Real x(start = 1e-9, fixed = true); equation x*der(x) = x;").warnings.is_empty());
 }
@@ -263,7 +263,15 @@ fn conditions_at_a_double_root_are_replaced_by_its_value() {
             let mut level = solved(&body);
             level.assert_values(&[("x", length), ("y", height)]);
             let is_complete = speed.contains("der(y)");
-            assert_eq!(level.codes(), if is_complete { &["W0413"][..] } else { &["W0410", "W0413"] }, "{body}");
+            assert_eq!(
+                level.codes(),
+                if is_complete {
+                    &[Code::SingularInitialization][..]
+                } else {
+                    &[Code::MissingStarts, Code::SingularInitialization]
+                },
+                "{body}"
+            );
             assert!(is_complete || level.warnings[0].variables == ["der(y)"], "{body}");
         }
     }
@@ -278,7 +286,11 @@ fn conditions_that_conflict_at_a_double_root_are_not_called_singular() {
         ("x(start = 1, fixed = true), y(start = 1, fixed = true)", "der(x) = 1;"),
         ("x(start = 1, fixed = true), y(start = 0.1)", "der(x) = 1;"),
     ] {
-        assert_eq!(refused(&pendulum(declarations, conditions)).code, "E0401", "{declarations} {conditions}");
+        assert_eq!(
+            refused(&pendulum(declarations, conditions)).code,
+            Code::ConflictingStarts,
+            "{declarations} {conditions}"
+        );
     }
 }
 
@@ -313,12 +325,12 @@ fn a_model_that_is_singular_at_the_start_alone_starts_from_its_limit() {
         ),
     ] {
         let mut stuck = solved(body);
-        assert_eq!(stuck.codes(), ["W0416"], "{body}");
+        assert_eq!(stuck.codes(), [Code::SingularOnlyAtStart], "{body}");
         let found = stuck.value(name);
         assert!((found - limit).abs() <= 1e-6 * limit, "{name} is {found} in {body}");
     }
-    assert_eq!(refused("Real y; equation y = cos(time)/time;").code, "E0404");
-    assert_eq!(refused("Real y; equation y = log(time);").code, "E0404");
+    assert_eq!(refused("Real y; equation y = cos(time)/time;").code, Code::UndefinedAtStart);
+    assert_eq!(refused("Real y; equation y = log(time);").code, Code::UndefinedAtStart);
 }
 
 #[test]
@@ -333,13 +345,13 @@ fn a_start_at_a_fold_leans_to_the_branch_of_its_guess() {
 fn a_flow_may_rest_at_its_kink() {
     let resting =
         solved("Real h(start = 1, fixed = true), q; equation der(h) = -q; q*abs(q) = h - 1 + max(0, time - 0.5);");
-    assert_eq!(resting.codes(), ["W0415"]);
+    assert_eq!(resting.codes(), [Code::StartAtSwitch]);
 }
 
 #[test]
 fn a_singular_switching_point_is_only_warned_of() {
     let idle = solved("Real m, h(start = 5); equation m = time; semiLinear(m, h, 1) = semiLinear(m, 2, h);");
-    assert_eq!((idle.codes(), &idle.warnings[0].variables[..]), (vec!["W0415"], &["h".to_owned()][..]));
+    assert_eq!((idle.codes(), &idle.warnings[0].variables[..]), (vec![Code::StartAtSwitch], &["h".to_owned()][..]));
 }
 
 /// Independent pairs of geared shafts, with a known start.

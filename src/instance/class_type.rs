@@ -7,7 +7,7 @@ use super::{
     ClassId, Element, Looked, MAX_NESTING, Modifier, NodeId, ScopeId, Tree, expand, fault, first_fault, lookup,
 };
 use crate::classes::{Definition, Predefined, restrictions};
-use crate::diagnostic::{Diagnostic, name_list};
+use crate::diagnostic::{Code, Diagnostic, name_list};
 use crate::syntax::{Causality, ClassForm, Element as Written, Expression, Restriction};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -153,13 +153,21 @@ fn follow_once<'a>(tree: &mut Tree<'a>, class: ClassId) -> Looked<ClassType<'a>>
         ClassForm::Derivative { .. } => ClassType { core: Core::Derivative(class), ..own },
         ClassForm::Enumeration(literals) => {
             let Some(literals) = literals else {
-                return Err(fault("E0221", "`enumeration(:)` must be redeclared before it is used", text.name_span()));
+                return Err(fault(
+                    Code::ClassRestriction,
+                    "`enumeration(:)` must be redeclared before it is used",
+                    text.name_span(),
+                ));
             };
             for (at, &(name, span)) in literals.iter().enumerate().take(1000) {
                 if literals[..at].iter().any(|earlier| earlier.0 == name) {
-                    tree.breach("E0202", format!("the literal `{name}` is declared twice"), span);
+                    tree.breach(Code::DuplicateName, format!("the literal `{name}` is declared twice"), span);
                 } else if ["quantity", "min", "max", "start", "fixed"].contains(&name) {
-                    tree.breach("E0202", format!("`{name}` is an attribute, and cannot be a literal"), span);
+                    tree.breach(
+                        Code::DuplicateName,
+                        format!("`{name}` is an attribute, and cannot be a literal"),
+                        span,
+                    );
                 }
             }
             ClassType { core: Core::Enumeration(class), ..own }
@@ -169,7 +177,7 @@ fn follow_once<'a>(tree: &mut Tree<'a>, class: ClassId) -> Looked<ClassType<'a>>
             let inherited = follow(tree, base_class)?;
             expand::check_base_kind(tree, restriction, inherited.restriction, base.span());
             if prefixes.causality.is_some() && inherited.causality.is_some() {
-                tree.breach("E0222", "this type is `input` or `output` already", base.span());
+                tree.breach(Code::MisplacedPrefix, "this type is `input` or `output` already", base.span());
             }
             let scope = enclosing;
             let written = Reader { scope, breaches: &mut tree.breaches }.list(modifiers, text.name_span());
@@ -193,10 +201,10 @@ pub(super) fn cycle(tree: &Tree, classes: &[ClassId]) -> Box<Diagnostic> {
     let message =
         if classes.len() == 1 { format!("{names} extends itself") } else { format!("{names} extend one another") };
     let spans = classes.iter().map(|&class| tree.span_of(Element::Class(class)));
-    Box::new(Diagnostic::error("E0205", message).labels(spans, "this closes the cycle"))
+    Box::new(Diagnostic::error(Code::CyclicDefinition, message).labels(spans, "this closes the cycle"))
 }
 
 pub(super) fn too_deep(tree: &Tree, class: ClassId) -> Box<Diagnostic> {
     let message = format!("classes or components nest more than {MAX_NESTING} levels deep");
-    fault("E0210", message, tree.span_of(Element::Class(class)))
+    fault(Code::PastLimit, message, tree.span_of(Element::Class(class)))
 }

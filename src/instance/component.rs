@@ -3,6 +3,7 @@
 use super::modifier::Reader;
 use super::*;
 use crate::classes::restrictions;
+use crate::diagnostic::Code;
 use crate::syntax::{Causality, Expression, Variability};
 
 /// The position of the element that stands for all of an array's, where only types matter.
@@ -185,7 +186,7 @@ impl<'a> Tree<'a> {
                 && self[outer].ty.as_ref().is_some_and(|it| it.core == ty.core)
             {
                 return Err(fault(
-                    "E0205",
+                    Code::CyclicDefinition,
                     format!("`{}` holds a component of its own class", self[ty.class].definition.name()),
                     span,
                 ));
@@ -270,7 +271,7 @@ impl<'a> Tree<'a> {
         if let Some(&added) = self.added.get(&(root, name.into())) {
             if self.type_of(outer)?.core != self.type_of(added)?.core {
                 self.breach(
-                    "E0203",
+                    Code::TypeMismatch,
                     format!("there is no `inner {name}`, and the `outer` ones differ in class"),
                     self[outer].declaration.span(),
                 );
@@ -282,10 +283,10 @@ impl<'a> Tree<'a> {
         let is_taken =
             self[root].members.get(name).is_some_and(|it| !self.prefixes_of(it.element).is_some_and(|it| it.outer));
         if ty.is_partial || is_taken {
-            return Err(fault("E0201", format!("no `inner {name}` stands around this `outer` one"), span));
+            return Err(fault(Code::UnknownName, format!("no `inner {name}` stands around this `outer` one"), span));
         }
         let warning = Diagnostic::warning(
-            "W0204",
+            Code::MissingInner,
             format!("the model has no `inner {name}`, so it gets one with default values"),
         );
         let help = format!("declare `inner {} {name};` in the model", self.class_name(ty.class));

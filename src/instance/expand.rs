@@ -6,6 +6,7 @@ use super::class_type::{cycle, follow, too_deep};
 use super::modifier::{Reader, Replacement, final_is_modified};
 use super::*;
 use crate::classes::restrictions::{self, word};
+use crate::diagnostic::Code;
 use crate::syntax::{
     Argument, ClassForm, Element as Written, ExpressionKind, Extends, Modifiers, Restriction, Variability,
 };
@@ -54,7 +55,7 @@ impl Tree<'_> {
 
 pub(super) fn check_base_kind(tree: &mut Tree, derived: Restriction, base: Restriction, span: Span) {
     if !restrictions::may_extend(derived, base) {
-        tree.breach("E0221", format!("a {} cannot extend a {}", word(derived), word(base)), span);
+        tree.breach(Code::ClassRestriction, format!("a {} cannot extend a {}", word(derived), word(base)), span);
     }
 }
 
@@ -122,7 +123,7 @@ impl<'a> Expansion<'_, 'a> {
                 Written::Class(it) => {
                     if it.restriction() == Restriction::OperatorRecord && !it.is_short() && self.open.len() > 1 {
                         self.tree.breach(
-                            "E0221",
+                            Code::ClassRestriction,
                             "a class that holds an operator record cannot be extended",
                             it.name_span(),
                         );
@@ -144,7 +145,7 @@ impl<'a> Expansion<'_, 'a> {
         if let Some(modifiers) = extending {
             let Some(replaced) = self.tree[class].replaced else {
                 let message = format!("no base class has a `{}` that this could extend", text.name());
-                return Err(fault("E0201", message, text.name_span()));
+                return Err(fault(Code::UnknownName, message, text.name_span()));
             };
             self.inherit(replaced, modifiers, text.name_span(), &inherited, is_protected)?;
         }
@@ -176,7 +177,7 @@ impl<'a> Expansion<'_, 'a> {
         let (derived, kind) = (self.tree[scope].text.restriction(), self.tree[base].definition.restriction());
         check_base_kind(self.tree, derived, kind, span);
         if self.tree[base].definition.text().is_some_and(|text| text.prefixes().replaceable) {
-            self.tree.breach("E0221", "a base class cannot be replaceable", span);
+            self.tree.breach(Code::ClassRestriction, "a base class cannot be replaceable", span);
         }
         self.check_base(scope, base, span)?;
         let home = self.tree[base].enclosing;
@@ -186,7 +187,7 @@ impl<'a> Expansion<'_, 'a> {
             && self.tree[home].node == self.node
             && home.0 > scope.0
         {
-            self.tree.breach("E0221", "the name of a base class cannot be an inherited one", span);
+            self.tree.breach(Code::ClassRestriction, "the name of a base class cannot be an inherited one", span);
         }
         self.inherit(base, clause.modifiers(), span, modifier, is_protected)
     }
@@ -198,7 +199,7 @@ impl<'a> Expansion<'_, 'a> {
         // 4.6.2
         if (!ty.sizes.is_empty() || ty.causality.is_some()) && parts.nth(1).is_some() {
             self.tree.breach(
-                "E0221",
+                Code::ClassRestriction,
                 "a class that extends an array, `input` or `output` class can have no other base or component",
                 span,
             );
@@ -207,7 +208,11 @@ impl<'a> Expansion<'_, 'a> {
         if ty.restriction == Restriction::OperatorRecord
             && self.tree[scope].text.restriction() != Restriction::Connector
         {
-            self.tree.breach("E0221", "an operator record can be extended only by a short definition", span);
+            self.tree.breach(
+                Code::ClassRestriction,
+                "an operator record can be extended only by a short definition",
+                span,
+            );
         }
         Ok(())
     }
@@ -243,7 +248,7 @@ impl<'a> Expansion<'_, 'a> {
     fn component(&mut self, it: syntax::Component<'a>, modifier: &Modifier<'a>, is_protected: bool) -> Looked<()> {
         let scope = self.scope();
         if let Some(why) = restrictions::refuses_component(self.tree[scope].text.restriction(), it) {
-            self.tree.breach("E0221", why, it.span());
+            self.tree.breach(Code::ClassRestriction, why, it.span());
         }
         // A constructor cannot set what is final or constant and has a value, but another record may have it modified.
         let is_fixed =
@@ -277,7 +282,11 @@ impl<'a> Expansion<'_, 'a> {
     fn add(&mut self, name: &'a str, element: Element, is_protected: bool) -> Looked<bool> {
         let (tree, node) = (&mut *self.tree, self.node);
         if Predefined::named(name).is_some_and(Predefined::is_reserved) && !tree.is_quoted(element) {
-            tree.breach("E0202", format!("`{name}` is built in, and cannot be declared"), tree.span_of(element));
+            tree.breach(
+                Code::DuplicateName,
+                format!("`{name}` is built in, and cannot be declared"),
+                tree.span_of(element),
+            );
         }
         let sequence = tree[node].members.len() as u32;
         let earlier = match tree[node].members.try_insert(name, Member { element, is_protected, sequence }) {
@@ -311,7 +320,7 @@ impl<'a> Expansion<'_, 'a> {
             };
             if found.is_protected && self.open.is_empty() && self.tree[self.node].component.is_some() {
                 self.tree.breach(
-                    "E0224",
+                    Code::Inaccessible,
                     format!("`{name}` is protected, so it cannot be modified here"),
                     member.span(),
                 );
@@ -331,7 +340,11 @@ impl<'a> Expansion<'_, 'a> {
             let member =
                 lookup::in_node(self.tree, self.node, name)?.filter(|_| prefixes.redeclare && self.open.len() == 1);
             if member.is_some_and(|member| member.is_protected != prefixes.is_protected) {
-                self.tree.breach("E0225", "a redeclaration cannot change whether an element is protected", span);
+                self.tree.breach(
+                    Code::BadRedeclaration,
+                    "a redeclaration cannot change whether an element is protected",
+                    span,
+                );
             }
         }
         Ok(())
@@ -341,15 +354,15 @@ impl<'a> Expansion<'_, 'a> {
         let Scope { text, body, .. } = self.tree[scope];
         for section in body.sections() {
             if let Some(why) = restrictions::refuses_section(text.restriction(), section) {
-                self.tree.breach("E0213", why, section.span());
+                self.tree.breach(Code::Misplaced, why, section.span());
             }
         }
         if let Some(why) = restrictions::refuses_body(text.restriction(), body) {
-            self.tree.breach("E0221", why, text.name_span());
+            self.tree.breach(Code::ClassRestriction, why, text.name_span());
         }
         if self.tree[self.node].simple.is_some() && !self.tree[self.node].components.is_empty() {
             self.tree.breach(
-                "E0221",
+                Code::ClassRestriction,
                 "a class that extends a predefined type cannot have components",
                 text.name_span(),
             );

@@ -1,7 +1,7 @@
 //! Finds what a name stands for (specification 5.3, 13.2).
 
 use super::*;
-use crate::diagnostic::closest;
+use crate::diagnostic::{Code, closest};
 use crate::syntax::{ImportForm, Name, Restriction, Variability};
 
 /// What the first identifier of a name stands for.
@@ -108,7 +108,7 @@ fn imported(tree: &mut Tree, scope: ScopeId, name: &str) -> Looked<Option<Elemen
                     if tree.literals(package)?.is_some() {
                         continue;
                     }
-                    tree.breach("E0221", "only the elements of a package can be imported", path.span());
+                    tree.breach(Code::ClassRestriction, "only the elements of a package can be imported", path.span());
                 }
                 let node = tree.class_node(package)?;
                 (&mut unnamed, in_node(tree, node, name)?.filter(|it| !it.is_protected).map(|it| it.element))
@@ -116,7 +116,7 @@ fn imported(tree: &mut Tree, scope: ScopeId, name: &str) -> Looked<Option<Elemen
             _ => continue,
         };
         if slot.is_some() && element.is_some() && *slot != element {
-            tree.breach("E0202", format!("`{name}` is imported twice"), path.span());
+            tree.breach(Code::DuplicateName, format!("`{name}` is imported twice"), path.span());
         }
         *slot = slot.or(element);
         tree.note_hierarchy(scope);
@@ -163,14 +163,18 @@ pub fn class(tree: &mut Tree, scope: ScopeId, name: Name) -> Looked<ClassId> {
     if let (Ok(_), Some(first), true) = (&found, name.parts().next(), name.parts().nth(1).is_some())
         && let Some(Found { element: Element::Component(_), .. }) = simple(tree, scope, first)?
     {
-        tree.breach("E0224", "only the call of a function can name a class through a component", name.span());
+        tree.breach(
+            Code::Inaccessible,
+            "only the call of a function can name a class through a component",
+            name.span(),
+        );
     }
     match found {
         Ok(Element::Class(class)) => Ok(class),
         // An export may give a variable the name of its type, and names its classes without their packages.
         _ if let Some(class) = in_file(tree, &name.parts().collect::<Vec<_>>().join("."))? => Ok(class),
         Ok(Element::Component(_)) => {
-            Err(fault("E0203", format!("`{}` is a component, not a class", name.text()), name.span()))
+            Err(fault(Code::TypeMismatch, format!("`{}` is a component, not a class", name.text()), name.span()))
         }
         Err(fault) => Err(fault),
     }
@@ -225,11 +229,13 @@ pub fn member(tree: &mut Tree, of: Element, name: &str, span: Span) -> Looked<El
     else {
         return Err(match node {
             Some(node) => no_member(tree, node, class, name, span),
-            None => fault("E0201", format!("`{}` has no element `{name}`", tree[class].definition.name()), span),
+            None => {
+                fault(Code::UnknownName, format!("`{}` has no element `{name}`", tree[class].definition.name()), span)
+            }
         });
     };
     if found.is_protected {
-        tree.breach("E0224", format!("`{name}` is protected, so it cannot be named here"), span);
+        tree.breach(Code::Inaccessible, format!("`{name}` is protected, so it cannot be named here"), span);
     }
     if let Element::Class(class) = of {
         check_lookup_in_class(tree, class, node, found.element, span);
@@ -241,7 +247,11 @@ pub fn member(tree: &mut Tree, of: Element, name: &str, span: Span) -> Looked<El
 fn check_lookup_in_class(tree: &mut Tree, class: ClassId, node: NodeId, found: Element, span: Span) {
     let Some(text) = tree[class].definition.text() else { return };
     if text.is_partial() && !text.prefixes().replaceable {
-        tree.breach("E0226", format!("nothing can be looked up in `{}`, which is partial", text.name()), span);
+        tree.breach(
+            Code::PartialClass,
+            format!("nothing can be looked up in `{}`, which is partial", text.name()),
+            span,
+        );
     }
     let is_encapsulated =
         matches!(found, Element::Class(it) if tree[it].definition.text().is_some_and(|it| it.is_encapsulated()));
@@ -252,7 +262,7 @@ fn check_lookup_in_class(tree: &mut Tree, class: ClassId, node: NodeId, found: E
     let has_sections = tree[node].scopes.iter().any(|&scope| tree[scope].body.sections().next().is_some());
     if has_sections || !tree[node].components.iter().all(is_constant) {
         let message = format!("`{}` is no package, so only its encapsulated classes can be named", text.name());
-        tree.breach("E0224", message, span);
+        tree.breach(Code::Inaccessible, message, span);
     }
 }
 
@@ -287,8 +297,9 @@ pub(super) fn no_member(tree: &Tree, node: NodeId, class: ClassId, name: &str, s
         Some(component) => format!("`{}`, a `{class}`,", tree[component].declaration.name()),
         None => format!("`{class}`"),
     };
-    let error =
-        Diagnostic::error("E0201", format!("{owner} has no element `{name}`")).label(span, "").variables([name]);
+    let error = Diagnostic::error(Code::UnknownName, format!("{owner} has no element `{name}`"))
+        .label(span, "")
+        .variables([name]);
     Box::new(suggest(error, name, names_in(tree, node).iter().map(String::as_str)))
 }
 
@@ -308,8 +319,9 @@ pub fn unknown_among(
     if name == "Modelica" || tree.top.is_used(name) || scope == ScopeId::TOP && span == Span::NONE {
         return Box::new(tree.top.files.missing_library(name, span));
     }
-    let error =
-        Diagnostic::error("E0201", format!("there is no {what} named `{name}`")).label(span, "").variables([name]);
+    let error = Diagnostic::error(Code::UnknownName, format!("there is no {what} named `{name}`"))
+        .label(span, "")
+        .variables([name]);
     let mut names: Vec<String> = more.iter().map(|&name| name.to_owned()).collect();
     while scope != ScopeId::TOP {
         names.append(&mut names_in(tree, tree[scope].node));

@@ -20,7 +20,7 @@ pub use class_type::{ClassType, Core};
 pub use modifier::{Binding, Modifier, Selector};
 
 use crate::classes::{Definition, Predefined, TopLevel};
-use crate::diagnostic::{Diagnostic, Outcome, Span};
+use crate::diagnostic::{Code, Diagnostic, Outcome, Span};
 use crate::syntax::{self, ClassDef, Composition, Import, Prefixes};
 use crate::typed::GlobalId as ComponentId;
 
@@ -265,7 +265,7 @@ impl<'a> Tree<'a> {
     }
 
     /// Notes a broken rule, and goes on.
-    pub fn breach(&mut self, code: &'static str, message: impl Into<String>, span: Span) {
+    pub fn breach(&mut self, code: Code, message: impl Into<String>, span: Span) {
         self.breaches.push(Diagnostic::error(code, message).label(span, ""));
     }
 
@@ -288,13 +288,13 @@ impl<'a> Tree<'a> {
 }
 
 pub fn declared_twice(name: &str, span: Span, earlier: Span) -> Diagnostic {
-    Diagnostic::error("E0202", format!("`{name}` is declared twice"))
+    Diagnostic::error(Code::DuplicateName, format!("`{name}` is declared twice"))
         .label(span, "declared again here")
         .label(earlier, "first declared here")
         .variables([name])
 }
 
-fn fault(code: &'static str, message: impl Into<String>, span: Span) -> Box<Diagnostic> {
+fn fault(code: Code, message: impl Into<String>, span: Span) -> Box<Diagnostic> {
     Box::new(Diagnostic::error(code, message).label(span, ""))
 }
 

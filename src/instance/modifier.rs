@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use super::ScopeId;
-use crate::diagnostic::{Diagnostic, Span};
+use crate::diagnostic::{Code, Diagnostic, Span};
 use crate::syntax::{self, Argument, ClassDef, Expression, ExpressionKind, Modifiers};
 
 /// The value after a `=`, with the scope that it was written in.
@@ -146,7 +146,7 @@ impl Reader<'_> {
         if known.binding.is_some() && new.binding.is_some()
             || known.redeclaration.is_some() && new.redeclaration.is_some()
         {
-            let error = Diagnostic::error("E0202", format!("`{name}` is given twice"));
+            let error = Diagnostic::error(Code::DuplicateName, format!("`{name}` is given twice"));
             self.breaches.push(error.label(new.span, "").label(known.span, "first given here"));
         }
         known.binding = known.binding.take().or(new.binding);
@@ -315,7 +315,7 @@ impl<'a> Modifier<'a> {
 }
 
 pub(super) fn final_is_modified(span: Span, declared: Span) -> Diagnostic {
-    Diagnostic::error("E0223", "this modifies something that is `final`")
+    Diagnostic::error(Code::FinalModified, "this modifies something that is `final`")
         .label(span, "")
         .label(declared, "made final here")
 }

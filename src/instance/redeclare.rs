@@ -4,6 +4,7 @@ use super::modifier::{Reader, Redeclaration, Replacement, final_is_modified};
 use super::subtype::{Named, Obligation};
 use super::*;
 use crate::classes::restrictions::word;
+use crate::diagnostic::Code;
 use crate::syntax::{ClassForm, Extends, Variability};
 
 /// The redeclarations in a modifier, outermost first, each with what is said outside it; and what is said inside all.
@@ -47,7 +48,7 @@ fn check_replaceable(tree: &mut Tree, replaced: Prefixes, declared: Span, span: 
     if replaced.is_final {
         tree.breaches.push(final_is_modified(span, declared));
     } else if !replaced.replaceable {
-        let error = Diagnostic::error("E0225", "this redeclares something that is not `replaceable`");
+        let error = Diagnostic::error(Code::BadRedeclaration, "this redeclares something that is not `replaceable`");
         tree.breaches.push(error.label(span, "").label(declared, "declared here"));
     }
 }
@@ -97,7 +98,7 @@ pub(super) fn component<'a>(
     let mut constraint = constrain_component(tree, original, home, None);
     for (position, (outside, redeclaration)) in layers.iter().enumerate().rev() {
         let Replacement::Component(new) = redeclaration.replacement else {
-            return Err(fault("E0225", "a class cannot redeclare a component", outer.span()));
+            return Err(fault(Code::BadRedeclaration, "a class cannot redeclare a component", outer.span()));
         };
         let (old, written) = (it.prefixes, new.prefixes());
         let is_same_type = new.type_name().parts().last() == it.declaration.type_name().parts().last();
@@ -105,7 +106,7 @@ pub(super) fn component<'a>(
             check_replaceable(tree, old, it.declaration.span(), new.span());
         }
         if old.variability == Variability::Constant && written.variability != Variability::Constant {
-            tree.breach("E0225", "a constant cannot be redeclared as anything else", new.span());
+            tree.breach(Code::BadRedeclaration, "a constant cannot be redeclared as anything else", new.span());
         }
         let shares = written.inner || written.outer;
         it.prefixes = Prefixes {
@@ -161,12 +162,12 @@ pub(super) fn class<'a>(
     let mut old = original;
     for (outside, redeclaration) in layers.iter().rev() {
         let Replacement::Class(new) = redeclaration.replacement else {
-            return Err(fault("E0225", "a component cannot redeclare a class", outer.span()));
+            return Err(fault(Code::BadRedeclaration, "a component cannot redeclare a class", outer.span()));
         };
         check_replaceable(tree, old.prefixes(), old.name_span(), new.name_span());
         if !crate::classes::restrictions::may_extend(new.restriction(), old.restriction()) {
             let message = format!("a {} cannot redeclare a {}", word(new.restriction()), word(old.restriction()));
-            tree.breach("E0225", message, new.name_span());
+            tree.breach(Code::BadRedeclaration, message, new.name_span());
         }
         let constraining = constraint_modifier(tree, new.constraint(), redeclaration.scope);
         carried = constraining.merge(&carried, &mut tree.breaches);

@@ -3,7 +3,7 @@
 //! This needs both classes instantiated, which the model itself may not. So it is checked last, once for each place.
 
 use super::{ClassId, Core, Element, Looked, ScopeId, Tree, lookup};
-use crate::diagnostic::{Diagnostic, Span};
+use crate::diagnostic::{Code, Diagnostic, Span};
 use crate::syntax::{ClassForm, Name};
 
 /// A class, or its name where that has not been looked up.
@@ -34,7 +34,10 @@ impl Tree<'_> {
                 && seen.insert((span, place))
                 && let Ok(Some(why)) = difference(self, ty, constraint)
             {
-                let error = Diagnostic::error("E0225", format!("this does not fit its constraining type: {why}"));
+                let error = Diagnostic::error(
+                    Code::BadRedeclaration,
+                    format!("this does not fit its constraining type: {why}"),
+                );
                 self.breaches.push(error.label(span, "").label(place, "the constraining type"));
             }
         }

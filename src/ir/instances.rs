@@ -1,7 +1,7 @@
 //! The components of a flat model, as diagnostics speak of them.
 
 use super::{Declaration, InstanceId, Model};
-use crate::diagnostic::{Diagnostic, Instances, name_list};
+use crate::diagnostic::{Code, Diagnostic, Instances, name_list};
 
 impl Model {
     pub fn instance_name(&self, instance: InstanceId) -> &str {
@@ -37,7 +37,7 @@ impl Model {
                 "each",
             ),
         };
-        Diagnostic::error("E0302", message)
+        Diagnostic::error(Code::TooFewEquations, message)
             .labels(inputs.iter().map(|input| input.location()), label)
             .variables(names)
             .help(format!("connect {it} to an output, or give {it} a value in a modifier"))

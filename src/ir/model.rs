@@ -4,7 +4,7 @@ use super::{
     Assertion, Declaration, Derivation, Discrete, Equation, Events, Names, Origin, Parameter, Text, Texts, Variability,
     Variable,
 };
-use crate::diagnostic::{Diagnostic, Location, Outcome, Span};
+use crate::diagnostic::{Code, Diagnostic, Location, Outcome, Span};
 use crate::expr::{Arena, ExprId, Facts, Op, ParamId, VarId};
 
 /// The highest order of a derivative that daec takes or makes.
@@ -181,8 +181,8 @@ impl Model {
         if !self.arena.is_exhausted() {
             return Ok(());
         }
-        let error =
-            Diagnostic::error("E0310", "the model's expressions grow past the limit").label(self.span, "in this model");
+        let error = Diagnostic::error(Code::RunawayGrowth, "the model's expressions grow past the limit")
+            .label(self.span, "in this model");
         Err(error.help("give a long expression that is used or differentiated often a variable of its own").into())
     }
 }

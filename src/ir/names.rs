@@ -96,6 +96,17 @@ impl Names {
         Name(self.0.add(name))
     }
 
+    /// Stores a name once more, after all others, and makes the copy the one that is found.
+    pub fn store_again(&mut self, name: Name) -> Name {
+        let Texts { bytes, ends, table } = &mut self.0;
+        let (range, copy) = (ends[name.index()] as usize..ends[name.index() + 1] as usize, Text(ends.len() as u32 - 1));
+        let hash = short_hash(&bytes[range.clone()]);
+        bytes.extend_from_within(range);
+        ends.push(bytes.len() as u32);
+        table.find_mut(spread(hash), |entry| entry.1 == name.0).into_iter().for_each(|entry| entry.1 = copy);
+        Name(copy)
+    }
+
     /// Adds a name that is not in use: `wish`, with a number after it if need be.
     pub fn fresh(&mut self, wish: &str) -> Name {
         let next = self.0.ends.len() - 1;

@@ -21,12 +21,17 @@ pub fn write_identifier(name: &str, quoted: bool, out: &mut String) {
 /// Writes plain text as a string literal.
 pub fn write_string(text: &str, out: &mut String) {
     out.push('"');
-    for character in text.chars() {
-        match "\"\\\x07\x08\x0c\n\r\t\x0b".find(character) {
-            Some(at) => out.extend(["\\", &"\"\\abfnrtv"[at..=at]]),
-            None => out.push(character),
-        }
+    let mut rest = text;
+    while let Some(at) = rest.bytes().position(|byte| matches!(byte, b'"' | b'\\' | 7..=13)) {
+        let letter = match rest.as_bytes()[at] {
+            control @ 7..=13 => b"abtnvfr"[usize::from(control - 7)],
+            other => other,
+        };
+        out.extend([&rest[..at], "\\"]);
+        out.push(letter.into());
+        rest = &rest[at + 1..];
     }
+    out.push_str(rest);
     out.push('"');
 }
 

@@ -12,7 +12,7 @@ use hashbrown::HashMap;
 use probe::{Jump, Probe};
 use signals::Signals;
 
-use crate::diagnostic::{Diagnostic, Location, Outcome, SHOWN, Span, name_list};
+use crate::diagnostic::{Code, Diagnostic, Location, Outcome, SHOWN, Span, name_list};
 use crate::expr::{ExprId, Facts, Op, VarId};
 use crate::ir::{Model, Origin};
 use crate::regularize::{Regular, Step};
@@ -188,7 +188,7 @@ fn certain(
     let (sources, uses) = (lines(model, &culprits), model.sources([suspect.origin]));
     let usage =
         if sources.is_empty() { "this switches, and is differentiated" } else { "and this needs the derivative" };
-    Diagnostic::error("E0353", format!("{what} {verb} at time {time}, and must be differentiated"))
+    Diagnostic::error(Code::DifferentiatedJump, format!("{what} {verb} at time {time}, and must be differentiated"))
         .labels(sources.iter().copied(), "this switches")
         .labels(uses.into_iter().filter(|span| sources.binary_search(span).is_err()), usage)
         .note("the derivative of a jump is an impulse, which no simulation can follow")
@@ -208,7 +208,7 @@ fn possible(model: &mut Model, signals: &Signals, suspects: &[Suspect]) -> Diagn
     let origins = culprits.iter().map(|&(_, row)| model.equations[row as usize].origin);
     let names = variables.iter().map(|&variable| model.variable_name(VarId(variable)));
     let place = if variables.is_empty() { String::new() } else { format!(" in {}", name_list(names.clone())) };
-    Diagnostic::warning("W0353", format!("an expression{place} may jump, and must be differentiated"))
+    Diagnostic::warning(Code::PossibleJump, format!("an expression{place} may jump, and must be differentiated"))
         .labels(model.sources(origins.chain(own.iter().map(|suspect| suspect.origin))), "this can switch")
         .note("that can depend on the solution, on the values of parameters, or on how long the model is run")
         .note("if it does jump, the result lacks the impulse that the jump causes")

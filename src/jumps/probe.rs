@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use hashbrown::HashMap;
 
-use crate::expr::{Evaluator, ExprId, Facts, Function, Op, ParamId, Registers, Tape, Walk};
+use crate::expr::{Arena, Evaluator, ExprId, Facts, Function, Op, Operand, ParamId, Registers, Tape, Walk};
 use crate::ir::{Model, Variability};
 use crate::linalg::{Field, Noisy, Random, Real};
 use crate::structure::{Points, Sample};
@@ -99,6 +99,27 @@ fn shifted_by_delays(model: &mut Model, root: ExprId) -> ExprId {
     roots[0]
 }
 
+/// `root` without the terms that cannot switch. It has the same jumps, and no large term hides them in its rounding.
+fn switching_part(arena: &mut Arena, walk: &mut Walk, root: ExprId) -> ExprId {
+    let mut parts: Vec<ExprId> = Vec::new();
+    walk.all(arena, [root], Facts::BRANCH.and(Facts::DISCRETE).and(Facts::EVENT));
+    for &id in walk.order() {
+        let part_of = |it: &Operand| walk.position(it.id).map(|at| Operand { id: parts[at], ..*it });
+        let operands = arena.operands(id).to_vec();
+        let switching: Vec<Operand> = operands.iter().filter_map(part_of).collect();
+        let part = match (arena.op(id), &switching[..]) {
+            (Op::Sum, _) => arena.rebuild(id, &switching),
+            (Op::Product, [Operand { weight: 1, .. }]) => {
+                let factors: Vec<Operand> = operands.iter().map(|it| part_of(it).unwrap_or(*it)).collect();
+                arena.rebuild(id, &factors)
+            }
+            _ => id,
+        };
+        parts.push(part);
+    }
+    parts.last().copied().unwrap_or(ExprId::ZERO)
+}
+
 impl Probe {
     pub fn new(model: &Model) -> Self {
         Self { points: Points::new(model), walk: Walk::default(), root: Curve::default(), switch: Curve::default() }
@@ -114,6 +135,7 @@ impl Probe {
     }
 
     fn jump_without_delay(&mut self, model: &mut Model, root: ExprId) -> Option<Jump> {
+        let root = switching_part(&mut model.arena, &mut self.walk, root);
         let arena = &model.arena;
         let is_open = |id, position| match arena.op(id) {
             Op::Smooth(_) => false,

@@ -3,7 +3,7 @@
 //! A state that is set anew has an impulse in its derivative. In the equations that determine that derivative, this
 //! is what the modeller means. Further on it is lost: in what a constraint ties to the state, and in other states.
 
-use crate::diagnostic::{Diagnostic, name_list};
+use crate::diagnostic::{Code, Diagnostic, name_list};
 use crate::expr::{Op, VarId};
 use crate::graph::NONE;
 use crate::ir::{Action, Model};
@@ -57,7 +57,7 @@ pub fn lost_impulses(model: &Model, structure: &Structure) -> Option<Diagnostic>
     (!states.is_empty()).then(|| {
         let message =
             format!("`reinit` makes {} jump, and the derivative is needed elsewhere", name_list(names.clone()));
-        Diagnostic::warning("W0354", message)
+        Diagnostic::warning(Code::LostImpulse, message)
             .labels(places, "this makes it jump")
             .labels(
                 model.sources(rows.iter().map(|&row| model.equations[row as usize].origin)),

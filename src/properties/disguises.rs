@@ -4,7 +4,7 @@
 
 use std::fmt::Write;
 
-use crate::diagnostic::Outcome;
+use crate::diagnostic::{Code, Outcome};
 use crate::expr::{Evaluator, ExprId, Facts, Op, VarId};
 use crate::initialize::initialize;
 use crate::ir::Model;
@@ -147,8 +147,11 @@ fn faults(seed: u64) -> Outcome<Vec<String>> {
     let mut regular = regularize(model, Method::Auto, warnings)?;
     let start = initialize(&mut regular, warnings)?;
     let reduced = reduce(&mut regular, &start, States::Auto, warnings)?;
-    let mut faults: Vec<String> =
-        warnings.iter().filter(|warning| warning.code != "W0307").map(|warning| warning.message.clone()).collect();
+    let mut faults: Vec<String> = warnings
+        .iter()
+        .filter(|warning| warning.code != Code::FrozenParameters)
+        .map(|warning| warning.message.clone())
+        .collect();
     if regular.structure.degrees_of_freedom() != freedom {
         faults.push(format!("{} degrees of freedom, not {freedom}", regular.structure.degrees_of_freedom()));
     }

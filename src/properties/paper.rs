@@ -1,5 +1,6 @@
 //! The worked examples of Oki and Song's paper, with its errata corrected.
 
+use crate::diagnostic::Code;
 use crate::ir::Model;
 use crate::regularize::{Method, Proof, Regular, regularize};
 use crate::structure::{Signature, Structure};
@@ -42,7 +43,7 @@ fn the_toy_example_loses_one_degree_of_freedom() {
 #[test]
 fn iot_misses_the_toy_example() {
     let errors = regularize(crate::flatten::model(TOY), Method::Iot, &mut Vec::new()).unwrap_err();
-    assert!(errors[0].code == "E0304" && errors[0].message.contains("`iot`"));
+    assert!(errors[0].code == Code::StaysSingular && errors[0].message.contains("`iot`"));
 }
 
 /// The variables are θ₀, τ₀, θ₁, φ, τ₁, and the second and the last equation are the path constraints.

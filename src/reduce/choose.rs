@@ -367,14 +367,21 @@ impl<'a> Chooser<'a> {
         // A variable that must be a state keeps its role, which is an error later if it is a pivot.
         entries.retain(|&(row, column, _)| open.tableau.rank_of(column) != Rank::Always || tied.contains(&row));
         let ten = self.model.arena.integer(10);
-        let apparent = self.jacobian.apparent_sizes(self.model, rows.iter().map(|&row| open.rows[row as usize]));
+        let normals = || entries.chunk_by(|a, b| a.0 == b.0);
+        let mut slopes = Lists::default();
+        for normal in normals() {
+            slopes.push(normal.iter().map(|&(_, column, formula)| {
+                let variable = open.columns[column as usize];
+                (variable, self.jacobian.slope(self.model, variable, formula))
+            }));
+        }
+        let apparent = self.jacobian.apparent_sizes(self.model, &slopes);
         let relative = |variable: VarId| apparent.get(&variable).copied().unwrap_or(1.0);
-        for normal in entries.chunk_by(|a, b| a.0 == b.0) {
+        for (normal, slopes) in normals().zip(slopes.iter()) {
             let row = open.rows[normal[0].0 as usize];
             self.choice.constraints.push((row, (self.structure.p[row as usize] - open.level) as u8));
             // The projection is orthogonal in nominal sizes, and the multiplier is scaled to be relative to them.
-            let changes = self.jacobian.row(self.model, row).iter().map(|it| it.1.value.value.abs() * relative(it.0));
-            let length = changes.fold(0.0, f64::max);
+            let length = slopes.iter().map(|&(variable, slope)| slope * relative(variable)).fold(0.0, f64::max);
             let scale = if length.is_normal() && !(1e-3..1e3).contains(&length) { -decade(length) } else { 0 };
             for &(_, column, formula) in normal {
                 let variable = open.columns[column as usize];
@@ -382,6 +389,11 @@ impl<'a> Chooser<'a> {
                 let exponent = scale + 2 * decade(self.jacobian.size(variable) * relative(variable));
                 let entry =
                     if exponent == 0 { formula } else { self.model.arena.product([(formula, 1), (ten, exponent)]) };
+                // A solver must weigh the variable as the projection does.
+                if let Some(&size) = apparent.get(&variable) {
+                    let nominal = self.model.arena.product([(ten, decade(size))]);
+                    self.model.variables[variable.index()].declaration.nominal.get_or_insert(nominal);
+                }
                 self.choice.roles[place] = Some(Reason::Projected);
                 self.choice.normals.push((place as u32, self.choice.constraints.len() as u32 - 1, entry));
             }

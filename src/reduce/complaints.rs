@@ -1,7 +1,7 @@
 //! What can be wrong with a choice of states, in the user's names and lines.
 
 use super::{Reduced, States};
-use crate::diagnostic::{Diagnostic, Location, Outcome, name_list};
+use crate::diagnostic::{Code, Diagnostic, Location, Outcome, name_list};
 use crate::expr::{CalleeId, ExprId, Facts, Op, VarId, Walk};
 use crate::ir::Model;
 use crate::structure::Structure;
@@ -33,7 +33,7 @@ pub fn fragile(model: &Model, pivots: &Complaint, form: States) -> Option<Diagno
         _ => "without `stateSelect` here, and without calls of functions, daec projects and needs no such choice",
     };
     (!solved.is_empty()).then(|| {
-        Diagnostic::warning("W0501", "the choice of states can turn singular during the simulation")
+        Diagnostic::warning(Code::FragileStates, "the choice of states can turn singular during the simulation")
             .labels(sources(model, &pivots.rows), format!("solved for {}", name_list(&solved)))
             .note("that works at the start, but the coefficients vary, and an integrator fails where one reaches zero")
             .help(help)
@@ -49,7 +49,7 @@ pub fn tied(model: &Model, ties: &Complaint) -> Option<Diagnostic> {
     variables.dedup();
     (!variables.is_empty()).then(|| {
         let message = format!("`reinit` sets {}, which a constraint ties", name_list(names(model, &variables)));
-        Diagnostic::warning("W0506", message)
+        Diagnostic::warning(Code::TiedReinit, message)
             .labels(declarations(model, &variables), "")
             .labels(sources(model, &ties.rows), "tied by this")
             .note("the constraint always holds: new values that violate it are changed so that they do not")
@@ -69,7 +69,7 @@ pub fn denied(model: &Model, structure: &Structure, variables: &[VarId]) -> Opti
     (!variables.is_empty()).then(|| {
         let rows: Vec<u32> = (0..structure.p.len() as u32).filter(ties).collect();
         let what = if variables.len() == 1 { "a state" } else { "states" };
-        Diagnostic::error("E0502", format!("{} cannot be {what}", name_list(names(model, variables))))
+        Diagnostic::error(Code::CannotBeState, format!("{} cannot be {what}", name_list(names(model, variables))))
             .labels(declarations(model, variables), "`StateSelect.always` or `reinit` asks for a state here")
             .labels(sources(model, &rows), "but at the start, this leaves nothing else to solve for")
             .help("ask for fewer states or for others, or say `StateSelect.prefer`")
@@ -81,7 +81,7 @@ pub fn denied(model: &Model, structure: &Structure, variables: &[VarId]) -> Opti
 pub fn unwanted(model: &Model, variables: &[VarId]) -> Option<Diagnostic> {
     (!variables.is_empty()).then(|| {
         let what = if variables.len() == 1 { "a state" } else { "states" };
-        Diagnostic::error("E0503", format!("{} must be {what}", name_list(names(model, variables))))
+        Diagnostic::error(Code::MustBeState, format!("{} must be {what}", name_list(names(model, variables))))
             .labels(
                 declarations(model, variables),
                 "`StateSelect.never` forbids it, but no constraint is left to give it",
@@ -93,7 +93,7 @@ pub fn unwanted(model: &Model, variables: &[VarId]) -> Option<Diagnostic> {
 
 /// The error for constraints that can be solved for nothing at the start.
 pub fn dependent(model: &Model, rows: &[u32]) -> Diagnostic {
-    Diagnostic::error("E0504", "no states can be chosen at the initial point")
+    Diagnostic::error(Code::NoStates, "no states can be chosen at the initial point")
         .labels(sources(model, rows), "there, this constraint is flat or depends on the others")
         .help("start the model away from this singular position")
 }
@@ -117,9 +117,12 @@ pub fn require_derivatives(model: &Model, reduced: &Reduced) -> Outcome<()> {
     let culprit = equations.filter_map(|equation| Some((equation, missing_derivative(model, [equation.residual])?)));
     let errors = culprit.take(1).map(|(equation, callee)| {
         let name = &model.arena.callee(callee).name;
-        Diagnostic::error("E0505", format!("the function `{name}` must be differentiated, and has no derivative"))
-            .labels(model.sources([equation.origin]), "reducing the index needs the derivative of this equation")
-            .help("give the function an `annotation(derivative = ..)`, or an algorithm in place of `external`")
+        Diagnostic::error(
+            Code::NoDerivative,
+            format!("the function `{name}` must be differentiated, and has no derivative"),
+        )
+        .labels(model.sources([equation.origin]), "reducing the index needs the derivative of this equation")
+        .help("give the function an `annotation(derivative = ..)`, or an algorithm in place of `external`")
     });
     Err(errors.collect())
 }

@@ -4,9 +4,11 @@ use std::ops::Range;
 
 use foldhash::fast::FixedState;
 use hashbrown::{HashMap, HashSet};
+use smallvec::SmallVec;
 
 use super::tableau::Entry;
 use crate::expr::{Evaluator, ExprId, Facts, Op, VarId};
+use crate::graph::{Lists, connected_components};
 use crate::initialize::Start;
 use crate::ir::Model;
 use crate::linalg::{Field, Noisy, Real};
@@ -19,7 +21,7 @@ const RESIDUE: f64 = 1e-15;
 const SIGNIFICANT: f64 = 1e-3;
 
 /// Variables that matter in one row, and differ in size by this factor, are taken to have different units.
-const MIXED_UNITS: f64 = 1e4;
+const MIXED_UNITS: f64 = 300.0;
 
 /// Works out each row when it is first asked for.
 pub struct Jacobian<'a> {
@@ -74,29 +76,35 @@ impl<'a> Jacobian<'a> {
         &self.entries[range.start as usize..range.end as usize]
     }
 
-    /// The sizes, as multiples of the nominal ones, of the variables in those `rows` that mix very different units.
+    /// The value of an entry's formula, for a change of one nominal size in `variable`.
+    pub fn slope(&mut self, model: &Model, variable: VarId, formula: ExprId) -> f64 {
+        self.value(model, formula).value.abs() * self.size(variable)
+    }
+
+    /// The sizes, as multiples of the nominal ones, of the variables in constraints that mix very different units, and
+    /// in those connected to them. `rows` has each constraint's variables with their [`Self::slope`].
     ///
     /// A start value says how large a variable is only where its term matters in the row: a pendulum's x can start
     /// near zero, but then its coefficient is small too.
-    pub fn apparent_sizes(&mut self, model: &mut Model, rows: impl Iterator<Item = u32>) -> HashMap<VarId, f64> {
-        let (mut apparent, mut terms) = (HashMap::new(), Vec::new());
-        for row in rows {
-            terms.clear();
-            terms
-                .extend(self.row(model, row).iter().map(|(variable, entry)| (*variable, entry.value.value.abs(), 0.0)));
-            for (variable, term, size) in &mut terms {
-                *size = self.start.value(model, Op::Variable(*variable, 0)).abs() / self.size(*variable);
-                *term *= *size;
-            }
-            let largest = terms.iter().map(|term| term.1).fold(0.0, f64::max);
-            terms.retain(|term| term.1 >= SIGNIFICANT * largest && term.2.is_normal());
-            let (least, most) =
-                terms.iter().fold((f64::INFINITY, 0.0f64), |it, term| (it.0.min(term.2), it.1.max(term.2)));
-            if most >= MIXED_UNITS * least {
-                apparent.extend(terms.iter().map(|term| (term.0, term.2)));
-            }
+    pub fn apparent_sizes(&self, model: &Model, rows: &Lists<(VarId, f64)>) -> HashMap<VarId, f64> {
+        let size = |variable: VarId| self.start.value(model, Op::Variable(variable, 0)).abs() / self.size(variable);
+        let significant = |row: &[(VarId, f64)]| {
+            let largest = row.iter().map(|&(variable, slope)| slope * size(variable)).fold(0.0, f64::max);
+            let sizes = row.iter().map(|&(variable, slope)| (variable, slope, size(variable)));
+            let sizes = sizes.filter(|&(_, slope, size)| slope * size >= SIGNIFICANT * largest && size.is_normal());
+            sizes.map(|(variable, _, size)| (variable, size)).collect::<SmallVec<[_; 8]>>()
+        };
+        let is_mixed = |row: &[(VarId, f64)]| {
+            let sizes = significant(row).into_iter().map(|entry| entry.1);
+            let (least, most) = sizes.fold((f64::INFINITY, 0.0f64), |it, size| (it.0.min(size), it.1.max(size)));
+            most >= MIXED_UNITS * least
+        };
+        if !rows.iter().any(is_mixed) {
+            return HashMap::new();
         }
-        apparent
+        let groups = connected_components(&rows.map(|entry| entry.0.0), self.sizes.len());
+        let mixed = groups.iter().filter(|group| group.iter().any(|&row| is_mixed(&rows[row as usize])));
+        mixed.flatten().flat_map(|&row| significant(&rows[row as usize])).collect()
     }
 
     /// The nominal size of a variable.

@@ -15,7 +15,7 @@ mod ties;
 
 pub use admit::admit_preferred;
 
-use crate::diagnostic::{Diagnostic, Outcome};
+use crate::diagnostic::{Code, Diagnostic, Outcome};
 use crate::expr::{Facts, Op, VarId, Walk};
 use crate::initialize::Start;
 use crate::ir::{Assertion, Discrete, Equation, Events, Model};
@@ -114,7 +114,7 @@ impl Reduced {
             return Ok(());
         }
         let places = if origins.is_empty() { vec![model.span.into()] } else { model.sources(origins) };
-        let error = Diagnostic::error("E0641", "only a continuous model can be written for CasADi")
+        let error = Diagnostic::error(Code::NotContinuous, "only a continuous model can be written for CasADi")
             .labels(places, "this needs events: `when`, a discrete variable, an algorithm, `sample` or `delay`")
             .help("run it with `daec simulate`, or compile it to Modelica, to C or to an FMU");
         Err(error.into())

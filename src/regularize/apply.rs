@@ -8,7 +8,7 @@ use super::repair::{Repair, members};
 use super::site::Site;
 use super::validity::assert_conditions;
 use super::{ColumnTerm, Proof, RowTerm, Step, assumptions, dense};
-use crate::diagnostic::{Diagnostic, Outcome};
+use crate::diagnostic::{Code, Diagnostic, Outcome};
 use crate::expr::{Arena, Evaluator, ExprId, Facts, Op, VarId, Walk};
 use crate::ir::{Equation, Model, Variability};
 use crate::linalg::{Field, Noisy, Wide};
@@ -224,7 +224,7 @@ pub fn remove(
     }
     let names = leftovers.iter().map(|&id| model.symbol_name(model.arena.op(id)));
     let error = Diagnostic::error(
-        "E0304",
+        Code::StaysSingular,
         format!("{} cannot be taken out of an equation that hardly depends on it", crate::diagnostic::name_list(names)),
     );
     Err(error

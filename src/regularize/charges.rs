@@ -11,7 +11,6 @@ use hashbrown::{HashMap, HashSet};
 use super::apply::{change_variables, remove};
 use super::exact::LinearSymbolic;
 use super::repair::{add_variable, relative_variables};
-use super::sides::leading_rows;
 use super::unmix::unmix;
 use crate::diagnostic::Outcome;
 use crate::expr::{Arena, Evaluator, Expander, ExprId, Facts, Function, Op, VarId};
@@ -147,7 +146,7 @@ struct Leading {
 
 impl Leading {
     fn behind(structure: &Structure, mut open: Vec<u32>) -> Self {
-        let (signature, count, users) = (structure.signature.rows(), structure.q.len(), leading_rows(structure));
+        let (signature, count, users) = (structure.signature.rows(), structure.q.len(), structure.leading_rows());
         let mut highest = vec![0; count];
         signature.items().iter().for_each(|&(at, order)| highest[at as usize] = highest[at as usize].max(order));
         let mut leading = Self { columns: Vec::new(), demanded: 0, places: vec![NONE; count], rows: Vec::new() };

@@ -2,7 +2,7 @@
 
 use super::Proof;
 use super::pair::{Basis, Pair};
-use super::sampling::{Point, choose_branches_by_lot};
+use super::sampling::{Point, randomize_branches};
 use super::site::{Held, Site};
 use crate::expr::{Evaluator, ExprId, Facts, Op};
 use crate::graph::Lists;
@@ -105,7 +105,7 @@ fn cancels_at_points(site: &mut Site, pair: &Pair, held: &Held) -> bool {
 /// Whether the pair vanishes at a point, unless it or the block is not defined there.
 pub fn holds_at(site: &mut Site, pair: &Pair, point: &Point) -> Option<bool> {
     let mut coefficients: Vec<ExprId> = pair.coefficients().copied().collect();
-    choose_branches_by_lot(&mut site.model.arena, &mut coefficients);
+    randomize_branches(&mut site.model.arena, &mut coefficients);
     let matrix = site.block_at(point)?;
     let mut values = coefficients.iter().map(|&coefficient| site.value(coefficient, point));
     let values = pair.try_map(|_| values.next().filter(|value| value.to_f64().is_finite()))?;

@@ -2,7 +2,7 @@
 
 use hashbrown::{HashMap, HashSet};
 
-use super::sampling::choose_branches_by_lot;
+use super::sampling::randomize_branches;
 use super::site::Site;
 use crate::expr::{Arena, ExprId, Facts, Op, Registers, Tape, VarId, Walk};
 use crate::graph::NONE;
@@ -117,7 +117,7 @@ impl Constraints {
         }
         let arena = &mut site.model.arena;
         found.has_modes = found.residuals.iter().any(|&id| arena.has(id, Facts::BRANCH.and(Facts::DISCRETE)));
-        choose_branches_by_lot(arena, &mut found.residuals);
+        randomize_branches(arena, &mut found.residuals);
         found.defined = defined;
         found.tape.stand_ins = true;
         Some(found)

@@ -12,14 +12,14 @@ use super::constraints::{Constraints, written_definitions};
 use super::local::Dependence;
 use super::pair::Side;
 use super::repair::{Edit, Repair};
-use super::sampling::choose_branches_by_lot;
+use super::sampling::randomize_branches;
 use super::site::Site;
 use super::{Method, parameters, remarks};
 use crate::diagnostic::{Diagnostic, SHOWN};
 use crate::expr::{Arena, ExprId, Facts, Op, Walk};
 use crate::ir::Equation;
 use crate::linalg::Field;
-use crate::structure::{Bench, Probe, Sample};
+use crate::structure::{Probe, RankTest, Sample};
 
 /// So many equations and constraints are examined in vain, the largest blocks first. Other blocks are left to the
 /// check at the initial point, so that a large regular model pays next to nothing.
@@ -47,7 +47,7 @@ pub fn search(site: &mut Site, method: Method, may_rewrite: bool) -> Findings {
     }
     blocks.sort_by_key(|&block| std::cmp::Reverse(structure.blocks[block].len()));
     let (written, mut spent, mut stubborn) = (written_definitions(site.model), 0, Vec::new());
-    let (mut probe, mut bench, mut walk) = (Probe::default(), Bench::<f64>::new(), Walk::default());
+    let (mut probe, mut rank_test, mut walk) = (Probe::default(), RankTest::<f64>::new(), Walk::default());
     for block in blocks {
         if spent > PATIENCE {
             break;
@@ -64,7 +64,7 @@ pub fn search(site: &mut Site, method: Method, may_rewrite: bool) -> Findings {
             let placed = constraints.place((site.model, site.points), EARLY, given);
             probe.aim(site.model, structure, block);
             let read = |symbol| placed.get(&symbol).copied().unwrap_or_else(|| given(symbol));
-            bench.is_regular(site.model, structure, &probe, read) == Some(false)
+            rank_test.is_regular(site.model, structure, &probe, read) == Some(false)
         };
         if !is_doubtful {
             spent += cost;
@@ -206,7 +206,7 @@ fn combine(site: &mut Site, used: &HashSet<u32>) -> Option<Repair> {
         let mut candidates = without(&mut site.model.arena, site.points, equation, &leftovers).into_iter();
         let [residual, left] = candidates.find(|sides| {
             let mut both = [equation.residual, sides[0]];
-            choose_branches_by_lot(&mut site.model.arena, &mut both);
+            randomize_branches(&mut site.model.arena, &mut both);
             let values = points.iter().map(|point| both.map(|id| site.value(id, point)));
             let gaps: Vec<_> = values.filter(|it| it[0].to_f64().is_finite()).map(|it| it[0].minus(&it[1])).collect();
             gaps.len() >= 2 && gaps.iter().all(|gap| gap.to_f64().abs() <= 100.0 * gap.noise())

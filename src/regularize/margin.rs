@@ -8,7 +8,7 @@ use std::collections::BTreeSet;
 
 use super::sampling::Precise;
 use super::site::Site;
-use crate::diagnostic::{Diagnostic, name_list};
+use crate::diagnostic::{Code, Diagnostic, name_list};
 use crate::expr::{ExprId, Facts, Op};
 use crate::ir::{Equation, Model};
 use crate::linalg::{Condition, Field, Lu, Matrix, Real, add_terms};
@@ -78,7 +78,7 @@ impl Residues {
                 Equation { residual: sides[0], left: sides[1], origin, differentiated: 0, ..equation };
         }
         (!literals.is_empty()).then(|| {
-            Diagnostic::warning("W0322", format!("daec takes {names} for zero"))
+            Diagnostic::warning(Code::LiteralAsZero, format!("daec takes {names} for zero"))
                 .labels(places, "it is lost in the rounding of the other coefficients here")
                 .note("the system Jacobian is singular without it, and no solver could tell the difference")
                 .help("write 0 if that is meant; a literal of fewer than 15 digits is taken at its word")
@@ -142,11 +142,14 @@ fn negligible(terms: &[Term], size: usize, condition: &Condition) -> BTreeSet<(u
 /// The warning about a block that stays barely regular.
 pub fn barely_regular(site: &Site, margin: &Margin) -> Diagnostic {
     let places = site.model.sources(margin.positions.iter().map(|&at| site.equation(at).origin));
-    Diagnostic::warning("W0321", "the system Jacobian is regular by so little that a solver will hardly pass it")
-        .labels(places, "the highest derivatives all but cancel here")
-        .note(format!(
-            "changing the coefficients by about {:.0e} of their sizes makes it singular, in any units",
-            margin.condition.number.recip()
-        ))
-        .help("if it is singular by design, give the coefficients exactly or with 17 digits, and daec repairs it")
+    Diagnostic::warning(
+        Code::BarelyRegular,
+        "the system Jacobian is regular by so little that a solver will hardly pass it",
+    )
+    .labels(places, "the highest derivatives all but cancel here")
+    .note(format!(
+        "changing the coefficients by about {:.0e} of their sizes makes it singular, in any units",
+        margin.condition.number.recip()
+    ))
+    .help("if it is singular by design, give the coefficients exactly or with 17 digits, and daec repairs it")
 }

@@ -27,6 +27,7 @@ mod validity;
 
 pub use ladder::Strategy;
 pub use step::{ColumnTerm, Method, Proof, RowTerm, Step};
+pub use unmix::{ROWS as MOST_UNTANGLED, untangle};
 
 use self::apply::Round;
 use self::margin::Residues;

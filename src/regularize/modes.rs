@@ -11,7 +11,7 @@ use crate::diagnostic::{Diagnostic, SHOWN};
 use crate::expr::{DiscreteId, ExprId, Facts, Op, Registers, Tape, Walk};
 use crate::ir::{Action, Model};
 use crate::linalg::{Field, Noisy, Real, Wide};
-use crate::structure::{Bench, Probe, Sample};
+use crate::structure::{Probe, RankTest, Sample};
 
 const BASE: Sample = Sample(0);
 
@@ -25,7 +25,7 @@ const AXES: usize = 3;
 /// Warnings for the blocks that are singular in some mode, but for the `known` ones, which are in order.
 pub fn singular_modes(site: &mut Site, known: &[usize]) -> Vec<Diagnostic> {
     let (structure, mut warnings, mut work, mut assigned) = (site.structure, Vec::new(), 0, None);
-    let (mut probe, mut quick, mut wide) = (Probe::default(), Bench::<f64>::new(), Bench::<Wide>::new());
+    let (mut probe, mut quick, mut wide) = (Probe::default(), RankTest::<f64>::new(), RankTest::<Wide>::new());
     let mut switch = Switch::default();
     for (block, rows) in structure.blocks.iter().enumerate() {
         let switching = Facts::BRANCH.and(Facts::DISCRETE);

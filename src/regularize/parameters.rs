@@ -1,7 +1,7 @@
 //! Singularities that involve parameters: which ones must be frozen, and pairs that keep the others symbolic.
 
 use super::pair::Pair;
-use super::sampling::{Point, choose_branches_by_lot};
+use super::sampling::{Point, randomize_branches};
 use super::shrunk;
 use super::site::{Held, Site};
 use super::traced::Tracer;
@@ -65,7 +65,7 @@ fn follows_signs(model: &Model, id: ExprId) -> bool {
 pub fn find(site: &mut Site, held: &Held) -> Option<Pair> {
     let (offsets, patience, point) = (site.offsets.clone(), shrunk::patience(site), site.point(held, DRAW, DRAW));
     let mut residuals = site.residuals();
-    choose_branches_by_lot(&mut site.model.arena, &mut residuals);
+    randomize_branches(&mut site.model.arena, &mut residuals);
     let rows: Vec<_> = residuals.iter().zip(&offsets.p).map(|(&residual, &p)| site.gradient(residual, p)).collect();
     let entries = Matrix::from_rows(offsets.size(), rows);
     let tracer = Tracer::new(site);
@@ -87,7 +87,7 @@ pub fn find(site: &mut Site, held: &Held) -> Option<Pair> {
 /// The entries with short fractions in place of all that changes in time.
 pub fn fix_all_but_parameters(site: &mut Site, entries: &Matrix<ExprId>, sample: Sample) -> Matrix<ExprId> {
     let mut roots = entries.values();
-    let changing = Facts::VARYING.and(Facts::FORMAL);
+    let changing = Facts::VARYING.and(Facts::PLACEHOLDER);
     let symbols = site.model.arena.symbols(roots.iter().copied(), changing);
     let values: hashbrown::HashMap<Op, f64> =
         symbols.into_iter().map(|symbol| (symbol, site.points.varying(site.model, sample, symbol))).collect();

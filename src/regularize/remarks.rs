@@ -2,7 +2,7 @@
 
 use super::site::Site;
 use super::{Method, Proof, Step};
-use crate::diagnostic::{Diagnostic, count, list, name_list};
+use crate::diagnostic::{Code, Diagnostic, count, list, name_list};
 use crate::expr::{Evaluator, ExprId, Facts, Op};
 use crate::ir::Model;
 use crate::linalg::{Field, Noisy, Real};
@@ -27,7 +27,7 @@ pub fn refusal(site: &mut Site, method: Method, reason: &str) -> Diagnostic {
             "leave out `--method`, and daec tries all of its methods",
         ),
     };
-    Diagnostic::error("E0304", format!("the system Jacobian is singular, and {who}"))
+    Diagnostic::error(Code::StaysSingular, format!("the system Jacobian is singular, and {who}"))
         .labels(spans, format!("the highest derivatives of {} cancel here", name_list(&names)))
         .note(format!("in this block of {}, {reason}", count(site.size(), "equation")))
         .variables(names)
@@ -37,7 +37,7 @@ pub fn refusal(site: &mut Site, method: Method, reason: &str) -> Diagnostic {
 /// A round did not lower δ, which theory rules out unless a certificate held only at the points that were tried.
 pub fn no_progress(model: &Model, steps: &[Step]) -> Diagnostic {
     Diagnostic::error(
-        "E0304",
+        Code::StaysSingular,
         format!("the system Jacobian is singular, and the method `{}` makes no progress", steps[0].method),
     )
     .labels(
@@ -51,10 +51,13 @@ pub fn no_progress(model: &Model, steps: &[Step]) -> Diagnostic {
 pub fn hidden(site: &mut Site) -> Diagnostic {
     let positions = site.dependent_positions();
     let spans = site.model.sources(positions.iter().map(|&at| site.equation(at).origin));
-    Diagnostic::warning("W0308", "the system Jacobian is singular wherever the constraints hold, and is not repaired")
-        .labels(spans, "the highest derivatives cancel here, given the other equations")
-        .note("this was found on the branch of the constraints that the start values are on")
-        .help("leave out `--method`, or solve the constraints for some of their variables")
+    Diagnostic::warning(
+        Code::SingularOnConstraints,
+        "the system Jacobian is singular wherever the constraints hold, and is not repaired",
+    )
+    .labels(spans, "the highest derivatives cancel here, given the other equations")
+    .note("this was found on the branch of the constraints that the start values are on")
+    .help("leave out `--method`, or solve the constraints for some of their variables")
 }
 
 /// These rows depend on each other in one mode, but not in all: that of `sample`, with one symbol `moved` to a value.
@@ -85,7 +88,7 @@ pub fn singular_mode(site: &mut Site, (sample, moved): (Sample, Option<(Op, f64)
     } else {
         format!("where {}", list(states))
     };
-    Diagnostic::warning("W0305", "the system Jacobian is singular in some modes")
+    Diagnostic::warning(Code::SingularMode, "the system Jacobian is singular in some modes")
         .labels(model.sources(rows.iter().map(|&row| model.equations[row as usize].origin)), "not solvable in every mode")
         .note(format!("it is singular {mode}"))
         .help("the output is not valid in such a mode; if the model can reach one, give an ideal switch a small resistance and conductance")
@@ -110,18 +113,19 @@ pub fn reservations(model: &Model, steps: &[Step]) -> Vec<Diagnostic> {
             (!conditions.is_empty())
                 .then(|| format!("it is valid while none of this is zero, which the output asserts: {conditions}")),
         ];
-        let warning = Diagnostic::warning("W0306", "the repair of the singular system Jacobian is only locally valid")
-            .labels(origins(&local), format!("repaired by the method `{}`", local[0].method));
+        let warning =
+            Diagnostic::warning(Code::LocalRepair, "the repair of the singular system Jacobian is only locally valid")
+                .labels(origins(&local), format!("repaired by the method `{}`", local[0].method));
         warnings.push(notes.into_iter().flatten().fold(warning, Diagnostic::note));
     }
     let rounded: Vec<&Step> = steps.iter().filter(|step| step.proof == Proof::Rounding).collect();
     if !rounded.is_empty() {
-        let warning =
-            Diagnostic::warning("W0323", "the repair of the singular system Jacobian holds to within rounding")
-                .labels(origins(&rounded), "the highest derivatives cancel here, to about 13 digits")
-                .note(
-                    "what is left of them is taken for the rounding of long literals or of the weights, and is dropped",
-                );
+        let warning = Diagnostic::warning(
+            Code::RoundedRepair,
+            "the repair of the singular system Jacobian holds to within rounding",
+        )
+        .labels(origins(&rounded), "the highest derivatives cancel here, to about 13 digits")
+        .note("what is left of them is taken for the rounding of long literals or of the weights, and is dropped");
         warnings.push(warning);
     }
     let mut frozen: Vec<_> = steps.iter().flat_map(|step| &step.frozen).collect();
@@ -130,9 +134,10 @@ pub fn reservations(model: &Model, steps: &[Step]) -> Vec<Diagnostic> {
     if !frozen.is_empty() {
         let declarations = frozen.iter().map(|parameter| &model.parameters[parameter.index()].declaration);
         let names = name_list(declarations.clone().map(|declaration| model.names.get(declaration.name)));
-        let warning = Diagnostic::warning("W0307", format!("the repair holds only with the given {names}"))
-            .labels(declarations.map(|declaration| declaration.location()), "`final` in the output")
-            .help("to use another value, compile again with `-p`");
+        let warning =
+            Diagnostic::warning(Code::FrozenParameters, format!("the repair holds only with the given {names}"))
+                .labels(declarations.map(|declaration| declaration.location()), "`final` in the output")
+                .help("to use another value, compile again with `-p`");
         warnings.push(warning);
     }
     warnings

@@ -42,21 +42,21 @@ pub struct Point {
 }
 
 /// Replaces what chooses between branches in time by placeholders, which samples set to 0 or 1.
-pub fn choose_branches_by_lot(arena: &mut Arena, roots: &mut [ExprId]) {
+pub fn randomize_branches(arena: &mut Arena, roots: &mut [ExprId]) {
     arena.rewrite(roots, Facts::BRANCH, |arena, id| {
         let operands = arena.operands(id);
         let (first, last) = (operands.first()?.id, operands.last()?.id);
-        if !arena.has(id, Facts::VARYING.and(Facts::FORMAL)) {
+        if !arena.has(id, Facts::VARYING.and(Facts::PLACEHOLDER)) {
             return None;
         }
-        let lot = |arena: &mut Arena, draw: u32| arena.symbol(Op::Formal(2 * id.index() as u32 + draw));
+        let coin = |arena: &mut Arena, draw: u32| arena.symbol(Op::Coin(2 * id.index() as u32 + draw));
         let (chosen, otherwise) = match arena.op(id) {
-            Op::Compare { .. } => return Some(lot(arena, 0)),
+            Op::Compare { .. } => return Some(coin(arena, 0)),
             Op::Function(Function::Abs) => (first, arena.negate(first)),
             Op::Function(Function::Min | Function::Max) => (first, last),
             Op::Function(Function::Mod | Function::Rem) => (first, arena.minus(first, last)),
             Op::Function(function) if function.is_stepwise() => {
-                let (sign, size) = (lot(arena, 0), lot(arena, 1));
+                let (sign, size) = (coin(arena, 0), coin(arena, 1));
                 let (three, back) = (arena.integer(3), arena.integer(-1));
                 let positive =
                     arena.select(size, ExprId::ONE, if function == Function::Sign { ExprId::ONE } else { three });
@@ -64,7 +64,7 @@ pub fn choose_branches_by_lot(arena: &mut Arena, roots: &mut [ExprId]) {
             }
             _ => return None,
         };
-        let condition = lot(arena, 0);
+        let condition = coin(arena, 0);
         Some(arena.select(condition, chosen, otherwise))
     });
 }
@@ -89,7 +89,7 @@ impl Site<'_> {
             let constraints = self.sampler.constraints.iter().flat_map(|constraints| &constraints.residuals);
             self.sampler.parameters =
                 self.parameters_in(residuals.iter().chain(constraints).copied().collect::<Vec<_>>());
-            choose_branches_by_lot(&mut self.model.arena, &mut residuals);
+            randomize_branches(&mut self.model.arena, &mut residuals);
             self.sampler.probe.aim_at(self.model, self.structure, self.block, residuals);
             self.sampler.evaluator.tape.stand_ins = true;
         }

@@ -7,19 +7,8 @@
 use super::exact::LinearSymbolic;
 use super::pair::{Pair, Side};
 use super::site::Site;
-use crate::graph::Lists;
 use crate::ir::StateSelect;
 use crate::linalg::{Matrix, Rational, Vector};
-use crate::structure::Structure;
-
-/// For each variable, the rows whose row of J holds it, each with the order that it has there.
-pub fn leading_rows(structure: &Structure) -> Lists<(u32, u32)> {
-    let entries = structure.signature.rows().iter().zip(&structure.p).zip(0..).flat_map(|((entries, &p), row)| {
-        let leading = entries.iter().filter(move |&&(column, order)| order + p == structure.q[column as usize]);
-        leading.map(move |&(column, order)| (column, (row, order)))
-    });
-    Lists::grouped(structure.q.len(), entries)
-}
 
 /// The constant directions of the block's differentiated variables along which no equation of the model changes,
 /// and the equations outside the block that hold their highest derivatives.

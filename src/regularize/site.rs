@@ -69,7 +69,7 @@ impl<'a> Site<'a> {
 
     /// For each variable of the model, the rows of J that hold it.
     pub fn leading_rows(&self) -> &Lists<(u32, u32)> {
-        self.leading_rows.get_or_init(|| super::sides::leading_rows(self.structure))
+        self.leading_rows.get_or_init(|| self.structure.leading_rows())
     }
 
     pub fn size(&self) -> usize {

@@ -2,7 +2,7 @@
 //!
 //! A constraint plus an equation with a step in it is differentiated like the constraint alone, but then seems to need
 //! the derivative of the step. Subtracting one equation from another keeps all solutions, and is done here wherever
-//! it leaves fewer terms.
+//! it leaves fewer terms. A term that has a name, as in `i = C*der(v)`, hides that, so names can be resolved first.
 
 use hashbrown::HashMap;
 
@@ -10,11 +10,41 @@ use crate::expr::{Arena, Expander, ExprId, Facts, Op};
 use crate::ir::{Equation, Model};
 
 /// All pairs of equations are compared, so there are at most this many, of at most this many terms.
-const ROWS: usize = 200;
+pub const ROWS: usize = 200;
 const TERMS: usize = 400;
 
 /// The terms of an expanded equation, each as what varies and its coefficient.
 type Terms = Vec<(ExprId, ExprId)>;
+
+/// Puts definitions in place of the variables that they define, and shortens the other equations by each other.
+pub fn untangle(model: &mut Model) {
+    let rows: Vec<u32> = (0..model.equations.len()).filter(|&row| !resolve(model, row)).map(|row| row as u32).collect();
+    unmix(model, &rows);
+}
+
+/// If one side of the equation `row` is a variable that is never differentiated, and that the other side does not
+/// hold, puts the other side in its place in all other equations. Says whether it is so.
+fn resolve(model: &mut Model, row: usize) -> bool {
+    let (definition, arena) = (model.equations[row], &mut model.arena);
+    let (left, right) = (definition.left, arena.minus(definition.left, definition.residual));
+    let symbols = arena.symbols(model.equations.iter().map(|it| it.residual), Facts::VARIABLE);
+    let defined = [(left, right), (right, left)].into_iter().find(|&(name, value)| {
+        let Op::Variable(variable, 0) = arena.op(name) else { return false };
+        !symbols.iter().any(|&it| matches!(it, Op::Variable(other, 1..) if other == variable))
+            && !arena.symbols([value], Facts::VARIABLE).contains(&Op::Variable(variable, 0))
+    });
+    let Some((name, value)) = defined else { return false };
+    for user in (0..model.equations.len()).filter(|&user| user != row) {
+        let equation = model.equations[user];
+        let mut sides = [equation.residual, equation.left];
+        model.arena.rewrite_along(&mut sides, Facts::VARIABLE, Op::is_strong_in, |_, id| (id == name).then_some(value));
+        if sides[0] != equation.residual {
+            let origin = model.derive("combined", [equation, definition].map(|it| (it.origin, it.differentiated)));
+            model.equations[user] = Equation { residual: sides[0], left: sides[1], origin, ..equation };
+        }
+    }
+    true
+}
 
 /// Shortens the equations `rows` by each other, and says whether it could.
 pub fn unmix(model: &mut Model, rows: &[u32]) -> bool {

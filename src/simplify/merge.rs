@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 
 use super::classes::{Classes, signed};
 use super::search::Found;
-use crate::diagnostic::{Diagnostic, name_list};
+use crate::diagnostic::{Code, Diagnostic, name_list};
 use crate::expr::{Evaluator, ExprId, Op, VarId};
 use crate::ir::{Declaration, Model};
 
@@ -115,15 +115,15 @@ impl Conflicts {
             })
         };
         let starts = |names| {
-            Diagnostic::warning("W0350", format!("aliases have different start values: {names}"))
+            Diagnostic::warning(Code::AliasStarts, format!("aliases have different start values: {names}"))
                 .help("keep one `start` for variables that are equal, or add `fixed = true` to the one that counts")
         };
         let nominals = |names| {
-            Diagnostic::warning("W0351", format!("aliases have different nominal values: {names}"))
+            Diagnostic::warning(Code::AliasNominals, format!("aliases have different nominal values: {names}"))
                 .help("keep one `nominal` for variables that are equal")
         };
         let ranges = |names| {
-            Diagnostic::warning("W0352", format!("aliases have ranges that do not overlap: {names}"))
+            Diagnostic::warning(Code::AliasRanges, format!("aliases have ranges that do not overlap: {names}"))
                 .help("check their `min` and `max`, and the sign of the equations that tie them")
         };
         let taken = ["this one is used", "and this one is not"];

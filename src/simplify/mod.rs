@@ -5,9 +5,12 @@
 //! each replaced variable keeps its declaration and one equation, `a = ±representative` or `a = value`.
 
 mod classes;
+mod locality;
 mod merge;
 mod search;
 mod vanishing;
+
+pub use locality::improve_locality;
 
 use search::Found;
 
@@ -45,7 +48,7 @@ pub fn simplify(model: &mut Model, warnings: &mut Vec<Diagnostic>) -> Outcome<Si
 
 /// The equation that each replaced variable keeps: its edge towards the root, in the tree of its class.
 fn own_equations(found: &Found, count: usize) -> Vec<u32> {
-    // Of a leaf's edges, the exclusive or is the one that is left.
+    // Each node keeps the XOR of its edges' ids, so when one edge is left, that is its id.
     let (mut own, mut degree, mut edges) = (vec![NONE; count], vec![0u32; count], vec![0; count]);
     found.constants.iter().for_each(|&(row, variable)| own[variable.index()] = row);
     for (at, (_, ends)) in found.aliases.iter().enumerate() {

@@ -6,7 +6,7 @@
 
 use hashbrown::HashMap;
 
-use crate::diagnostic::{Diagnostic, name_list};
+use crate::diagnostic::{Code, Diagnostic, name_list};
 use crate::expr::{Evaluator, ExprId, Facts, Function, Op, Relation, Walk};
 use crate::ir::{Assertion, Model, Origin};
 use crate::structure::{Points, Sample};
@@ -45,7 +45,7 @@ pub fn remove(model: &mut Model) -> Option<Diagnostic> {
     }
     let names: Vec<String> = found.iter().map(|entry| model.symbol_name(entry.1)).collect();
     let message = format!("a function gives zero as the coefficient of {}", name_list(&names));
-    let warning = Diagnostic::warning("W0356", message)
+    let warning = Diagnostic::warning(Code::ZeroCoefficient, message)
         .labels(model.sources(found.iter().map(|entry| entry.2)), "the derivative drops out of this")
         .note("it is zero at every point tried, with the given parameters; the output asserts that it stays so")
         .help("to give it another value, compile again with `-p`");

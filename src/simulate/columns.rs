@@ -1,6 +1,6 @@
 //! The variables and parameters of a model, by the names that a user gives them.
 
-use crate::diagnostic::{Diagnostic, Outcome, Span};
+use crate::diagnostic::{Code, Diagnostic, Outcome, Span};
 use crate::executable::is_number;
 use crate::expr::{DiscreteId, InputId, Op, ParamId, VarId};
 use crate::ir::Model;
@@ -39,7 +39,7 @@ pub fn columns(model: &Model, names: &[String]) -> Outcome<Vec<Op>> {
         symbols.filter(is_column).map(|symbol| (plain(&model.symbol_name(symbol)), symbol)).collect();
     let find = |name: &String| {
         known.get(&plain(name)).copied().ok_or_else(|| {
-            let error = Diagnostic::error("E0050", format!("the model has no variable `{name}`"));
+            let error = Diagnostic::error(Code::UnknownVariable, format!("the model has no variable `{name}`"));
             suggest(error, &plain(name), known.keys().cloned()).into()
         })
     };

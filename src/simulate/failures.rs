@@ -1,6 +1,6 @@
 //! Why a model is not simulated, or not to its end.
 
-use crate::diagnostic::{Diagnostic, Location, Outcome, count, name_list};
+use crate::diagnostic::{Code, Diagnostic, Location, Outcome, count, name_list};
 use crate::executable::{Executable, Fault, Linearity, Report, ReportKind, Slot};
 use crate::expr::Op;
 use crate::function::Cause;
@@ -19,9 +19,12 @@ fn shown(time: f64) -> String {
 pub fn require_solved(model: &Model, start: &Start) -> Outcome<()> {
     if !start.unsolved.is_empty() {
         let names = name_list(start.unsolved.iter().map(|&symbol| model.symbol_name(symbol)));
-        let error = Diagnostic::error("E0650", format!("{names} cannot be simulated without an external function"))
-            .label(model.span, "in this model")
-            .help(ELSEWHERE);
+        let error = Diagnostic::error(
+            Code::MissingExternal,
+            format!("{names} cannot be simulated without an external function"),
+        )
+        .label(model.span, "in this model")
+        .help(ELSEWHERE);
         return Err(error.into());
     }
     Ok(())
@@ -35,7 +38,7 @@ pub struct Blame<'a> {
 }
 
 fn failure(time: f64) -> Diagnostic {
-    Diagnostic::error("E0654", format!("the simulation fails at time {}", shown(time)))
+    Diagnostic::error(Code::SimulationFailed, format!("the simulation fails at time {}", shown(time)))
 }
 
 const LOOK: &str = "look at how the variables get there";
@@ -56,10 +59,12 @@ impl Blame<'_> {
         let (places, message) = (self.model.sources([report.origin]), format!("at time {}: {text}", shown(time)));
         let fails = format!("an assertion fails {message}");
         match report.kind {
-            ReportKind::Error => Diagnostic::error("E0652", fails).labels(places, "this no longer holds"),
-            ReportKind::Warning => Diagnostic::warning("W0652", fails).labels(places, "this no longer holds"),
+            ReportKind::Error => Diagnostic::error(Code::AssertionInRun, fails).labels(places, "this no longer holds"),
+            ReportKind::Warning => {
+                Diagnostic::warning(Code::WarningInRun, fails).labels(places, "this no longer holds")
+            }
             ReportKind::Terminate => {
-                Diagnostic::remark("N0004", format!("the model ends the run {message}")).labels(places, "")
+                Diagnostic::remark(Code::Terminated, format!("the model ends the run {message}")).labels(places, "")
             }
         }
     }
@@ -67,7 +72,7 @@ impl Blame<'_> {
     /// The assertions of level `warning` that have failed in functions.
     pub fn function_warnings(&self) -> impl Iterator<Item = Diagnostic> {
         self.executable.runtime.take_warnings().into_iter().map(|failure| {
-            Diagnostic::warning("W0652", format!("an assertion in a function fails: {}", failure.message))
+            Diagnostic::warning(Code::WarningInRun, format!("an assertion in a function fails: {}", failure.message))
                 .label(failure.span, "this does not always hold")
         })
     }
@@ -92,17 +97,19 @@ impl Blame<'_> {
             }
             Fault::Call(cause, slot) if cause.cause == Cause::Assertion => {
                 let error = Diagnostic::error(
-                    "E0652",
+                    Code::AssertionInRun,
                     format!("an assertion fails at time {}: {}", shown(time), cause.message),
                 );
                 error
                     .labels(self.places(slot.as_slice()), "in a function that this calls")
                     .label(cause.span, "this no longer holds")
             }
-            Fault::Call(cause, slot) if cause.cause == Cause::Unavailable => Diagnostic::error("E0650", &cause.message)
-                .labels(self.places(slot.as_slice()), "this needs it")
-                .label(cause.span, "")
-                .help(ELSEWHERE),
+            Fault::Call(cause, slot) if cause.cause == Cause::Unavailable => {
+                Diagnostic::error(Code::MissingExternal, &cause.message)
+                    .labels(self.places(slot.as_slice()), "this needs it")
+                    .label(cause.span, "")
+                    .help(ELSEWHERE)
+            }
             Fault::Call(cause, slot) => {
                 let error = failure(time).labels(self.places(slot.as_slice()), "this calls a function that fails");
                 error.label(cause.span, "it fails here").note(&cause.message)
@@ -116,7 +123,7 @@ impl Blame<'_> {
     fn restless(&self, switches: &[u32], variables: &[Slot], time: f64) -> Diagnostic {
         let switches = || switches.iter().map(|&at| &self.executable.switches[at as usize]);
         let mut error = Diagnostic::error(
-            "E0653",
+            Code::Chattering,
             format!("the model switches back and forth without end at time {}", shown(time)),
         )
         .labels(self.model.sources(switches().map(|switch| switch.origin)), "each branch leads into the other")

@@ -1,7 +1,7 @@
 //! Top-level inputs from a CSV file, as programs and spreadsheets write it.
 
 use super::columns::{plain, suggest};
-use crate::diagnostic::{Diagnostic, Outcome, name_list};
+use crate::diagnostic::{Code, Diagnostic, Outcome, name_list};
 
 use crate::ir::Model;
 use crate::pipeline::Preparation;
@@ -64,7 +64,8 @@ impl Inputs {
         let lines = text.split(['\n', '\r']).zip(1..);
         let mut lines =
             lines.filter(|(line, _)| !line.trim_matches([' ', '\t', ',', ';']).is_empty() && !line.starts_with("sep="));
-        let fault = |line: usize, what: String| Diagnostic::error("E0052", format!("`{file}`, line {line}: {what}"));
+        let fault =
+            |line: usize, what: String| Diagnostic::error(Code::BadInputFile, format!("`{file}`, line {line}: {what}"));
         let (header, first) = lines.next().unwrap_or(("", 1));
         let separator = ['\t', ';', ','].into_iter().find(|&it| fields(header, it).len() > 1);
         let Some(separator) = separator.filter(|&it| number(&fields(header, it)[0]).is_none()) else {
@@ -92,7 +93,7 @@ impl Inputs {
         let known: Vec<String> = model.inputs.iter().map(|input| plain(model.names.get(input.name))).collect();
         let mut is_driven = vec![false; known.len()];
         for (name, column) in self.names.iter().zip(&self.columns) {
-            let fault = |what: &str| Diagnostic::error("E0052", format!("`{}`: `{name}` {what}", self.file));
+            let fault = |what: &str| Diagnostic::error(Code::BadInputFile, format!("`{}`: `{name}` {what}", self.file));
             let Some(input) = known.iter().position(|known| *known == plain(name)) else {
                 return Err(suggest(fault("is not a top-level input of the model"), name, known.into_iter()).into());
             };
@@ -116,7 +117,7 @@ impl Inputs {
         let held: Vec<_> = model.inputs.iter().zip(is_driven).filter(|it| !it.1).map(|it| it.0).collect();
         Ok((!held.is_empty()).then(|| {
             let names = name_list(held.iter().map(|input| model.names.get(input.name)));
-            Diagnostic::warning("W0651", format!("nothing drives {names}"))
+            Diagnostic::warning(Code::UndrivenInput, format!("nothing drives {names}"))
                 .labels(held.iter().map(|input| input.location()), "an input keeps its start value")
                 .help("give its values over time with `--input FILE`")
         }))

@@ -16,7 +16,7 @@ pub use input::Inputs;
 pub use rows::Sink;
 pub use trajectory::{Csv, Trajectory};
 
-use crate::diagnostic::{Diagnostic, Outcome};
+use crate::diagnostic::{Code, Diagnostic, Outcome};
 use crate::executable::Executable;
 use crate::initialize::Start;
 use crate::ir::Model;
@@ -59,7 +59,7 @@ pub struct Simulation {
 }
 
 fn unusable(message: String) -> Diagnostic {
-    Diagnostic::error("E0051", message)
+    Diagnostic::error(Code::BadSetting, message)
 }
 
 fn output_times(model: &Model, settings: &Settings, columns: usize) -> Outcome<Times> {

@@ -4,7 +4,7 @@ use std::io::{self, Read};
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use crate::diagnostic::{Diagnostic, Outcome};
+use crate::diagnostic::{Code, Diagnostic, Outcome};
 
 /// The most bytes that a file may have.
 pub const MAX_BYTES: usize = 1 << 30;
@@ -15,19 +15,22 @@ pub fn read(name: &str, input: io::Result<impl Read>, expected_length: u64) -> O
     let mut bytes = Vec::with_capacity(expected_length.min(most) as usize);
     match input.and_then(|input| input.take(most).read_to_end(&mut bytes)) {
         Ok(_) => Ok(bytes),
-        Err(fault) => Err(Diagnostic::error("E0002", format!("cannot read `{name}`: {fault}")).into()),
+        Err(fault) => Err(Diagnostic::error(Code::UnreadableModel, format!("cannot read `{name}`: {fault}")).into()),
     }
 }
 
 /// Decodes UTF-8, UTF-16 or Windows-1252, and makes every line end in `\n`.
 pub fn decode(name: &str, bytes: Vec<u8>) -> Outcome<String> {
     if bytes.len() > MAX_BYTES {
-        return Err(Diagnostic::error("E0101", format!("`{name}` is larger than 1 GiB, the most that daec reads"))
-            .help("arrays and `for` equations describe a large model in few lines")
-            .into());
+        return Err(Diagnostic::error(
+            Code::FileTooLarge,
+            format!("`{name}` is larger than 1 GiB, the most that daec reads"),
+        )
+        .help("arrays and `for` equations describe a large model in few lines")
+        .into());
     }
     let not_text = |what: &str| {
-        Diagnostic::error("E0102", format!("`{name}` {what}")).help("save the model as plain text, in UTF-8")
+        Diagnostic::error(Code::NotText, format!("`{name}` {what}")).help("save the model as plain text, in UTF-8")
     };
     let text = match marked_encoding(&bytes) {
         Some((encoding, mark)) => encoding
@@ -100,11 +103,11 @@ mod tests {
 
     #[test]
     fn binary_files_are_refused() {
-        assert_eq!(decode("m", b"PK\x03\x04\0\0\0".to_vec()).unwrap_err()[0].code, "E0102");
+        assert_eq!(decode("m", b"PK\x03\x04\0\0\0".to_vec()).unwrap_err()[0].code, Code::NotText);
     }
 
     #[test]
     fn files_past_the_limit_are_refused() {
-        assert_eq!(decode("m", vec![0; MAX_BYTES + 1]).unwrap_err()[0].code, "E0101");
+        assert_eq!(decode("m", vec![0; MAX_BYTES + 1]).unwrap_err()[0].code, Code::FileTooLarge);
     }
 }

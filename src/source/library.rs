@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::package::{listing, member};
 use super::{FileId, Files, PACKAGE_FILE, Stored};
-use crate::diagnostic::{Diagnostic, Outcome, Span, closest};
+use crate::diagnostic::{Code, Diagnostic, Outcome, Span, closest};
 use crate::syntax::{Argument, ClassDef, ExpressionKind, Modifier, Reading};
 
 /// The library that each tool supplies for itself. The one that comes with the standard library finds no resources.
@@ -119,7 +119,7 @@ impl Files {
         let class = library.definition();
         let Some(version) = version_of(class).filter(|version| !is_same_version(version, wanted)) else { return };
         let message = format!("`{}` is used in version {version}, but `uses` asks for {wanted}", class.name());
-        let warning = Diagnostic::warning("W0102", message)
+        let warning = Diagnostic::warning(Code::VersionMismatch, message)
             .note(format!("it was read from `{}`", library.file.source.name))
             .help("give the folder that holds the other version with `-L`, or update the `uses` annotation");
         if !serves(class, wanted) && !self.warnings.borrow().contains(&warning) {
@@ -131,7 +131,8 @@ impl Files {
     pub fn missing_library(&self, name: &str, span: Span) -> Diagnostic {
         let folders = &self.library_path.folders;
         let shown = folders.iter().map(|it| if it.as_os_str().is_empty() { ".".into() } else { it.to_string_lossy() });
-        let mut error = Diagnostic::error("E0110", format!("there is no class or library `{name}`")).label(span, "");
+        let mut error =
+            Diagnostic::error(Code::MissingClass, format!("there is no class or library `{name}`")).label(span, "");
         if !folders.is_empty() {
             let shown: Vec<String> = shown.map(|folder| format!("`{folder}`")).collect();
             error = error.note(format!("looked for `{name}.mo` and `{name}/{PACKAGE_FILE}` in {}", shown.join(", ")));

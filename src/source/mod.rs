@@ -21,7 +21,7 @@ use hashbrown::HashMap;
 pub use package::{Opened, Stored};
 pub use path::LibraryPath;
 
-use crate::diagnostic::{Diagnostic, Instances, Outcome, Source, SourceFile, Span};
+use crate::diagnostic::{Code, Diagnostic, Instances, Outcome, Source, SourceFile, Span};
 use crate::syntax::{self, Expression, Fragment, Parser, Reading};
 
 /// The file that makes a folder a package (section 13.4.1).
@@ -84,7 +84,7 @@ impl Files {
         let package = path.join(PACKAGE_FILE);
         if path.is_dir() && !package.exists() {
             let message = format!("cannot read `{}`: it is a folder with no `{PACKAGE_FILE}`", path.display());
-            return Err(Diagnostic::error("E0002", message)
+            return Err(Diagnostic::error(Code::UnreadableModel, message)
                 .help("a folder that holds libraries is given with `-L`")
                 .into());
         }
@@ -112,7 +112,7 @@ impl Files {
         let start = self.loaded.last().map_or(0, |last| last.source.start as usize + last.source.text.len() + 1);
         if start + text.len() >= u32::MAX as usize {
             let message = format!("with `{name}` the files hold more than 4 GiB, the most that daec reads");
-            return Err(Diagnostic::error("E0101", message).into());
+            return Err(Diagnostic::error(Code::FileTooLarge, message).into());
         }
         let (path, real) = paths.map(|(path, real)| (path.to_owned(), real)).unzip();
         let (id, source) = (

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::{FileId, Files, Loaded, PACKAGE_FILE};
-use crate::diagnostic::{Diagnostic, Outcome, Span};
+use crate::diagnostic::{Code, Diagnostic, Outcome, Span};
 use crate::syntax::{ClassDef, Reading};
 
 /// A class that has a file or a folder of its own.
@@ -175,5 +175,5 @@ impl<'a> Stored<'a> {
 }
 
 fn misfiled(message: String, span: Span, label: &str) -> Diagnostic {
-    Diagnostic::error("E0111", message).label(span, label)
+    Diagnostic::error(Code::MisplacedFile, message).label(span, label)
 }

@@ -1,6 +1,7 @@
 use tempfile::TempDir;
 
 use super::*;
+use crate::diagnostic::Code;
 
 /// A temporary folder with these files.
 fn folder(files: &[(&str, &str)]) -> TempDir {
@@ -42,7 +43,7 @@ fn only_the_files_on_the_way_are_read() {
     assert_eq!(source.files().len(), 3);
     assert!(source.file(span).name.ends_with("M.mo"));
     assert_eq!((source.line(span), source.file(span).slice(span)), (3, "M"));
-    assert_eq!(find(&files, "Lib.Broken").err().unwrap()[0].code, "E0103");
+    assert_eq!(find(&files, "Lib.Broken").err().unwrap()[0].code, Code::BadCharacter);
 }
 
 #[test]
@@ -70,12 +71,15 @@ fn a_file_must_agree_with_its_place() {
     for (text, cause) in cases {
         let top = folder(&[LIBRARY[0], ("Lib/N.mo", text)]);
         let errors = find(&files(&top, &[""]), "Lib.N").err().unwrap();
-        assert!(errors[0].code == "E0111" && errors[0].message.contains(cause), "{errors:?}");
+        assert!(errors[0].code == Code::MisplacedFile && errors[0].message.contains(cause), "{errors:?}");
     }
     let top = folder(&[LIBRARY[0], LIBRARY[3], ("Lib/Sub.mo", "within Other; model Sub end Sub;")]);
     let files = files(&top, &[""]);
     assert!(find(&files, "Lib.Sub").err().unwrap()[0].message.starts_with("both"));
-    assert_eq!(files.open(files.add_path(&top.path().join("Lib/Sub.mo")).unwrap()).err().unwrap()[0].code, "E0111");
+    assert_eq!(
+        files.open(files.add_path(&top.path().join("Lib/Sub.mo")).unwrap()).err().unwrap()[0].code,
+        Code::MisplacedFile
+    );
 }
 
 #[test]
@@ -140,7 +144,7 @@ fn a_diagnostic_shows_each_label_in_its_own_file() {
     let name = |file, text: &str| files.open(files.add(file, text.into()).unwrap()).unwrap().classes[0].name_span();
     let (first, second) = (name("a.mo", "model A end A;"), name("b.mo", "  model B end B;"));
     let (error, source) =
-        (Diagnostic::error("E0001", "wrong").label(second, "here").label(first, "there"), files.source());
+        (Diagnostic::error(Code::BadArguments, "wrong").label(second, "here").label(first, "there"), files.source());
     let text = error.render(&source, false);
     assert!(text.find("b.mo:1:9").unwrap() < text.find("a.mo:1:7").unwrap(), "{text}");
     let labels = &serde_json::to_value(error.located(&source, 9)).unwrap()["labels"];

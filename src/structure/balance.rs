@@ -4,7 +4,7 @@
 //! are left to the model around it. A few valid constructs break this count, such as an equation for an `outer`
 //! variable. So it is believed only if the components that it blames make up the imbalance of the whole model.
 
-use crate::diagnostic::{Diagnostic, Location, count, name_list};
+use crate::diagnostic::{Code, Diagnostic, Location, count, name_list};
 use crate::expr::{Facts, Op, Walk};
 use crate::graph::Lists;
 use crate::ir::{Declaration, InstanceId, Model, Origin, Role};
@@ -121,8 +121,12 @@ fn unbalanced_class(model: &Model, instances: &[(&Tally, InstanceId)]) -> Diagno
     let (class, gap) = (model.texts.get(first.class), count(tally.surplus().unsigned_abs(), "equation"));
     let names = name_list(instances.iter().map(|&(_, id)| model.instance_name(id)));
     let (code, fault, help) = match tally.surplus() < 0 {
-        true => ("E0302", "too few", format!("add {gap} to `{class}`, or use a class that extends it and has them")),
-        false => ("E0301", "too many", format!("remove {gap} from `{class}`")),
+        true => (
+            Code::TooFewEquations,
+            "too few",
+            format!("add {gap} to `{class}`, or use a class that extends it and has them"),
+        ),
+        false => (Code::TooManyEquations, "too many", format!("remove {gap} from `{class}`")),
     };
     let help = if tally.surplus() == -1 { help.replace("has them", "has it") } else { help };
     let counts = format!("{} for {}", count(tally.equations, "equation"), count(tally.unknowns, "unknown"));

@@ -1,7 +1,7 @@
 //! Says why a model has no transversal, from the Dulmage–Mendelsohn decomposition.
 
 use super::{Points, Sample, balance, network};
-use crate::diagnostic::{Diagnostic, count, name_list};
+use crate::diagnostic::{Code, Diagnostic, count, name_list};
 use crate::expr::{Evaluator, ExprId, Facts, Op, Registers, Tape, VarId, Walk};
 use crate::graph::{Lists, Matching, NONE};
 use crate::ir::{Model, Origin};
@@ -16,7 +16,7 @@ pub(super) fn explain(model: &Model, graph: &Lists<u32>, matching: &Matching) ->
         return faults;
     }
     let mut diagnostics = surpluses(model, graph, matching, &free);
-    let is_explained = diagnostics.iter().any(|diagnostic| diagnostic.code == "E0303");
+    let is_explained = diagnostics.iter().any(|diagnostic| diagnostic.code == Code::DependentEquations);
     if !free.is_empty() && !is_explained {
         diagnostics.push(shortage(model, graph, matching, &free));
     }
@@ -66,7 +66,7 @@ fn surpluses(model: &Model, graph: &Lists<u32>, matching: &Matching, free: &[u32
                     "one of these is too many",
                 ),
             };
-            let error = Diagnostic::error("E0301", message).labels(spans, remark).variables(names);
+            let error = Diagnostic::error(Code::TooManyEquations, message).labels(spans, remark).variables(names);
             error.help("remove one of them, or turn one of their parameters into a variable")
         })
         .collect();
@@ -128,7 +128,7 @@ fn dependence(model: &Model, rows: &[u32], columns: &[u32], free: &[u32]) -> Dia
         Some(name) => format!("replace {one} by an equation that determines `{name}`"),
         None => format!("remove {one}"),
     };
-    Diagnostic::error("E0303", message).labels(spans, remark).variables(names).help(help)
+    Diagnostic::error(Code::DependentEquations, message).labels(spans, remark).variables(names).help(help)
 }
 
 fn shortage(model: &Model, graph: &Lists<u32>, matching: &Matching, free: &[u32]) -> Diagnostic {
@@ -139,7 +139,7 @@ fn shortage(model: &Model, graph: &Lists<u32>, matching: &Matching, free: &[u32]
     suspects.sort_by_key(|&column| uses[column as usize].len());
     let names = user_names(model, &suspects);
     let lack = format!("{} {} missing", count(missing, "equation"), if missing == 1 { "is" } else { "are" });
-    let mut error = Diagnostic::error("E0302", format!("{lack} for {}", name_list(&names)));
+    let mut error = Diagnostic::error(Code::TooFewEquations, format!("{lack} for {}", name_list(&names)));
     for &column in &suspects {
         let remark =
             if uses[column as usize].is_empty() { "no equation can be solved for this" } else { "not determined" };

@@ -13,11 +13,11 @@ mod signature;
 mod written;
 
 pub use points::{Points, Sample};
-pub use screen::{Bench, Margin, Probe, Screen, Verdict};
+pub use screen::{Margin, Probe, RankTest, Screen, Verdict};
 pub use signature::Signature;
 pub use written::inline_solved_calls;
 
-use crate::diagnostic::{Diagnostic, Outcome};
+use crate::diagnostic::{Code, Diagnostic, Outcome};
 use crate::expr::{Op, VarId};
 use crate::graph::{Assignment, Lists, Matching, Unassignable, strong_components};
 use crate::ir::{MAX_ORDER, Model};
@@ -96,6 +96,15 @@ impl Structure {
         matches!(symbol, Op::Variable(variable, order) if u32::from(order) + self.p[row as usize] == self.q[variable.index()])
     }
 
+    /// For each variable, the rows whose row of J holds it, each with the order that it has there.
+    pub fn leading_rows(&self) -> Lists<(u32, u32)> {
+        let entries = self.signature.rows().iter().zip(&self.p).zip(0..).flat_map(|((entries, &p), row)| {
+            let leading = entries.iter().filter(move |&&(column, order)| order + p == self.q[column as usize]);
+            leading.map(move |&(column, order)| (column, (row, order)))
+        });
+        Lists::grouped(self.q.len(), entries)
+    }
+
     /// The position in `block` of the variable that this symbol is a derivative of, if it belongs there.
     #[inline]
     pub fn position_in(&self, block: usize, symbol: Op) -> Option<u32> {
@@ -115,7 +124,7 @@ impl Structure {
 }
 
 fn too_high(model: &Model, row: u32) -> Diagnostic {
-    Diagnostic::error("E0309", format!("reducing the index needs derivatives of an order above {MAX_ORDER}"))
+    Diagnostic::error(Code::OrderTooHigh, format!("reducing the index needs derivatives of an order above {MAX_ORDER}"))
         .labels(model.sources([model.equations[row as usize].origin]), "this would be differentiated that often")
         .help("check that the model prescribes its inputs, and not the far end of a long chain of integrators")
 }

@@ -5,7 +5,7 @@
 
 use hashbrown::HashSet;
 
-use crate::diagnostic::{Diagnostic, Location, name_list};
+use crate::diagnostic::{Code, Diagnostic, Location, name_list};
 use crate::ir::{InstanceId, Model, Role};
 
 /// The error, without labels, for the equations at `places`. `free` are all variables that are not determined.
@@ -60,7 +60,7 @@ pub(super) fn interpret(
             format!("connect one of these connectors to a component that fixes its `{field}`, such as a ground"),
         )
     };
-    Some(Diagnostic::error("E0303", message).note(note).variables(names).help(help))
+    Some(Diagnostic::error(Code::DependentEquations, message).note(note).variables(names).help(help))
 }
 
 /// Those of the components that lie in none of the others, in ascending order. The model itself does not count.

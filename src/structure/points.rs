@@ -240,7 +240,7 @@ impl Points {
                     _ => centre + random.below(4) as f64 - 1.0,
                 }
             }
-            Op::Formal(number) => stream(515, number).below(2) as f64,
+            Op::Coin(number) => stream(515, number).below(2) as f64,
             _ => 0.0,
         }
     }

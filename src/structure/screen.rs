@@ -119,7 +119,7 @@ pub enum Verdict {
 
 /// Evaluates and factors blocks of the system Jacobian in one precision.
 #[derive(Debug)]
-pub struct Bench<T> {
+pub struct RankTest<T> {
     registers: Registers<Noisy<T>>,
     matrix: Matrix<Noisy<T>>,
     lu: Lu<Noisy<T>>,
@@ -127,7 +127,7 @@ pub struct Bench<T> {
     clearance: f64,
 }
 
-impl<T: Precision> Bench<T> {
+impl<T: Precision> RankTest<T> {
     pub fn new() -> Self {
         Self { registers: Registers::default(), matrix: Matrix::default(), lu: Lu::default(), clearance: 0.0 }
     }
@@ -190,14 +190,14 @@ impl Screen {
         self.cleared.resize(model.equations.len(), 0);
         let first_row = |block: usize| structure.blocks[block][0] as usize;
         let batch = |probe: &mut Probe, start: usize| -> Vec<(usize, u64, bool)> {
-            let mut bench = Bench::<f64> { clearance: CLEARANCE, ..Bench::new() };
+            let mut rank_test = RankTest::<f64> { clearance: CLEARANCE, ..RankTest::new() };
             let blocks = (start..structure.blocks.len().min(start + BATCH))
                 .map(|block| (block, fingerprint(model, structure, block)));
             let screened =
                 blocks.filter(|&(block, print)| self.cleared[first_row(block)] != print).map(|(block, print)| {
                     probe.aim(model, structure, block);
                     let mut verdicts = Sample::each_spread().filter_map(|sample| {
-                        bench.is_regular(model, structure, probe, |symbol| points.value(model, sample, symbol))
+                        rank_test.is_regular(model, structure, probe, |symbol| points.value(model, sample, symbol))
                     });
                     // Computed numbers can be off by more than the screen allows for.
                     let is_plain = (structure.blocks[block].len() == 1 || !probe.tape.has_computed(&model.arena))
@@ -228,17 +228,19 @@ impl Screen {
     /// Decides a doubtful block.
     pub fn decide(&mut self, model: &Model, structure: &Structure, points: &Points, block: usize) -> Verdict {
         self.probe.aim(model, structure, block);
-        let (mut bench, mut is_regular, mut singular) = (Bench::<Wide>::new(), false, None);
+        let (mut rank_test, mut is_regular, mut singular) = (RankTest::<Wide>::new(), false, None);
         let has_modes = has_modes(model, structure, block);
         let (mut is_clear, mut margin) = (false, None);
         for sample in Sample::each_spread() {
-            match bench.is_regular(model, structure, &self.probe, |symbol| points.wide_value(model, sample, symbol)) {
+            match rank_test.is_regular(model, structure, &self.probe, |symbol| points.wide_value(model, sample, symbol))
+            {
                 Some(true) if !is_clear => {
-                    margin = Margin::of(&bench.matrix.map(|entry| entry.value), sample);
+                    margin = Margin::of(&rank_test.matrix.map(|entry| entry.value), sample);
                     (is_regular, is_clear) = (true, margin.is_none());
                 }
                 Some(false) if singular.is_none() => {
-                    singular = Some((sample, bench.dependent_rows().map(|at| structure.blocks[block][at]).collect()));
+                    singular =
+                        Some((sample, rank_test.dependent_rows().map(|at| structure.blocks[block][at]).collect()));
                 }
                 _ => {}
             }
@@ -248,7 +250,7 @@ impl Screen {
         }
         if !is_regular && singular.is_some() {
             let mut at = |sample| {
-                bench.is_regular(model, structure, &self.probe, |symbol| points.wide_value(model, sample, symbol))
+                rank_test.is_regular(model, structure, &self.probe, |symbol| points.wide_value(model, sample, symbol))
             };
             is_regular = Sample::far().any(|sample| at(sample) == Some(true));
         }

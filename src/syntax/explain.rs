@@ -2,7 +2,7 @@
 
 use super::lex::Token;
 use super::shape::{Mismatch, Rule};
-use crate::diagnostic::{Diagnostic, SourceFile, Span};
+use crate::diagnostic::{Code, Diagnostic, SourceFile, Span};
 
 /// A statement that pest refused.
 pub(super) struct Refused<'a> {
@@ -132,12 +132,12 @@ impl Refused<'_> {
             format!("`{}` (U+{:04X})", found.escape_debug(), found as u32)
         };
         let place = Span::new(start, start + found.len_utf8());
-        Diagnostic::error("E0103", format!("{shown} {what}")).label(place, "").help(help)
+        Diagnostic::error(Code::BadCharacter, format!("{shown} {what}")).label(place, "").help(help)
     }
 }
 
 fn error(message: String, span: Span) -> Diagnostic {
-    Diagnostic::error("E0104", message).label(span, "")
+    Diagnostic::error(Code::BadSyntax, message).label(span, "")
 }
 
 /// The most helpful of the things that could have come next.

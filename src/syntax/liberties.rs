@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use super::lex::Token;
 use super::shape::{Node, Rule};
 use super::tree::Tree;
-use crate::diagnostic::{Diagnostic, Span};
+use crate::diagnostic::{Code, Diagnostic, Span};
 
 /// How many places of one liberty are kept.
 const PLACES: usize = 100;
@@ -70,7 +70,7 @@ impl Liberties {
             let (message, help) = liberty.words();
             let is_silent = in_library || liberty == Liberty::DottedName;
             let new = if is_silent { Diagnostic::extension } else { Diagnostic::tolerated };
-            new("W0101", message).labels(places.iter().copied(), "not valid Modelica").help(help)
+            new(Code::NonstandardSyntax, message).labels(places.iter().copied(), "not valid Modelica").help(help)
         };
         self.0.borrow().iter().map(describe).collect()
     }

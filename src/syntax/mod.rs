@@ -11,6 +11,7 @@ mod file;
 mod lex;
 mod liberties;
 mod nest;
+mod outline;
 mod shape;
 mod split;
 #[cfg(test)]
@@ -21,11 +22,12 @@ mod view;
 use std::rc::Rc;
 use std::sync::Arc;
 
-pub use file::{File, Reading};
+pub use file::File;
+pub use outline::Reading;
 pub use tree::Fragment;
 pub use view::*;
 
-use crate::diagnostic::{Diagnostic, SourceFile, Span};
+use crate::diagnostic::{Code, Diagnostic, SourceFile, Span};
 
 /// How deep brackets, `if` expressions, blocks and classes may nest.
 pub const MAX_DEPTH: usize = 1000;
@@ -59,7 +61,7 @@ pub fn is_reserved(word: &str) -> bool {
 }
 
 fn too_deep(span: Span) -> Diagnostic {
-    Diagnostic::error("E0107", format!("this nests more than {MAX_DEPTH} levels deep"))
+    Diagnostic::error(Code::NestingTooDeep, format!("this nests more than {MAX_DEPTH} levels deep"))
         .label(span, "")
         .help("give inner parts names of their own, as variables")
 }

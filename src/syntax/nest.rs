@@ -3,12 +3,12 @@
 use std::cell::OnceCell;
 use std::ops::Range;
 
-use super::file::Outline;
 use super::liberties::{Liberty, wrong_prefix};
+use super::outline::Outline;
 use super::shape::Rule;
 use super::tree::{Statement, Tree};
 use super::{MAX_DEPTH, MAX_ERRORS, too_deep};
-use crate::diagnostic::{Diagnostic, Outcome, Span};
+use crate::diagnostic::{Code, Diagnostic, Outcome, Span};
 
 /// A class of any kind.
 pub struct Class {
@@ -316,11 +316,11 @@ pub fn sides(clause: Tree<'_>) -> (Tree<'_>, Option<Tree<'_>>) {
 }
 
 fn misplaced(tree: Tree, message: &str) -> Diagnostic {
-    Diagnostic::error("E0105", message).label(tree.span(), "")
+    Diagnostic::error(Code::MisplacedStatement, message).label(tree.span(), "")
 }
 
 fn unclosed(opener: Tree, closer: &str, found: Option<Tree>) -> Diagnostic {
-    Diagnostic::error("E0106", format!("`{closer}` is missing"))
+    Diagnostic::error(Code::Unterminated, format!("`{closer}` is missing"))
         .label(found.map_or(Span::NONE, Tree::span), format!("expected `{closer}` here"))
         .label(opener.span(), "this is never ended")
 }

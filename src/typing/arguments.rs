@@ -2,7 +2,7 @@
 
 use super::conversion::{convert_base, fits, of_rank};
 use super::{Typer, fault, functions, is_undefined, records, types};
-use crate::diagnostic::{Diagnostic, Span, count};
+use crate::diagnostic::{Code, Diagnostic, Span, count};
 use crate::evaluate::{Evaluated, Stop};
 use crate::instance::{NodeId, lookup};
 use crate::typed::{Base, Expr, GlobalId};
@@ -11,7 +11,7 @@ use crate::typed::{Base, Expr, GlobalId};
 pub type Given = (Option<String>, Expr);
 
 pub fn wrong_count(name: &str, wanted: usize, found: usize, span: Span) -> Box<Stop> {
-    fault("E0214", format!("`{name}` takes {}, not {found}", count(wanted, "argument")), span)
+    fault(Code::BadCall, format!("`{name}` takes {}, not {found}", count(wanted, "argument")), span)
 }
 
 /// The input that the argument at a position is for.
@@ -38,7 +38,7 @@ pub fn place(
             (Some(input), _) if values.iter().all(|known| known.0 != input) => values.push((input, value)),
             (_, None) => return Err(wrong_count(callee, inputs.len(), found, span)),
             (_, Some(name)) => {
-                let error = Diagnostic::error("E0214", format!("`{callee}` has no further input named `{name}`"))
+                let error = Diagnostic::error(Code::BadCall, format!("`{callee}` has no further input named `{name}`"))
                     .label(span, "");
                 let tree = &*typer.tree();
                 return Err(lookup::suggest(error, &name, inputs.iter().map(|&input| tree[input].name())).into());
@@ -65,7 +65,7 @@ pub fn assign(
                 tree[input].name(),
                 tree[tree[node].class].definition.name()
             );
-            return Err(fault("E0214", message, span));
+            return Err(fault(Code::BadCall, message, span));
         }
     }
     Ok(values)

@@ -2,7 +2,7 @@
 
 use super::conversion::{convert, numeric, of_rank, shape, unexpected, unify, unify_bases};
 use super::{Iterator, Typer, builtin, builtins, fault, integer, is_undefined, overloading};
-use crate::diagnostic::Span;
+use crate::diagnostic::{Code, Span};
 use crate::evaluate::Evaluated;
 use crate::syntax::{Expression, ExpressionKind, ForIndex, Path, Subscripts};
 use crate::typed::{Base, Builtin, Expr, ExprKind, Generator, Role, Type};
@@ -37,7 +37,11 @@ pub fn matrix(rows: Vec<Vec<Expr>>, span: Span) -> Evaluated<Expr> {
 pub fn concatenate(dimension: u8, parts: Vec<Expr>, span: Span) -> Evaluated<Expr> {
     let (mut parts, ty) = unify(parts)?;
     if !(1..=ty.rank).contains(&dimension) && !is_undefined(&parts[0]) {
-        return Err(fault("E0204", format!("{} has no dimension {dimension} to join along", shape(ty.rank)), span));
+        return Err(fault(
+            Code::SizeMismatch,
+            format!("{} has no dimension {dimension} to join along", shape(ty.rank)),
+            span,
+        ));
     }
     Ok(if parts.len() == 1 { parts.remove(0) } else { builtin(Builtin::Cat(dimension), parts, ty, span) })
 }
@@ -98,7 +102,7 @@ pub fn subscripts<'a>(
                 "this is {}, which has too few dimensions for these subscripts",
                 shape(array.ty.rank - first as u8)
             );
-            return Err(fault("E0204", message, span));
+            return Err(fault(Code::SizeMismatch, message, span));
         }
         let Some(subscript) = subscript else {
             all.push(None);
@@ -115,7 +119,7 @@ pub fn subscripts<'a>(
         {
             uses.push(index_type.clone().unwrap_or_else(|| one_to(size(array.clone(), dimension, given.span))));
         } else if index_type.is_some_and(|all| all.ty.base != given.ty.base) && !subscript.text().contains("end") {
-            typer.breach("E0203", "this dimension is indexed by a type, and not by Integers", given.span);
+            typer.breach(Code::TypeMismatch, "this dimension is indexed by a type, and not by Integers", given.span);
         }
         dropped += u8::from(given.ty.rank == 0);
         all.push(Some(position(given)?));
@@ -171,7 +175,11 @@ pub fn iterate<'t, 'a, T>(
     let range = match index.range {
         Some(range) => match typer.expression(range)? {
             rows if rows.ty.rank > 1 => {
-                typer.breach("E0204", "an iterator runs over a vector, not over the rows of a matrix", rows.span);
+                typer.breach(
+                    Code::SizeMismatch,
+                    "an iterator runs over a vector, not over the rows of a matrix",
+                    rows.span,
+                );
                 let range = one_to(size(rows.clone(), 0, rows.span));
                 let (local, _, result) = within(typer, Type::INTEGER, None, Some(rows));
                 return Ok((Generator { local, range }, result?));
@@ -183,7 +191,7 @@ pub fn iterate<'t, 'a, T>(
             result?;
             let message = format!("`{}` has no range, and is no subscript that would give it one", index.name);
             let mut uses = uses.unwrap_or_default().into_iter();
-            let first = uses.next().ok_or_else(|| fault("E0204", message, index.span))?;
+            let first = uses.next().ok_or_else(|| fault(Code::SizeMismatch, message, index.span))?;
             check_implicit_ranges(typer, &first, uses, index.span);
             first
         }
@@ -203,7 +211,7 @@ fn check_implicit_ranges(typer: &mut Typer, first: &Expr, others: impl std::iter
     };
     let wanted = length(first);
     if others.into_iter().any(|other| length(&other) != wanted) {
-        typer.breach("E0204", "this iterator indexes dimensions of different sizes", span);
+        typer.breach(Code::SizeMismatch, "this iterator indexes dimensions of different sizes", span);
     }
 }
 
@@ -237,7 +245,7 @@ pub fn reduction<'a>(
         return comprehension(typer, body, indices, span);
     }
     if !matches!(name, "sum" | "product" | "min" | "max") || path.parts().count() > 1 {
-        return Err(fault("E0214", "only `sum`, `product`, `min`, `max` and `array` take iterators", span));
+        return Err(fault(Code::BadCall, "only `sum`, `product`, `min`, `max` and `array` take iterators", span));
     }
     let Some((outer, inner)) = indices.split_first() else { return typer.expression(body) };
     let (generator, body) = iterate(typer, outer, &mut |typer| reduction(typer, path, body, inner, span))?;

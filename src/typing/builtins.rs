@@ -5,7 +5,7 @@ use super::calls::{self, Arguments};
 use super::conversion::{broadcast, convert, convert_base, numeric, of_rank, shape, unexpected, unify_bases};
 use super::operators::arithmetic_base;
 use super::{Typer, arrays, builtin, fault, integer, is_undefined, number, overloading, references};
-use crate::diagnostic::Span;
+use crate::diagnostic::{Code, Span};
 use crate::elementary::Function;
 use crate::evaluate::Evaluated;
 use crate::instance::ScopeId;
@@ -104,7 +104,7 @@ pub fn ordered<'a>(name: &str, written: Arguments<'_, 'a>, span: Span) -> Evalua
         listed.or_else(|| Function::named(name).map(|it| (&[][..], it.arity(), it.arity())))
     else {
         return Err(fault(
-            if NOT_TAKEN.contains(&name) { "E0211" } else { "E0201" },
+            if NOT_TAKEN.contains(&name) { Code::Unsupported } else { Code::UnknownName },
             format!("daec does not take `{name}`"),
             span,
         ));
@@ -116,9 +116,9 @@ pub fn ordered<'a>(name: &str, written: Arguments<'_, 'a>, span: Span) -> Evalua
         (None, value) => Ok(value),
         (_, first) => {
             let named = written.iter().find(|it| it.0.is_some() && it.0 == formals.get(position).copied());
-            named
-                .map(|it| it.1)
-                .ok_or_else(|| fault("E0214", format!("`{name}` takes no argument of this name here"), first.span()))
+            named.map(|it| it.1).ok_or_else(|| {
+                fault(Code::BadCall, format!("`{name}` takes no argument of this name here"), first.span())
+            })
         }
     };
     (0..written.len()).map(argument).collect()
@@ -148,7 +148,7 @@ pub fn call<'a>(typer: &mut Typer<'_, 'a>, name: &str, written: Arguments<'_, 'a
         "isRoot",
     ];
     if typer.in_function && of_models.contains(&name) {
-        return Err(fault("E0213", format!("`{name}` cannot stand in a function"), span));
+        return Err(fault(Code::Misplaced, format!("`{name}` cannot stand in a function"), span));
     }
     let mut on_component = |operator, base| {
         let component = references::component(typer, written[0])?;
@@ -164,7 +164,7 @@ pub fn call<'a>(typer: &mut Typer<'_, 'a>, name: &str, written: Arguments<'_, 'a
         "size" | "ndims" => return size(typer, name, &written, span),
         "getInstanceName" => return Ok(instance_name(typer, span)),
         "assert" | "terminate" | "reinit" | "branch" | "root" | "potentialRoot" => {
-            return Err(fault("E0213", format!("`{name}` has no value, and can only stand alone"), span));
+            return Err(fault(Code::Misplaced, format!("`{name}` has no value, and can only stand alone"), span));
         }
         _ => {}
     }
@@ -214,7 +214,7 @@ pub fn reduce(typer: &mut Typer, name: &str, array: Expr, span: Span) -> Evaluat
         return overloading::sum_of(typer, array, span);
     }
     if array.ty.rank == 0 && !is_undefined(&array) {
-        typer.breach("E0204", format!("`{name}` of one argument takes an array"), array.span);
+        typer.breach(Code::SizeMismatch, format!("`{name}` of one argument takes an array"), array.span);
         return Ok(array);
     }
     let operator = match name {
@@ -239,7 +239,11 @@ fn operator(typer: &mut Typer, name: &str, mut values: Vec<Expr>, span: Span) ->
         "pre" | "edge" | "change" => {
             let is_name = |it: &Expr| matches!(it.kind, ExprKind::Global(_));
             if !is_name(&values[0]) && !matches!(&values[0].kind, ExprKind::Index(array, _) if is_name(array)) {
-                typer.breach("E0203", format!("`{name}` takes a variable, and no other expression"), values[0].span);
+                typer.breach(
+                    Code::TypeMismatch,
+                    format!("`{name}` takes a variable, and no other expression"),
+                    values[0].span,
+                );
             }
             match name {
                 "pre" => (Builtin::Pre, last),
@@ -251,7 +255,7 @@ fn operator(typer: &mut Typer, name: &str, mut values: Vec<Expr>, span: Span) ->
         "smooth" => {
             values[0] = convert(values[0].clone(), &Type::INTEGER)?;
             if !last.base.has_real() && !last.base.is_numeric() && !is_undefined(&values[1]) {
-                typer.breach("E0203", "`smooth` takes an expression of Reals", values[1].span);
+                typer.breach(Code::TypeMismatch, "`smooth` takes an expression of Reals", values[1].span);
             }
             (Builtin::Smooth, last)
         }
@@ -269,7 +273,7 @@ fn operator(typer: &mut Typer, name: &str, mut values: Vec<Expr>, span: Span) ->
         }
         _ => {
             if name == "der" && last.base == Base::Integer && matches!(values[0].kind, ExprKind::Global(_)) {
-                typer.breach("E0203", "`der` takes a Real", values[0].span);
+                typer.breach(Code::TypeMismatch, "`der` takes a Real", values[0].span);
             }
             values = values.into_iter().map(numeric).collect::<Evaluated<_>>()?;
             let real = Type::REAL.with_rank(broadcast(values.iter())?);
@@ -296,7 +300,11 @@ fn size<'a>(typer: &mut Typer<'_, 'a>, name: &str, written: &[Expression<'a>], s
                 && !(1.0..=array.ty.rank.into()).contains(&at)
                 && !is_undefined(&array)
             {
-                return Err(fault("E0204", format!("{} has no dimension {at}", shape(array.ty.rank)), dimension.span));
+                return Err(fault(
+                    Code::SizeMismatch,
+                    format!("{} has no dimension {at}", shape(array.ty.rank)),
+                    dimension.span,
+                ));
             }
             Ok(builtin(Builtin::Size, vec![array, dimension], Type::INTEGER, span))
         }
@@ -309,13 +317,13 @@ fn known(typer: &mut Typer, value: Expr) -> Evaluated<u8> {
     let literal = match value.kind {
         ExprKind::Number(_) => value,
         _ if typer.in_function || !typer.iterators.is_empty() => {
-            return Err(fault("E0206", "this must be a literal", value.span));
+            return Err(fault(Code::NotKnownEarly, "this must be a literal", value.span));
         }
         _ => typer.context.literal(&value)?,
     };
     match literal.kind {
         ExprKind::Number(number @ 0.0..=32.0) => Ok(number as u8),
-        _ => Err(fault("E0204", "this is no number of a dimension", literal.span)),
+        _ => Err(fault(Code::SizeMismatch, "this is no number of a dimension", literal.span)),
     }
 }
 
@@ -387,7 +395,7 @@ fn to_string<'a>(typer: &mut Typer<'_, 'a>, written: Arguments<'_, 'a>, span: Sp
     for (position, (name, option)) in given.into_iter().enumerate() {
         let name = name.as_deref().or(by_position.get(position).copied());
         let Some(slot) = options.iter_mut().find(|slot| Some(slot.0) == name) else {
-            return Err(fault("E0214", "`String` has no such option for this type", option.span));
+            return Err(fault(Code::BadCall, "`String` has no such option for this type", option.span));
         };
         slot.1 = convert(option, &slot.1.ty)?;
     }
@@ -409,7 +417,7 @@ pub fn load_resource<'a>(typer: &mut Typer<'_, 'a>, uri: Expression<'a>, span: S
     let reads = typer.reads.len();
     let uri = typer.expecting(uri, &Type::STRING)?;
     if typer.reads.len() > reads {
-        return Err(fault("E0206", "the URI of a resource must be known when the model is compiled", span));
+        return Err(fault(Code::NotKnownEarly, "the URI of a resource must be known when the model is compiled", span));
     }
     let ExprKind::Text(uri) = typer.context.literal(&uri)?.kind else { return Ok(uri) };
     let path = match uri.split_once("://") {
@@ -417,7 +425,7 @@ pub fn load_resource<'a>(typer: &mut Typer<'_, 'a>, uri: Expression<'a>, span: S
         Some(_) => typer.tree().top.files.resolve_uri(&uri),
         None => Some((*uri).into()),
     };
-    let path = path.ok_or_else(|| fault("E0201", format!("no library has the resource `{uri}`"), span))?;
+    let path = path.ok_or_else(|| fault(Code::UnknownName, format!("no library has the resource `{uri}`"), span))?;
     let text = std::path::absolute(&path).unwrap_or(path).to_string_lossy().into();
     Ok(Expr { kind: ExprKind::Text(text), ty: Type::STRING, span })
 }

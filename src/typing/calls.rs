@@ -7,7 +7,7 @@ use super::conversion::convert;
 use super::references::Parts;
 use super::{Typer, builtin, builtins, exports, fault, functions, records, types};
 use crate::classes::restrictions;
-use crate::diagnostic::Span;
+use crate::diagnostic::{Code, Span};
 use crate::elementary;
 use crate::evaluate::Evaluated;
 use crate::function::build;
@@ -70,7 +70,7 @@ pub fn callee<'a>(typer: &mut Typer<'_, 'a>, path: Path<'a>, span: Span) -> Eval
                 element = Element::Component(typer.tree().any_element(component)?);
                 if element != Element::Component(component) || typer.tree()[component].condition().is_some() {
                     typer.breach(
-                        "E0224",
+                        Code::Inaccessible,
                         "a function can be named only through components that are neither arrays nor conditional",
                         before.span,
                     );
@@ -81,7 +81,7 @@ pub fn callee<'a>(typer: &mut Typer<'_, 'a>, path: Path<'a>, span: Span) -> Eval
         match element {
             Element::Class(class) => Ok(Callee::Class(class)),
             Element::Component(_) => Err(fault(
-                "E0214",
+                Code::BadCall,
                 format!("`{}` is a component, and cannot be called", parts[parts.len() - 1].name),
                 span,
             )),
@@ -103,7 +103,7 @@ pub fn call<'a>(typer: &mut Typer<'_, 'a>, path: Path<'a>, written: Arguments<'_
     let value = apply(typer, callee, written, span)?;
     match &value.kind {
         ExprKind::Call(call) if outputs(typer, call).is_empty() => {
-            Err(fault("E0214", "this function has no output", span))
+            Err(fault(Code::BadCall, "this function has no output", span))
         }
         _ => Ok(value),
     }
@@ -141,7 +141,7 @@ pub fn apply<'a>(
         let node = typer.tree().class_node(class)?;
         if ty.is_partial {
             let name = typer.tree()[class].definition.name();
-            typer.breach("E0226", format!("`{name}` is partial, and cannot be called"), span);
+            typer.breach(Code::PartialClass, format!("`{name}` is partial, and cannot be called"), span);
         }
         return match functions::built_in_as(typer, node) {
             Some("loadResource") if let [(_, uri)] = written => builtins::load_resource(typer, *uri, span),
@@ -157,7 +157,7 @@ pub fn apply<'a>(
     let name = typer.tree()[class].definition.name();
     if restrictions::is_model(ty.restriction) && ty.restriction != crate::syntax::Restriction::Class {
         return Err(fault(
-            "E0214",
+            Code::BadCall,
             format!("`{name}` is a {}, and cannot be called", restrictions::word(ty.restriction)),
             span,
         ));
@@ -180,7 +180,7 @@ pub fn apply<'a>(
             };
             apply(typer, Callee::Class(constructor), written, span)
         }
-        _ => Err(fault("E0214", format!("`{name}` cannot be called like this"), span)),
+        _ => Err(fault(Code::BadCall, format!("`{name}` cannot be called like this"), span)),
     }
 }
 
@@ -222,7 +222,7 @@ fn complete(
     };
     let ty = outputs.first().map_or(Type::REAL, |first| first.ty.with_rank(first.ty.rank + extra));
     if extra > 0 && outputs.len() != 1 {
-        typer.breach("E0214", "only a function with one output applies to the items of an array", span);
+        typer.breach(Code::BadCall, "only a function with one output applies to the items of an array", span);
     }
     Ok(Expr { kind: ExprKind::Call(Box::new(Call { target, arguments })), ty, span })
 }
@@ -278,7 +278,7 @@ pub fn closure_of(
     span: Span,
 ) -> Evaluated<Expr> {
     if !restrictions::is_function(typer.tree().class_type(class)?.restriction) {
-        return Err(fault("E0203", "expected a function", span));
+        return Err(fault(Code::TypeMismatch, "expected a function", span));
     }
     let node = typer.tree().class_node(class)?;
     let target = Target::Function(functions::of_node(typer, node)?);
@@ -314,14 +314,14 @@ fn bind(
     let inputs = functions::inputs(typer, node);
     let mut values = arguments::place(typer, node, &inputs, given, span)?;
     if arguments::convert_all(typer, &mut values)? > 0 {
-        return Err(fault("E0204", "an input that is bound must have its own number of dimensions", span));
+        return Err(fault(Code::SizeMismatch, "an input that is bound must have its own number of dimensions", span));
     }
     let mut open: Vec<GlobalId> =
         inputs.iter().copied().filter(|&input| values.iter().all(|known| known.0 != input)).collect();
     let surplus = open.split_off(wanted.map_or(open.len(), |wanted| wanted.inputs.len().min(open.len())));
     if let Some(&input) = surplus.iter().find(|&&input| !records::has_binding(typer, input)) {
         return Err(fault(
-            "E0214",
+            Code::BadCall,
             format!("the input `{}` is neither bound nor left for the caller", typer.tree()[input].name()),
             span,
         ));
@@ -333,7 +333,7 @@ fn bind(
     if let (Some(wanted), Target::Function(function)) = (wanted, &target)
         && (open.len() + 1..=inputs.len()).contains(&wanted.inputs.len())
     {
-        typer.breach("E0214", "this binds an input that the caller gives too", span);
+        typer.breach(Code::BadCall, "this binds an input that the caller gives too", span);
         return Ok(overriding(function, bound, wanted, span));
     }
     let signature = match wanted.filter(|wanted| wanted.inputs.len() == open.len()) {

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::{builtin, fault, is_undefined};
+use crate::diagnostic::Code;
 use crate::evaluate::{Evaluated, Stop};
 use crate::typed::{Base, Builtin, Expr, Type};
 
@@ -56,7 +57,11 @@ pub fn of_rank(expression: Expr, rank: u8) -> Evaluated<Expr> {
     if expression.ty.rank == rank || is_undefined(&expression) {
         return Ok(expression);
     }
-    Err(fault("E0204", format!("expected {}, but this is {}", shape(rank), shape(expression.ty.rank)), expression.span))
+    Err(fault(
+        Code::SizeMismatch,
+        format!("expected {}, but this is {}", shape(rank), shape(expression.ty.rank)),
+        expression.span,
+    ))
 }
 
 #[inline]
@@ -120,5 +125,5 @@ pub fn unexpected(wanted: &str, found: &Expr) -> Box<Stop> {
         Base::Function(_) => "a function".to_owned(),
         _ => format!("`{name}`"),
     };
-    fault("E0203", format!("expected {wanted}, but this is {what}"), found.span)
+    fault(Code::TypeMismatch, format!("expected {wanted}, but this is {what}"), found.span)
 }

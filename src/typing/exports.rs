@@ -10,7 +10,7 @@ use hashbrown::HashMap;
 use super::calls::{Arguments, Callee};
 use super::conversion::{convert, convert_base};
 use super::{Typer, arrays, builtin, integer, number, references, types};
-use crate::diagnostic::Span;
+use crate::diagnostic::{Code, Span};
 use crate::elementary;
 use crate::evaluate::Evaluated;
 use crate::function::build::{self, Draft};
@@ -138,7 +138,7 @@ fn spelled_out(typer: &mut Typer, name: &str, span: Span) -> Evaluated<Option<Ex
     let value = typer.expression(expression);
     typer.depth -= 4;
     match value {
-        Err(stop) if matches!(&*stop, crate::evaluate::Stop::Fault(fault) if fault.code == "E0201" || !name.contains('[')) => {
+        Err(stop) if matches!(&*stop, crate::evaluate::Stop::Fault(fault) if fault.code == Code::UnknownName || !name.contains('[')) => {
             Ok(None)
         }
         Ok(value) if super::is_undefined(&value) => Ok(None),

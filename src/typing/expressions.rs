@@ -2,7 +2,7 @@
 
 use super::conversion::{self, broadcast, convert_base, unify};
 use super::{Typer, arrays, builtin, calls, fault, number, operators, overloading, references};
-use crate::diagnostic::Span;
+use crate::diagnostic::{Code, Span};
 use crate::evaluate::Evaluated;
 use crate::syntax::{Expression, ExpressionKind as Kind};
 use crate::typed::{Base, Builtin, Expr, ExprKind, Type};
@@ -14,7 +14,9 @@ pub fn expression<'a>(typer: &mut Typer<'_, 'a>, it: Expression<'a>) -> Evaluate
         Kind::Real(value) => Ok(number(value, Base::Real, span)),
         Kind::Boolean(value) => Ok(number(f64::from(u8::from(value)), Base::Boolean, span)),
         Kind::String(text) => Ok(Expr { kind: ExprKind::Text(text.into()), ty: Type::STRING, span }),
-        Kind::End => typer.end.clone().ok_or_else(|| fault("E0213", "`end` can only stand in a subscript", span)),
+        Kind::End => {
+            typer.end.clone().ok_or_else(|| fault(Code::Misplaced, "`end` can only stand in a subscript", span))
+        }
         Kind::Reference(path) => references::value(typer, path, span),
         Kind::Call(path, arguments) => calls::call(typer, path, &arguments, span),
         Kind::Reduction(path, body, indices) => arrays::reduction(typer, path, body, &indices, span),
@@ -31,7 +33,9 @@ pub fn expression<'a>(typer: &mut Typer<'_, 'a>, it: Expression<'a>) -> Evaluate
         Kind::Array(items) => arrays::array(each(typer, &items)?, span),
         Kind::Comprehension(body, indices) => arrays::comprehension(typer, body, &indices, span),
         Kind::Matrix(rows) => arrays::matrix(rows.iter().map(|row| each(typer, row)).collect::<Evaluated<_>>()?, span),
-        Kind::Tuple(_) => Err(fault("E0213", "a list in parentheses can only stand on the left of a call", span)),
+        Kind::Tuple(_) => {
+            Err(fault(Code::Misplaced, "a list in parentheses can only stand on the left of a call", span))
+        }
         Kind::Index(base, subscripts) => {
             let base = typer.expression(base)?;
             arrays::index(typer, base, 0, subscripts, span)

@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 use super::statements::{self, Place};
 use super::{Frame, MAX_DEPTH, Typer, arrays, fault, number, records, types};
 use crate::classes::restrictions;
-use crate::diagnostic::Span;
+use crate::diagnostic::{Code, Span};
 use crate::evaluate::{Evaluated, Stop};
 use crate::instance::{ClassId, Core, Element, NodeId, ScopeId, lookup};
 use crate::syntax::{self, Argument, Causality, ClassDef, ClassForm, Expression, ExpressionKind};
@@ -56,7 +56,7 @@ pub fn equality_constraint(typer: &mut Typer, component: GlobalId) -> Evaluated<
 
 pub fn of_class(typer: &mut Typer, class: ClassId) -> Evaluated<Arc<Function>> {
     if !restrictions::is_function(typer.tree().class_type(class)?.restriction) {
-        return Err(fault("E0203", "expected a function", typer.tree().span_of(Element::Class(class))));
+        return Err(fault(Code::TypeMismatch, "expected a function", typer.tree().span_of(Element::Class(class))));
     }
     let node = typer.tree().class_node(class)?;
     of_node(typer, node)
@@ -86,7 +86,7 @@ pub fn of_node(typer: &mut Typer, node: NodeId) -> Evaluated<Arc<Function>> {
     let (name, span) = (types::name_of(typer, class), typer.tree().span_of(Element::Class(class)));
     if typer.context.definitions().open_functions >= 5 * MAX_DEPTH {
         return Err(fault(
-            "E0210",
+            Code::PastLimit,
             format!("functions call one another more than {} levels deep", 5 * MAX_DEPTH),
             span,
         ));
@@ -169,7 +169,7 @@ fn body(typer: &mut Typer, node: NodeId, function: &Function) -> Evaluated<Body>
                     && (restrictions::is_connector(class.restriction) || restrictions::is_model(class.restriction))
                 {
                     typer.breach(
-                        "E0221",
+                        Code::ClassRestriction,
                         format!("a function cannot have a {} as a component", restrictions::word(class.restriction)),
                         span,
                     );
@@ -177,7 +177,7 @@ fn body(typer: &mut Typer, node: NodeId, function: &Function) -> Evaluated<Body>
             }
             if typer.tree()[component].prefixes.is_protected == causality.is_some() {
                 typer.breach(
-                    "E0221",
+                    Code::ClassRestriction,
                     "the public components of a function, and no others, are `input` or `output`",
                     span,
                 );
@@ -226,7 +226,11 @@ fn order(typer: &mut Typer, components: &[GlobalId], needs: &[Vec<LocalId>]) -> 
             );
         } else if !is_done[at] {
             let it = &typer.context.tree()[components[at]];
-            return Err(fault("E0205", format!("`{}` is defined by itself", it.name()), it.declaration.span()));
+            return Err(fault(
+                Code::CyclicDefinition,
+                format!("`{}` is defined by itself", it.name()),
+                it.declaration.span(),
+            ));
         }
     }
     Ok(order)
@@ -246,7 +250,7 @@ fn implementation(typer: &mut Typer, node: NodeId, function: &Function) -> Evalu
         let by = by.iter().map(position).collect::<Option<_>>().filter(|_| function.outputs.len() == 1);
         let by = by.ok_or_else(|| {
             fault(
-                "E0203",
+                Code::TypeMismatch,
                 "a function of one output is differentiated by a scalar `Real` input of its own",
                 function.span,
             )
@@ -258,7 +262,7 @@ fn implementation(typer: &mut Typer, node: NodeId, function: &Function) -> Evalu
         let body = typer.tree()[scope].body;
         if let Some(section) = body.sections().find(|section| !section.is_algorithm() || section.is_initial()) {
             return Err(fault(
-                "E0213",
+                Code::Misplaced,
                 "a function has an algorithm, and no equations or initial sections",
                 section.span(),
             ));
@@ -274,7 +278,11 @@ fn implementation(typer: &mut Typer, node: NodeId, function: &Function) -> Evalu
         }
     }
     if sections > 1 {
-        typer.breach("E0221", "a function has one algorithm or one `external` clause, and no more", function.span);
+        typer.breach(
+            Code::ClassRestriction,
+            "a function has one algorithm or one `external` clause, and no more",
+            function.span,
+        );
     }
     let is_bound = typer.locals.iter().all(|local| local.role != Role::Output || local.binding.is_some());
     Ok(found.unwrap_or_else(|| {
@@ -286,7 +294,7 @@ fn external<'a>(typer: &mut Typer<'_, 'a>, clause: syntax::External<'a>, functio
     let scope = typer.scope;
     let (language, span) = (clause.language().unwrap_or_else(|| "C".to_owned()), function.span);
     if !matches!(language.as_str(), "C" | "C89" | "C99" | "C11" | "FORTRAN 77" | "builtin") {
-        typer.breach("E0221", format!("`{language}` is no language of external functions"), span);
+        typer.breach(Code::ClassRestriction, format!("`{language}` is no language of external functions"), span);
     }
     let annotations = external_annotations(typer, clause);
     if let Some((symbol, arguments)) = clause.call() {

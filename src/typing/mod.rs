@@ -23,7 +23,7 @@ pub use conversion::{convert_base, fits};
 pub use records::Selection;
 pub use statements::Place;
 
-use crate::diagnostic::{Diagnostic, Span};
+use crate::diagnostic::{Code, Diagnostic, Span};
 use crate::evaluate::{Evaluated, Stop};
 use crate::instance::{Binding, NodeId, ScopeId, Tree};
 use crate::syntax::{Clause, Expression};
@@ -144,7 +144,7 @@ impl<'t, 'a> Typer<'t, 'a> {
         self.context.tree()
     }
 
-    fn breach(&mut self, code: &'static str, message: impl Into<String>, span: Span) {
+    fn breach(&mut self, code: Code, message: impl Into<String>, span: Span) {
         self.tree().breach(code, message, span);
     }
 
@@ -156,7 +156,11 @@ impl<'t, 'a> Typer<'t, 'a> {
         work: impl FnOnce(&mut Self) -> Evaluated<T>,
     ) -> Evaluated<T> {
         if self.depth >= MAX_DEPTH {
-            return Err(fault("E0210", format!("defaults and records nest more than {MAX_DEPTH} levels deep"), span));
+            return Err(fault(
+                Code::PastLimit,
+                format!("defaults and records nest more than {MAX_DEPTH} levels deep"),
+                span,
+            ));
         }
         let outer = (std::mem::replace(&mut self.scope, scope), std::mem::take(&mut self.iterators), self.end.take());
         self.depth += 1;
@@ -172,7 +176,7 @@ impl<'t, 'a> Typer<'t, 'a> {
     }
 }
 
-fn fault(code: &'static str, message: impl Into<String>, span: Span) -> Box<Stop> {
+fn fault(code: Code, message: impl Into<String>, span: Span) -> Box<Stop> {
     Diagnostic::error(code, message).label(span, "").into()
 }
 

@@ -3,7 +3,7 @@
 use super::conversion::{broadcast, convert_base, numeric, of_rank, shape, unexpected, unify};
 use super::overloading::{self, has_operators};
 use super::{Typer, builtin, fault, is_undefined};
-use crate::diagnostic::{Diagnostic, Span};
+use crate::diagnostic::{Code, Diagnostic, Span};
 use crate::elementary::{Function, Relation};
 use crate::evaluate::Evaluated;
 use crate::syntax::{Chain, Expression};
@@ -108,7 +108,7 @@ fn matrix_product(left: Expr, right: Expr, span: Span) -> Evaluated<Expr> {
     let left = numeric(left)?;
     if let Some(odd) = [&left, &right].into_iter().find(|it| it.ty.rank > 2) {
         return Err(fault(
-            "E0204",
+            Code::SizeMismatch,
             format!("`*` takes vectors and matrices, but this is {}", shape(odd.ty.rank)),
             odd.span,
         ));
@@ -160,7 +160,7 @@ pub fn compare<'a>(
         && typer.frames.is_empty()
     {
         let message = format!("`{}` on Reals is only for functions", relation.spelling());
-        let breach = Diagnostic::tolerated("W0205", message).label(span, "");
+        let breach = Diagnostic::tolerated(Code::RealEquality, message).label(span, "");
         typer.tree().breaches.push(breach.help("compare the difference with a tolerance, or use `<=` and `>=`"));
     }
     let (right, left) = (sides.remove(1), sides.remove(0));

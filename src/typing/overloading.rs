@@ -6,7 +6,7 @@ use super::arguments::{self, Given};
 use super::conversion::fits;
 use super::{Typer, arrays, fault, functions, integer};
 use crate::classes::restrictions;
-use crate::diagnostic::Span;
+use crate::diagnostic::{Code, Span};
 use crate::evaluate::Evaluated;
 use crate::instance::{Element, NodeId, lookup};
 use crate::syntax::{ClassForm, Element as Written};
@@ -56,7 +56,7 @@ pub fn resolve(
     if let [first, second, ..] = matching[..]
         && first.0 == second.0
     {
-        typer.breach("E0214", "several overloaded functions take these arguments", span);
+        typer.breach(Code::BadCall, "several overloaded functions take these arguments", span);
     }
     matching.first().map(|&(_, node)| super::calls::of_node(typer, node, given.to_vec(), span)).transpose()
 }
@@ -69,7 +69,7 @@ pub fn unary(typer: &mut Typer, name: &str, operand: Expr, span: Span) -> Evalua
             return Ok(call);
         }
     }
-    Err(fault("E0203", format!("`{}` has no operator `{name}` of one operand", ty.name()), span))
+    Err(fault(Code::TypeMismatch, format!("`{}` has no operator `{name}` of one operand", ty.name()), span))
 }
 
 /// 14.4: a function that takes both operands; else one that does after a constructor has converted one of them; else
@@ -101,7 +101,7 @@ pub fn binary(typer: &mut Typer, name: &str, operands: [Expr; 2], span: Span) ->
         }
     }
     let [left, right] = operands.each_ref().map(|it| it.ty.base.name());
-    Err(fault("E0203", format!("there is no operator `{name}` for `{left}` and `{right}`"), span))
+    Err(fault(Code::TypeMismatch, format!("there is no operator `{name}` for `{left}` and `{right}`"), span))
 }
 
 /// A product of vectors and matrices: row by row, then column by column, then as a sum of products.

@@ -4,7 +4,7 @@
 use super::arguments::{self, Given};
 use super::conversion::{self, convert, convert_base, fits};
 use super::{Frame, Typer, arrays, builtin, fault, integer, is_undefined, number, overloading, references, types};
-use crate::diagnostic::Span;
+use crate::diagnostic::{Code, Span};
 use crate::evaluate::Evaluated;
 use crate::instance::{Binding, NodeId, Selector};
 use crate::syntax::Variability;
@@ -32,7 +32,11 @@ pub fn selections(typer: &mut Typer, binding: &Binding, whole: &Expr, ty: &Type)
         missing
     };
     if missing > 0 && !binding.has_each() {
-        typer.breach("E0204", "this modifies an array of components, so it needs one more dimension, or `each`", span);
+        typer.breach(
+            Code::SizeMismatch,
+            "this modifies an array of components, so it needs one more dimension, or `each`",
+            span,
+        );
     }
     let (mut part, mut selections) = (whole.ty.clone(), Vec::new());
     for selector in &binding.path[missing..] {
@@ -40,7 +44,11 @@ pub fn selections(typer: &mut Typer, binding: &Binding, whole: &Expr, ty: &Type)
         match *selector {
             Selector::Row(_) if part.rank == 0 => return conversion::of_rank(probe, 1).map(|_| Vec::new()),
             Selector::Row(None) => {
-                return Err(fault("E0211", "in a function, a modifier of an array of records needs `each`", span));
+                return Err(fault(
+                    Code::Unsupported,
+                    "in a function, a modifier of an array of records needs `each`",
+                    span,
+                ));
             }
             Selector::Row(Some((position, size))) => {
                 selections.push(Selection::Row(position, size));
@@ -82,7 +90,11 @@ pub fn in_frame(typer: &mut Typer, component: GlobalId, span: Span) -> Evaluated
         }));
     }
     if typer.frames[at].open.contains(&component) {
-        return Err(fault("E0205", format!("`{}` is defined by itself", typer.tree()[component].name()), span));
+        return Err(fault(
+            Code::CyclicDefinition,
+            format!("`{}` is defined by itself", typer.tree()[component].name()),
+            span,
+        ));
     }
     typer.frames[at].open.push(component);
     let value = first_value(typer, component);

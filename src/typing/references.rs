@@ -4,7 +4,7 @@ use smallvec::SmallVec;
 
 use super::{Typer, arrays, calls, exports, fault, is_undefined, number, records, types};
 use crate::classes::{Predefined, restrictions};
-use crate::diagnostic::{Diagnostic, Span};
+use crate::diagnostic::{Code, Diagnostic, Span};
 use crate::evaluate::Evaluated;
 use crate::instance::{ClassId, Core, Element, ScopeId, lookup};
 use crate::syntax::{Expression, ExpressionKind, Part, Path, Variability};
@@ -53,7 +53,7 @@ pub fn component<'a>(typer: &mut Typer<'_, 'a>, it: Expression<'a>) -> Evaluated
     };
     found
         .filter(|it| matches!(it.kind, ExprKind::Global(_)))
-        .ok_or_else(|| fault("E0203", "expected the name of a component", it.span()))
+        .ok_or_else(|| fault(Code::TypeMismatch, "expected the name of a component", it.span()))
 }
 
 fn resolve<'a>(typer: &mut Typer<'_, 'a>, path: Path<'a>, wanted: Wanted, span: Span) -> Evaluated<Expr> {
@@ -92,11 +92,11 @@ fn resolve<'a>(typer: &mut Typer<'_, 'a>, path: Path<'a>, wanted: Wanted, span: 
 
 fn time(typer: &mut Typer, span: Span) -> Evaluated<Expr> {
     if typer.in_function {
-        return Err(fault("E0213", "`time` cannot stand in a function", span));
+        return Err(fault(Code::Misplaced, "`time` cannot stand in a function", span));
     }
     let scope = typer.scope;
     if scope != ScopeId::TOP && !restrictions::is_model(typer.tree()[scope].text.restriction()) {
-        typer.breach("E0213", "`time` is known only in models and blocks", span);
+        typer.breach(Code::Misplaced, "`time` is known only in models and blocks", span);
     }
     Ok(Expr { kind: ExprKind::Time, ty: Type::REAL, span })
 }
@@ -136,7 +136,13 @@ fn declared<'a>(
             [first, next, ..] if first.subscripts.is_empty() => {
                 element = lookup::member(typer.tree(), element, next.name, next.span)?
             }
-            _ => return Err(fault("E0203", format!("`{}` is a class, and takes no subscripts", rest[0].name), span)),
+            _ => {
+                return Err(fault(
+                    Code::TypeMismatch,
+                    format!("`{}` is a class, and takes no subscripts", rest[0].name),
+                    span,
+                ));
+            }
         }
         rest = &rest[1..];
     }
@@ -150,9 +156,9 @@ fn declared<'a>(
         let message = format!("`{}` belongs to another class, so it must be a constant", rest[0].name);
         let owner = typer.tree()[component].owner;
         if !typer.tree()[owner].is_in_model && typer.tree().variability(component) > Variability::Parameter {
-            return Err(fault("E0206", message, span));
+            return Err(fault(Code::NotKnownEarly, message, span));
         }
-        typer.breach("E0206", message, span);
+        typer.breach(Code::NotKnownEarly, message, span);
     }
     global(typer, component, rest, wanted, span)
 }
@@ -172,7 +178,7 @@ pub fn of_class(typer: &mut Typer, class: ClassId, span: Span) -> Evaluated<Expr
         }
         _ => {
             return Err(fault(
-                "E0203",
+                Code::TypeMismatch,
                 format!("`{}` is a class, and has no value", typer.tree()[class].definition.name()),
                 span,
             ));
@@ -190,7 +196,8 @@ pub fn literal(typer: &mut Typer, class: ClassId, name: &str, span: Span) -> Eva
         Some(position) => Ok(number(position as f64 + 1.0, base, span)),
         None => {
             let class = typer.tree()[class].definition.name();
-            let error = Diagnostic::error("E0201", format!("`{class}` has no literal `{name}`")).label(span, "");
+            let error =
+                Diagnostic::error(Code::UnknownName, format!("`{class}` has no literal `{name}`")).label(span, "");
             Err(lookup::suggest(error, name, literals.iter().map(String::as_str)).into())
         }
     }
@@ -229,14 +236,14 @@ fn global<'a>(
         }
         let Element::Component(member) = member? else {
             return Err(fault(
-                "E0203",
+                Code::TypeMismatch,
                 format!("`{}` is a class, which cannot be named through a component", next.name),
                 span,
             ));
         };
         if wanted != Wanted::Component && typer.tree()[current].condition().is_some() && typer.frames.is_empty() {
             typer.breach(
-                "E0227",
+                Code::ConditionalComponent,
                 format!("`{}` is conditional, so only `connect` and modifiers can name it", part.name),
                 part.span,
             );
@@ -272,14 +279,18 @@ fn finish(
     if wanted == Wanted::Value && typer.tree().is_submodel(last)? && !matches!(base, Base::Object(_)) {
         let name = typer.tree()[last].name().to_owned();
         return Err(fault(
-            "E0203",
+            Code::TypeMismatch,
             format!("`{name}` is a {}, and has no value", restrictions::word(ty.restriction)),
             span,
         ));
     }
     if wanted == Wanted::Value && typer.tree()[last].condition().is_some() {
         let name = typer.tree()[last].name().to_owned();
-        typer.breach("E0227", format!("`{name}` is conditional, so only `connect` and modifiers can name it"), span);
+        typer.breach(
+            Code::ConditionalComponent,
+            format!("`{name}` is conditional, so only `connect` and modifiers can name it"),
+            span,
+        );
     }
     let value = Expr { kind: ExprKind::Global(reference), ty: Type { base, rank }, span };
     if typer.in_function { typer.context.literal(&value) } else { Ok(value) }
@@ -293,7 +304,7 @@ fn undeclared(mut reference: Reference, parts: &[Part], span: Span) -> Evaluated
         if !part.subscripts.is_empty() {
             let message =
                 format!("declare `{}` in its expandable connector, to connect its elements one by one", part.name);
-            return Err(fault("E0211", message, part.span));
+            return Err(fault(Code::Unsupported, message, part.span));
         }
     }
     Ok(Expr { kind: ExprKind::Global(reference), ty, span })
@@ -323,7 +334,7 @@ pub fn field(value: Expr, name: &str, span: Span) -> Evaluated<Expr> {
         _ => return Err(super::conversion::unexpected("a record", &value)),
     };
     let Some(position) = record.fields.iter().position(|field| &*field.name == name) else {
-        let error = Diagnostic::error("E0201", format!("the record has no field `{name}`")).label(span, "");
+        let error = Diagnostic::error(Code::UnknownName, format!("the record has no field `{name}`")).label(span, "");
         return Err(lookup::suggest(error, name, record.fields.iter().map(|field| &*field.name)).into());
     };
     let ty = &record.fields[position].ty;

@@ -3,7 +3,7 @@
 use super::calls::{self, Arguments, Callee};
 use super::conversion::{convert, convert_base, fits, numeric, of_rank, unexpected, unify_pair};
 use super::{Typer, arrays, builtins, fault, is_undefined, number, references};
-use crate::diagnostic::{Span, count};
+use crate::diagnostic::{Code, Span, count};
 use crate::evaluate::Evaluated;
 use crate::syntax::{
     Causality, Clause, ClauseKind, Clauses, Expression, ExpressionKind, ForIndex, Restriction, Variability,
@@ -69,7 +69,7 @@ pub fn clause<'a>(typer: &mut Typer<'_, 'a>, it: Clause<'a>, place: Place) -> Ev
         ClauseKind::Connect(a, b) => {
             if place.is_algorithm || place.is_initial || place.in_when {
                 return Err(fault(
-                    "E0213",
+                    Code::Misplaced,
                     "`connect` cannot stand in an algorithm, an initial section or `when`",
                     span,
                 ));
@@ -101,13 +101,17 @@ pub fn clause<'a>(typer: &mut Typer<'_, 'a>, it: Clause<'a>, place: Place) -> Ev
         ClauseKind::When(written) => {
             if typer.in_function || place.in_when || place.is_initial {
                 return Err(fault(
-                    "E0213",
+                    Code::Misplaced,
                     "`when` cannot stand in a function, an initial section or another `when`",
                     span,
                 ));
             }
             if place.is_algorithm && place.in_block {
-                typer.breach("E0213", "in an algorithm, `when` cannot stand inside `if`, `for` or `while`", span);
+                typer.breach(
+                    Code::Misplaced,
+                    "in an algorithm, `when` cannot stand inside `if`, `for` or `while`",
+                    span,
+                );
             }
             let branch = |(condition, body)| {
                 let condition = convert_base(typer.expression(condition)?, &Base::Boolean)?;
@@ -126,15 +130,17 @@ pub fn clause<'a>(typer: &mut Typer<'_, 'a>, it: Clause<'a>, place: Place) -> Ev
             clauses(typer, body, Place { in_loop: true, ..inner })?,
         ),
         ClauseKind::Break if typer.in_function && !place.in_loop => {
-            return Err(fault("E0213", "`break` stands outside any loop", span));
+            return Err(fault(Code::Misplaced, "`break` stands outside any loop", span));
         }
         ClauseKind::Break => {
             if !place.in_loop && typer.tree().is_hierarchical {
-                typer.breach("E0213", "`break` stands outside any loop", span);
+                typer.breach(Code::Misplaced, "`break` stands outside any loop", span);
             }
             StatementKind::Break
         }
-        ClauseKind::Return if !typer.in_function => return Err(fault("E0213", "`return` belongs in a function", span)),
+        ClauseKind::Return if !typer.in_function => {
+            return Err(fault(Code::Misplaced, "`return` belongs in a function", span));
+        }
         ClauseKind::Return => StatementKind::Return,
     };
     Ok(Some(Statement { kind, span }))
@@ -207,7 +213,7 @@ pub fn variability(typer: &mut Typer, it: &Expr) -> Variability {
 fn target<'a>(typer: &mut Typer<'_, 'a>, written: Expression<'a>, place: Place) -> Evaluated<Expr> {
     let (it, span) = (typer.expression(written)?, written.span());
     if place.is_initial && matches!(it.kind, ExprKind::Builtin(Builtin::Pre | Builtin::Der, _)) {
-        typer.breach("E0217", "only a variable can be assigned", span);
+        typer.breach(Code::NotAssignable, "only a variable can be assigned", span);
         return Ok(it);
     }
     if !is_assignable(&it) && !is_undefined(&it)
@@ -216,16 +222,16 @@ fn target<'a>(typer: &mut Typer<'_, 'a>, written: Expression<'a>, place: Place) 
             ExpressionKind::Reference(_) | ExpressionKind::Index(..) | ExpressionKind::Member(..)
         )
     {
-        return Err(fault("E0217", "only a variable can be assigned", span));
+        return Err(fault(Code::NotAssignable, "only a variable can be assigned", span));
     }
     match root(&it).kind {
         ExprKind::Local(local) if matches!(typer.locals[local.0 as usize].role, Role::Input | Role::Iterator) => {
-            typer.breach("E0217", "an input or an iterator cannot be assigned", span);
+            typer.breach(Code::NotAssignable, "an input or an iterator cannot be assigned", span);
         }
         ExprKind::Global(Reference { root, .. }) if place.is_algorithm && !place.is_initial => {
             let (scope, tree) = (typer.scope, typer.context.tree());
             if tree[root].prefixes.causality == Some(Causality::Input) && tree[root].owner == tree[scope].node {
-                typer.breach("E0217", "an input cannot be assigned", span);
+                typer.breach(Code::NotAssignable, "an input cannot be assigned", span);
             }
         }
         _ => {}
@@ -244,7 +250,11 @@ fn check_owner(typer: &mut Typer, target: &Expr) {
     if inner().any(|it| matches!(tree[tree[it].scope].text.restriction(), Restriction::Model | Restriction::Block))
         && tree.ancestors(*root).any(|it| tree[it].owner == tree[scope].node)
     {
-        typer.breach("E0217", "`when` cannot set a `Real` of a model or a block within this one", target.span);
+        typer.breach(
+            Code::NotAssignable,
+            "`when` cannot set a `Real` of a model or a block within this one",
+            target.span,
+        );
     }
 }
 
@@ -259,11 +269,11 @@ fn several<'a>(
     let call = match value.kind {
         ExprKind::Call(call) => *call,
         ExprKind::Undefined(..) => return Ok(StatementKind::Undefined(value)),
-        _ => return Err(fault("E0214", "only a call of a function has several outputs", value.span)),
+        _ => return Err(fault(Code::BadCall, "only a call of a function has several outputs", value.span)),
     };
     let outputs = calls::outputs(typer, &call);
     if written.len() > outputs.len() {
-        return Err(fault("E0214", format!("this function has {}", count(outputs.len(), "output")), value.span));
+        return Err(fault(Code::BadCall, format!("this function has {}", count(outputs.len(), "output")), value.span));
     }
     let mut targets = Vec::new();
     for (written, output) in written.iter().zip(&outputs) {
@@ -288,7 +298,7 @@ fn several<'a>(
 /// A call that stands alone.
 fn alone<'a>(typer: &mut Typer<'_, 'a>, it: Expression<'a>, place: Place) -> Evaluated<Option<StatementKind>> {
     let (ExpressionKind::Call(path, arguments), span) = (it.kind(), it.span()) else {
-        return Err(fault("E0213", "only a call can stand alone", it.span()));
+        return Err(fault(Code::Misplaced, "only a call can stand alone", it.span()));
     };
     let callee = calls::callee(typer, path, span)?;
     if let Callee::Builtin(name @ ("assert" | "terminate" | "reinit" | "branch" | "root" | "potentialRoot" | "error")) =
@@ -330,9 +340,13 @@ fn operator<'a>(
                 level,
             )
         }
-        "terminate" if typer.in_function => return Err(fault("E0213", "`terminate` cannot stand in a function", span)),
+        "terminate" if typer.in_function => {
+            return Err(fault(Code::Misplaced, "`terminate` cannot stand in a function", span));
+        }
         "terminate" => StatementKind::Terminate(typer.expecting(written[0], &Type::STRING)?),
-        "reinit" if !place.in_when => return Err(fault("E0213", "`reinit` can only stand alone, inside `when`", span)),
+        "reinit" if !place.in_when => {
+            return Err(fault(Code::Misplaced, "`reinit` can only stand alone, inside `when`", span));
+        }
         "reinit" => {
             let state = numeric(target(typer, written[0], place)?)?;
             if state.ty.base != Base::Real {
@@ -343,7 +357,7 @@ fn operator<'a>(
         }
         _ if place.is_algorithm || place.is_initial || place.in_when => {
             return Err(fault(
-                "E0213",
+                Code::Misplaced,
                 "the connection graph cannot be built in an algorithm, an initial section or `when`",
                 span,
             ));

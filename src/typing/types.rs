@@ -4,7 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::{Typer, fault, functions};
 use crate::classes::{Predefined, restrictions};
-use crate::diagnostic::Span;
+use crate::diagnostic::{Code, Span};
 use crate::evaluate::{Evaluated, Stop};
 use crate::instance::{ClassId, ClassType, Core, Element, NodeId, lookup};
 use crate::syntax::{ExpressionKind, Restriction};
@@ -22,7 +22,7 @@ pub fn of_component(typer: &mut Typer, component: GlobalId) -> Evaluated<Type> {
     let rank = typer.tree().dimensions(component)?.len();
     let span = typer.tree()[component].declaration.name_span();
     let rank = u8::try_from(rank).ok().filter(|&rank| rank <= 32);
-    let rank = rank.ok_or_else(|| fault("E0210", "an array has at most 32 dimensions", span))?;
+    let rank = rank.ok_or_else(|| fault(Code::PastLimit, "an array has at most 32 dimensions", span))?;
     Ok(Type { base: of_class(typer, &ty, span)?, rank })
 }
 
@@ -34,7 +34,7 @@ pub fn of_class(typer: &mut Typer, ty: &ClassType, span: Span) -> Evaluated<Base
         Core::Predefined(Predefined::Boolean) => Base::Boolean,
         Core::Predefined(Predefined::String) => Base::String,
         Core::Predefined(Predefined::ExternalObject) => {
-            return Err(fault("E0203", "`ExternalObject` can only be extended", span));
+            return Err(fault(Code::TypeMismatch, "`ExternalObject` can only be extended", span));
         }
         Core::Predefined(predefined) => Base::Enumeration(enumeration(typer, ClassId::of(predefined))?),
         Core::Enumeration(class) => Base::Enumeration(enumeration(typer, class)?),
@@ -79,7 +79,7 @@ pub fn name_of(typer: &mut Typer, class: ClassId) -> String {
 pub fn of_node(typer: &mut Typer, node: NodeId, restriction: Restriction, span: Span) -> Evaluated<Base> {
     match typer.context.definitions().structures.get(&node) {
         Some(Some(known)) => return Ok(known.clone()),
-        Some(None) => return Err(fault("E0205", "this type is defined by itself", span)),
+        Some(None) => return Err(fault(Code::CyclicDefinition, "this type is defined by itself", span)),
         None => {}
     }
     let class = typer.tree()[node].class;
@@ -108,7 +108,11 @@ fn object(typer: &mut Typer, node: NodeId, name: String, span: Span) -> Evaluate
         let function = match lookup::in_node(typer.tree(), node, name)?.map(|member| member.element) {
             Some(Element::Class(class)) => functions::of_class(typer, class),
             _ if name == "destructor" && !typer.tree().is_hierarchical => continue,
-            _ => Err(fault("E0221", format!("the external object `{}` has no `{name}`", object.name), span)),
+            _ => Err(fault(
+                Code::ClassRestriction,
+                format!("the external object `{}` has no `{name}`", object.name),
+                span,
+            )),
         };
         let function = function.inspect_err(|_| drop(typer.context.definitions().structures.remove(&node)))?;
         slot.get_or_init(|| function);

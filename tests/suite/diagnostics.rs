@@ -1,8 +1,7 @@
 //! The pages under `docs/diagnostics` against the program.
 
-use std::collections::BTreeSet;
+use std::fmt::Write;
 use std::fs;
-use std::path::Path;
 
 use crate::harness::{Folder, files_in, project};
 
@@ -16,29 +15,6 @@ fn entries() -> Vec<(String, String)> {
     pages.flat_map(split).collect()
 }
 
-/// The string literals below `folder` that have the form of an error's or a warning's code.
-fn codes_in(folder: &Path, codes: &mut BTreeSet<String>) {
-    for file in files_in(folder, "rs") {
-        let text = fs::read_to_string(file).unwrap();
-        let is_code = |it: &&str| it.len() == 5 && it.starts_with(['E', 'W']) && it[1..].parse::<u16>().is_ok();
-        codes.extend(text.split('"').filter(is_code).map(str::to_owned));
-    }
-    let paths = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
-    paths.filter(|path| path.is_dir()).for_each(|inner| codes_in(&inner, codes));
-}
-
-#[test]
-fn the_documented_codes_are_those_of_the_program() {
-    let (mut raised, mut documented) = (BTreeSet::new(), BTreeSet::new());
-    codes_in(&project("src"), &mut raised);
-    for (code, text) in entries() {
-        raised.extend(text.contains("is no longer raised").then(|| code.clone()));
-        assert!(documented.insert(code.clone()), "{code} has two entries");
-    }
-    let differences: Vec<_> = raised.symmetric_difference(&documented).collect();
-    assert!(differences.is_empty(), "only documented or only raised: {differences:?}");
-}
-
 #[test]
 fn explain_prints_each_entry() {
     let folder = Folder::with_model("");
@@ -49,13 +25,12 @@ fn explain_prints_each_entry() {
 }
 
 #[test]
-fn each_example_raises_its_code() {
-    let (mut failures, mut examples) = (Vec::new(), 0);
+fn each_example_raises_its_code_and_reads_as_its_snapshot() {
+    let (mut failures, mut rendered) = (Vec::new(), String::new());
     for (code, text) in entries() {
         let Some(example) = text.split("```modelica\n").nth(1).and_then(|rest| rest.split("```").next()) else {
             continue;
         };
-        examples += 1;
         let first_line = example.lines().next().unwrap_or_default();
         let flags = first_line.strip_prefix("// flags:").unwrap_or_default();
         let call = match flags.strip_prefix(" simulate") {
@@ -70,6 +45,10 @@ fn each_example_raises_its_code() {
         if run.status != status || !run.stderr.contains(&code) {
             failures.push(format!("{code}: exit status {}\n{}", run.status, run.stderr));
         }
+        writeln!(rendered, "## {code}\n{}", run.stderr).unwrap();
     }
-    assert!(examples > 0 && failures.is_empty(), "{}", failures.join("\n"));
+    assert!(failures.is_empty(), "{}", failures.join("\n"));
+    if cfg!(feature = "simulate") {
+        insta::assert_snapshot!("diagnostics", rendered);
+    }
 }

@@ -30,6 +30,11 @@ fn a_certain_jump_is_an_error() {
 }
 
 #[test]
+fn a_large_term_beside_a_jump_does_not_hide_it() {
+    assert_eq!(verdict("2*(1e17*cos(time) + (if time < 0.5 then 0 else 1))*exp(time)", "der(u)"), "E0353");
+}
+
+#[test]
 fn an_undecided_jump_is_a_warning() {
     for (signal, usage) in
         [("if x > 0 then 1 else 0", "der(u)"), ("if time < 0.25 then x else 0", "der(u)"), ("max(x, 0)", "der(der(u))")]

@@ -386,7 +386,11 @@ fn outcome(case: &Case) -> Outcome {
     let folder = Folder::with_model(&case.text);
     let daec = |arguments: &str| Run::of(folder.command(arguments).timeout(PATIENCE));
     let compiled = daec("model.dae -o out.dae --report report.json --jobs 1");
-    if let Some(refusal) = refusal("compile", &compiled) {
+    // A variable for the derivative of a term that jumps holds a true impulse.
+    let names_a_rate = case.text.lines().any(|line| line.starts_with("  w") && line.contains("der("));
+    if let Some(refusal) =
+        refusal(if names_a_rate { "compile, with a named derivative," } else { "compile" }, &compiled)
+    {
         return refusal;
     }
     let wrong = |fault: String| match DOUBTS.iter().find(|code| compiled.stderr.contains(**code)) {
@@ -417,6 +421,18 @@ fn seeds() -> Range<u64> {
     let Ok(text) = std::env::var("DAEC_TRAJECTORIES") else { return 0..200 };
     let (from, to) = text.split_once("..").unwrap_or(("0", &text));
     from.parse().expect("a number")..to.parse().expect("a number")
+}
+
+#[test]
+fn projected_states_are_right_in_units_that_lie_far_apart() {
+    [420, 938, 1860, 2404, 2732]
+        .into_iter()
+        .for_each(|seed| assert_eq!(outcome(&case(seed)), Outcome::Right, "{seed}"));
+}
+
+#[test]
+fn a_step_that_is_only_mixed_into_a_constraint_is_no_impulse() {
+    [79, 189].into_iter().for_each(|seed| assert_eq!(outcome(&case(seed)), Outcome::Right, "{seed}"));
 }
 
 #[test]

@@ -10,13 +10,13 @@ use super::externals;
 use super::text::{self, array, comment, elementary, joined, literal, number, relation};
 use crate::diagnostic::Span;
 use crate::elementary;
-use crate::function::code::{Callable, Code, Detail, Instruction, Part, Place, Register};
+use crate::function::code::{Bytecode, Callable, Detail, Instruction, Part, Place, Register};
 use crate::function::{Operator, Value};
 use crate::typed::{Base, Builtin, Function};
 
 pub struct Writer<'w, 'a> {
     pub calls: &'w mut Calls<'a>,
-    code: &'w Code,
+    code: &'w Bytecode,
     name: &'w str,
     /// The definitions of the constants.
     constants: String,

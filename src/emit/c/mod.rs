@@ -17,7 +17,7 @@ pub use externals::Linkage;
 pub use parameters::Role;
 pub use variables::{Kind, Variable};
 
-use crate::diagnostic::{Diagnostic, Outcome, Source};
+use crate::diagnostic::{Code, Diagnostic, Outcome, Source};
 use crate::executable::Executable;
 use crate::expr::Op;
 use crate::pipeline::Analysis;
@@ -117,7 +117,7 @@ impl Sources {
         warnings: &mut Vec<Diagnostic>,
     ) -> Outcome<Self> {
         let Analysis { regular, start: Some(start), reduced: Some(reduced), .. } = analysis else {
-            return Err(Diagnostic::error("E0001", "code is written only for `--stage reduced`").into());
+            return Err(Diagnostic::error(Code::BadArguments, "code is written only for `--stage reduced`").into());
         };
         let model = &mut regular.model;
         let roles = parameters::roles(model);
@@ -160,9 +160,12 @@ impl Sources {
             units.push(Unit { stem: "externals".into(), text: parts.join("\n"), is_hot: true });
         }
         warnings.extend(linkage.missing.drain(..).map(|(symbol, span)| {
-            Diagnostic::warning("W0640", format!("generated code does not have the external function `{symbol}`"))
-                .label(span, "the code fails if it calls this")
-                .help("call it in the binding of a parameter, which daec computes while it compiles")
+            Diagnostic::warning(
+                Code::ExternalNotInCode,
+                format!("generated code does not have the external function `{symbol}`"),
+            )
+            .label(span, "the code fails if it calls this")
+            .help("call it in the binding of a parameter, which daec computes while it compiles")
         }));
         Ok(Self { prefix, internal_header, units, linkage, variables, executable })
     }

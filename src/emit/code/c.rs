@@ -30,7 +30,7 @@ impl Dialect for C<'_> {
             Op::Variable(variable, _) => format!("yp[{}]", variable.0),
             Op::Parameter(parameter) => format!("m->parameters[{}]", parameter.0),
             Op::Input(..) => format!("m->inputs[{}]", self.0.input_number(symbol)),
-            Op::Formal(_) => "cj".to_owned(),
+            Op::RateFactor => "cj".to_owned(),
             _ => "t".to_owned(),
         }
     }
@@ -80,7 +80,7 @@ pub struct CModule {
 
 /// ∂F/∂y + cj·∂F/∂y′, by columns.
 fn jacobian(arena: &mut Arena, residuals: &[ExprId]) -> Lists<(u32, ExprId)> {
-    let (cj, mut entries) = (arena.symbol(Op::Formal(0)), Vec::new());
+    let (cj, mut entries) = (arena.symbol(Op::RateFactor), Vec::new());
     for (&residual, row) in residuals.iter().zip(0..) {
         let gradient = arena.gradient(residual, |op| {
             if let Op::Variable(variable, order) = op { Some(2 * variable.0 + u32::from(order)) } else { None }

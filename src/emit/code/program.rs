@@ -2,7 +2,7 @@
 
 use hashbrown::HashMap;
 
-use crate::diagnostic::{Diagnostic, Outcome};
+use crate::diagnostic::{Code, Diagnostic, Outcome};
 use crate::expr::{Arena, CalleeId, ExprId, Facts, Op, ParamId, VarId};
 use crate::function::Operation;
 use crate::ir::{Model, Parameter, Variability};
@@ -35,7 +35,7 @@ impl Program {
 
     pub fn new(analysis: &mut Analysis) -> Outcome<Self> {
         let Analysis { regular, start: Some(start), reduced: Some(reduced), .. } = analysis else {
-            return Err(Diagnostic::error("E0001", "code is written only for `--stage reduced`").into());
+            return Err(Diagnostic::error(Code::BadArguments, "code is written only for `--stage reduced`").into());
         };
         let model = &mut regular.model;
         reduced.require_continuous(model)?;
@@ -153,7 +153,7 @@ fn require_no_calls(model: &mut Model, reduced: &Reduced) -> Outcome<()> {
         return Ok(());
     };
     let error = Diagnostic::error(
-        "E0640",
+        Code::FunctionInCasadi,
         format!("the function `{}` cannot be written for CasADi", model.arena.callee(callee).name),
     )
     .labels(model.sources([origin]), "it is called here")

@@ -8,7 +8,7 @@ use std::process::Command;
 use rayon::prelude::*;
 
 use super::{File, Version};
-use crate::diagnostic::{Diagnostic, SHOWN};
+use crate::diagnostic::{Code, Diagnostic, SHOWN};
 use crate::emit::c::Linkage;
 
 /// The folder for this platform in FMI 2, and in the `LibraryDirectory` of a Modelica library.
@@ -32,7 +32,7 @@ fn words(variable: &str) -> Vec<String> {
 }
 
 fn refusal(message: String) -> Diagnostic {
-    Diagnostic::error("E0642", message)
+    Diagnostic::error(Code::FmuBuildFailed, message)
         .help("set `CC` to a C compiler, or pass `--source-only` for an FMU without a binary")
 }
 
@@ -50,7 +50,7 @@ fn run(folder: &Path, arguments: &[String]) -> Result<(), Diagnostic> {
     if output.status.success() {
         return Ok(());
     }
-    let error = Diagnostic::error("E0642", format!("the C compiler `{}` fails", command[0]));
+    let error = Diagnostic::error(Code::FmuBuildFailed, format!("the C compiler `{}` fails", command[0]));
     let error = String::from_utf8_lossy(&output.stderr).lines().take(SHOWN).fold(error, Diagnostic::note);
     Err(error.help("pass `--source-only` for an FMU with the sources alone"))
 }

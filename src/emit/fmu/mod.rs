@@ -7,7 +7,7 @@ mod description;
 use std::hash::Hasher;
 
 use super::c::{Sources, UTILITIES_HEADER, Unit, identifier};
-use crate::diagnostic::{Diagnostic, Outcome, Source};
+use crate::diagnostic::{Code, Diagnostic, Outcome, Source};
 use crate::pipeline::Analysis;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -98,5 +98,6 @@ pub fn fmu(
         entries.push((binary::path(version, &sources.prefix), binary::build(&files, &sources.linkage)?));
     }
     entries.extend(files.into_iter().map(|file| (format!("sources/{}", file.name), file.text.into_bytes())));
-    archive::zip(&entries).ok_or_else(|| Diagnostic::error("E0643", "the FMU would be larger than 4 GiB").into())
+    archive::zip(&entries)
+        .ok_or_else(|| Diagnostic::error(Code::FmuTooLarge, "the FMU would be larger than 4 GiB").into())
 }

@@ -17,7 +17,7 @@ pub use factors::Factors;
 
 use super::{Executable, Pattern, State};
 
-use super::code::{Code, Slot, TIME};
+use super::code::{Instructions, Slot, TIME};
 use crate::function::Failure;
 use crate::ir::Origin;
 use history::History;
@@ -169,7 +169,7 @@ impl<'a> Instance<'a> {
         if self.is_implicit() { &self.executable.implicit.jacobian } else { &self.executable.jacobian }
     }
 
-    fn evaluate(&mut self, code: &Code) -> Result<(), Fault> {
+    fn evaluate(&mut self, code: &Instructions) -> Result<(), Fault> {
         self.failure = None;
         self.run(code)
     }

@@ -3,11 +3,13 @@
 
 use hashbrown::{HashMap, HashSet};
 
-use super::discrete::add_discrete;
+use super::discrete::{add_discrete, before, start_of};
 use super::run::{Mode, Run, Target, holds_initially, targets};
 use super::statements::Translator;
-use crate::diagnostic::Span;
-use crate::evaluate::{Evaluated, Evaluator, Host, Stop, both, default_of, rely_on, scalars, select_truth, type_of};
+use crate::diagnostic::{Code, Span};
+use crate::evaluate::{
+    Evaluated, Evaluator, Host, Stop, both, default_of, freeze_value, scalars, select_truth, type_of,
+};
 use crate::expr::{Arena, ExprId, Facts, Op};
 use crate::ir::{Action, Assertion, Declaration, Equation, Events, InstanceId, Model, Origin, Statement};
 use crate::typed::{self, Expr, ExprKind, Reference, StatementKind, Step};
@@ -25,7 +27,7 @@ pub fn algorithm(
     let discretes = ev.host.model().discretes.len();
     let mut resolved = match resolve(&mut ev, body, false) {
         // A `while` loop cannot be unrolled.
-        Err(stop) if matches!(&*stop, Stop::Fault(fault) if fault.code == "E0209") => {
+        Err(stop) if matches!(&*stop, Stop::Fault(fault) if fault.code == Code::EndlessLoop) => {
             ev.host.model().discretes.truncate(discretes);
             ev.checks.clear();
             resolve(&mut ev, body, true)?
@@ -72,7 +74,7 @@ fn resolve(ev: &mut Evaluator, body: &[typed::Statement], outlines_loops: bool) 
     let mut statements = translator.statements(ev, body)?;
     let (is_initial, model) = (ev.scope.is_initial, ev.host.model());
     let variable_of = |arena: &Arena, id| match arena.op(id) {
-        Op::Formal(at) => translator.temporaries[at as usize],
+        Op::Temporary(at) => translator.temporaries[at as usize],
         _ => id,
     };
 
@@ -111,7 +113,7 @@ fn resolve(ev: &mut Evaluator, body: &[typed::Statement], outlines_loops: bool) 
         let mut run = Run::new(Mode::Between, first_values);
         run.kept = kept;
         statements = follow(ev, &mut run, statements)?;
-        let variables = followed.iter().filter(|it| !matches!(ev.arena().op(it.0), Op::Formal(_)));
+        let variables = followed.iter().filter(|it| !matches!(ev.arena().op(it.0), Op::Temporary(_)));
         equations.extend(variables.map(|&(target, origin)| (target, *run.value(target), origin)));
     }
     let set = at_start(ev, &statements, Mode::AlgorithmAtStart)?;
@@ -163,25 +165,6 @@ fn copy_of(model: &mut Model, variable: ExprId) -> ExprId {
     model.arena.symbol(symbol)
 }
 
-/// `pre` of a variable, which may not yet be known as discrete.
-pub fn before(arena: &mut Arena, variable: ExprId) -> ExprId {
-    match arena.op(variable) {
-        Op::Discrete(discrete) => arena.symbol(Op::Pre(discrete)),
-        _ => arena.apply(Op::Before, &[variable]),
-    }
-}
-
-pub fn start_of(model: &mut Model, variable: ExprId) -> ExprId {
-    match (model.arena.op(variable), model.declaration(model.arena.op(variable))) {
-        (Op::Variable(_, 1..), _) | (_, None) => ExprId::ZERO,
-        (_, Some(&Declaration { start: Some(start), .. })) => start,
-        (_, Some(declaration)) => {
-            let ty = declaration.ty.clone();
-            default_of(&mut model.arena, &ty)
-        }
-    }
-}
-
 /// What statements make of the variables that they set, during initialization.
 fn at_start(ev: &mut Evaluator, statements: &[Statement], mode: Mode) -> Evaluated<Vec<(ExprId, ExprId, Origin)>> {
     let set = targets(statements);
@@ -225,7 +208,7 @@ fn reinit_at_start(ev: &mut Evaluator, when: &Statement) -> Evaluated<()> {
         let mut value = ev.arena().substitute(*run.value(state), Facts::EVENT, is_initial);
         while let (Op::If, &[condition, chosen, otherwise]) = (ev.arena().op(value), ev.arena().operands(value))
             && ev.arena().find([value], Facts::VARIABLE, Op::is_symbol).contains(&state)
-            && let Some(holds) = rely_on(ev.host, condition.id)
+            && let Some(holds) = freeze_value(ev.host, condition.id)
         {
             value = if holds == 0.0 { otherwise.id } else { chosen.id };
         }

@@ -1,6 +1,6 @@
 //! Finds the `connect` equations and the `Connections` operators that hold, with their loops unrolled (9.1, 9.4).
 
-use crate::diagnostic::Span;
+use crate::diagnostic::{Code, Span};
 use crate::evaluate::{Choice, Evaluated, Evaluator, Host, Sizes, Stop, branches, fault, structural};
 use crate::ir::InstanceId;
 use crate::typed::{GlobalId, Statement, StatementKind};
@@ -53,7 +53,11 @@ fn collect(ev: &mut Evaluator, statements: &[Statement], found: &mut Vec<Connect
                 continue;
             }
             _ if !ev.guards.is_empty() => {
-                return Err(fault("E0213", "a connection cannot stand under a condition that varies in time", span));
+                return Err(fault(
+                    Code::Misplaced,
+                    "a connection cannot stand under a condition that varies in time",
+                    span,
+                ));
             }
             StatementKind::Connect(first, second) => (ConnectionKind::Connect, first, second),
             StatementKind::Branch(first, second) => (ConnectionKind::Branch, first, second),
@@ -63,7 +67,7 @@ fn collect(ev: &mut Evaluator, statements: &[Statement], found: &mut Vec<Connect
                 let priority = structural(ev.host, id, "the priority of a root", priority.span)?;
                 (ConnectionKind::Root(Some(priority as i64)), node, node)
             }
-            _ => return Err(fault("E0213", "a connection cannot stand inside `when`", span)),
+            _ => return Err(fault(Code::Misplaced, "a connection cannot stand inside `when`", span)),
         };
         match ev.components(first, span).and_then(|first| Ok([first, ev.components(second, span)?])) {
             Ok(ends) => found.push(Connection { kind, ends, span }),

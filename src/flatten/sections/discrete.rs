@@ -2,14 +2,32 @@
 
 use hashbrown::{HashMap, HashSet};
 
-use super::algorithm::{before, start_of};
 use super::run::{holds_initially, span_of, targets};
-use crate::diagnostic::{Diagnostic, name_list};
-use crate::evaluate::Shared;
+use crate::diagnostic::{Code, Diagnostic, name_list};
+use crate::evaluate::{Shared, default_of};
 use crate::expr::{Arena, DiscreteId, ExprId, Facts, Op};
 use crate::graph::{Lists, Matching, NONE};
 use crate::ir::{Action, Branch, Declaration, Discrete, Equation, Model, Origin, Role, Statement};
 use crate::linalg::{Field, Rational};
+
+/// `pre` of a variable, which may not yet be known as discrete.
+pub fn before(arena: &mut Arena, variable: ExprId) -> ExprId {
+    match arena.op(variable) {
+        Op::Discrete(discrete) => arena.symbol(Op::Pre(discrete)),
+        _ => arena.apply(Op::Before, &[variable]),
+    }
+}
+
+pub fn start_of(model: &mut Model, variable: ExprId) -> ExprId {
+    match (model.arena.op(variable), model.declaration(model.arena.op(variable))) {
+        (Op::Variable(_, 1..), _) | (_, None) => ExprId::ZERO,
+        (_, Some(&Declaration { start: Some(start), .. })) => start,
+        (_, Some(declaration)) => {
+            let ty = declaration.ty.clone();
+            default_of(&mut model.arena, &ty)
+        }
+    }
+}
 
 pub fn add_discrete(model: &mut Model, declaration: Declaration, fixed: bool) -> Op {
     model.discretes.push(Discrete { declaration, fixed, at_start: ExprId::UNDEFINED, origin: Origin::NONE });
@@ -36,7 +54,7 @@ pub fn separate(model: &mut Model, shared: &mut Shared) {
     }
     if unset().next().is_some() && shared.faults.is_empty() {
         let names = || unset().map(|discrete| model.names.get(discrete.declaration.name));
-        let error = Diagnostic::error("E0218", format!("no equation sets {}", name_list(names())))
+        let error = Diagnostic::error(Code::DiscreteAssignment, format!("no equation sets {}", name_list(names())))
             .labels(unset().map(|discrete| discrete.declaration.location()), "")
             .help("a discrete variable stands alone on one side of an equation or an assignment; one that never changes is a `parameter`");
         shared.faults.push(error.variables(names()));
@@ -73,7 +91,7 @@ fn convert_reals(model: &mut Model, shared: &mut Shared) {
         if let (Some(&place), true) = (place, variable.reinit) {
             let name = model.names.get(variable.declaration.name);
             let message = format!("`{name}` is set inside `when`, so `reinit` cannot apply to it");
-            shared.faults.push(Diagnostic::error("E0217", message).label(span_of(place), ""));
+            shared.faults.push(Diagnostic::error(Code::NotAssignable, message).label(span_of(place), ""));
         }
         symbols.push(match place {
             Some(_) => add_discrete(model, variable.declaration, variable.fixed),
@@ -124,7 +142,10 @@ fn set_twice(model: &Model, discretes: &[DiscreteId], origin: Origin) -> Diagnos
         _ => format!("{} are set elsewhere, so this equation is one too many", name_list(names())),
     };
     let others = model.sources(discretes.iter().map(|discrete| model.discretes[discrete.index()].origin));
-    Diagnostic::error("E0218", message).label(span_of(origin), "").labels(others, "also set here").variables(names())
+    Diagnostic::error(Code::DiscreteAssignment, message)
+        .label(span_of(origin), "")
+        .labels(others, "also set here")
+        .variables(names())
 }
 
 /// Solves each equation between discrete values for one variable. A matching gives a chain of aliases its direction.

@@ -3,7 +3,7 @@
 use hashbrown::HashMap;
 
 use super::algorithm::when_equation;
-use crate::diagnostic::{Diagnostic, Span, count};
+use crate::diagnostic::{Code, Diagnostic, Span, count};
 use crate::evaluate::{
     Chain, Choice, Evaluated, Evaluator, Host, MAX_SCALARS, Stop, Value, both, branches, check_assertion, fault,
     flush_checks, mismatch, outputs_of, same_sizes, scalars, too_large, type_of,
@@ -141,7 +141,7 @@ fn equation(ev: &mut Evaluator, statement: &Statement, out: &mut Vec<Equality>) 
             Ok(())
         }
         StatementKind::When(_) if !ev.guards.is_empty() => {
-            Err(fault("E0213", "`when` cannot stand under a condition that varies in time", span))
+            Err(fault(Code::Misplaced, "`when` cannot stand under a condition that varies in time", span))
         }
         StatementKind::When(_) => when_equation(ev, statement),
         StatementKind::Assert(condition, message, level) => {
@@ -154,8 +154,8 @@ fn equation(ev: &mut Evaluator, statement: &Statement, out: &mut Vec<Equality>) 
         }
         StatementKind::Connect(..) | StatementKind::Branch(..) | StatementKind::Root(..) => Ok(()),
         StatementKind::Undefined(expr) => ev.evaluate(expr).map(drop),
-        StatementKind::Reinit(..) => Err(fault("E0213", "`reinit` can only stand inside `when`", span)),
-        _ => Err(fault("E0213", "this can only stand in an algorithm", span)),
+        StatementKind::Reinit(..) => Err(fault(Code::Misplaced, "`reinit` can only stand inside `when`", span)),
+        _ => Err(fault(Code::Misplaced, "this can only stand in an algorithm", span)),
     }
 }
 
@@ -181,7 +181,10 @@ fn merge_branches(
     let unbalanced = |what: String| -> Box<Stop> {
         let help =
             "where the condition varies in time, each branch needs as many equations, and a missing `else` has none";
-        Diagnostic::error("E0216", "the branches of this `if` do not match").label(span, what).help(help).into()
+        Diagnostic::error(Code::UnbalancedIf, "the branches of this `if` do not match")
+            .label(span, what)
+            .help(help)
+            .into()
     };
     if chosen.len() != otherwise.len() {
         let (here, next) = (count(chosen.len(), "equation"), otherwise.len());

@@ -3,8 +3,8 @@
 
 use hashbrown::{HashMap, HashSet};
 
-use crate::diagnostic::{Diagnostic, Span};
-use crate::evaluate::{Evaluated, Evaluator, both, rely_on};
+use crate::diagnostic::{Code, Diagnostic, Span};
+use crate::evaluate::{Evaluated, Evaluator, both, freeze_value};
 use crate::expr::{Arena, CalleeId, ExprId, Facts, Op};
 use crate::ir::{Action, Branch, Origin, Statement};
 
@@ -237,7 +237,7 @@ impl Run {
         let (mut body, mut turns) = (Vec::new(), 0..MOST_TURNS);
         while !self.has_left {
             let condition = self.substituted(ev.arena(), branch.conditions[0], false);
-            match rely_on(ev.host, condition).filter(|_| self.breaks.is_empty() && turns.next().is_some()) {
+            match freeze_value(ev.host, condition).filter(|_| self.breaks.is_empty() && turns.next().is_some()) {
                 Some(0.0) => break,
                 Some(_) => {
                     let mut turn = branch.body.clone();
@@ -245,7 +245,8 @@ impl Run {
                     body.append(&mut turn);
                 }
                 None => {
-                    let error = Diagnostic::error("E0209", "daec cannot tell when this loop ends").label(span, "");
+                    let error =
+                        Diagnostic::error(Code::EndlessLoop, "daec cannot tell when this loop ends").label(span, "");
                     return Err(error.help("a loop whose turns depend on variables can stand in a function").into());
                 }
             }

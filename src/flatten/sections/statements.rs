@@ -6,7 +6,7 @@ use hashbrown::HashSet;
 
 use super::outline::outline;
 use super::run::targets;
-use crate::diagnostic::{Diagnostic, Span};
+use crate::diagnostic::{Code, Diagnostic, Span};
 use crate::evaluate::{
     Chain, Choice, Evaluated, Evaluator, Scope, Stop, Value, branches, check_assertion, fault, outputs_of, scalars,
 };
@@ -27,7 +27,7 @@ pub struct Translator {
     outlines_loops: bool,
     /// How many loops are open.
     loops: usize,
-    /// For each `Op::Formal`, the variable whose next value it holds for a moment.
+    /// For each `Op::Temporary`, the variable whose next value it holds for a moment.
     pub temporaries: Vec<ExprId>,
 }
 
@@ -42,7 +42,10 @@ impl Translator {
             let first_check = ev.checks.len();
             let mut translated = match self.statement(ev, statement) {
                 // A range or a slice varies in time.
-                Err(stop) if self.is_algorithm && matches!(&*stop, Stop::Fault(fault) if fault.code == "E0206") => {
+                Err(stop)
+                    if self.is_algorithm
+                        && matches!(&*stop, Stop::Fault(fault) if fault.code == Code::NotKnownEarly) =>
+                {
                     ev.checks.truncate(first_check);
                     self.outlined(ev, statement)?.ok_or(stop)?
                 }
@@ -119,8 +122,9 @@ impl Translator {
             StatementKind::When(conditional) => self.when(ev, conditional, span)?,
             StatementKind::Break => {
                 let warnings = &mut ev.host.shared().warnings;
-                if self.loops == 0 && !warnings.iter().any(|warning| warning.code == "W0203") {
-                    let warning = Diagnostic::warning("W0203", "`break` stands outside any loop").label(span, "");
+                if self.loops == 0 && !warnings.iter().any(|warning| warning.code == Code::StrayBreak) {
+                    let warning =
+                        Diagnostic::warning(Code::StrayBreak, "`break` stands outside any loop").label(span, "");
                     warnings
                         .push(warning.note("an exporter has unrolled the loop; daec passes the `break` on as it is"));
                 }
@@ -132,9 +136,9 @@ impl Translator {
             StatementKind::Terminate(message) => Action::Terminate(ev.scalar(message)?),
             StatementKind::Reinit(state, value) => return self.reinit(ev, state, value, span),
             StatementKind::Undefined(expr) => return ev.evaluate(expr).map(|_| Vec::new()),
-            StatementKind::Return => return Err(fault("E0213", "`return` can only stand in a function", span)),
+            StatementKind::Return => return Err(fault(Code::Misplaced, "`return` can only stand in a function", span)),
             StatementKind::Connect(..) | StatementKind::Branch(..) | StatementKind::Root(..) => {
-                return Err(fault("E0213", "a connection cannot stand inside `when` or in an algorithm", span));
+                return Err(fault(Code::Misplaced, "a connection cannot stand inside `when` or in an algorithm", span));
             }
         };
         Ok(vec![Statement { action, origin }])
@@ -179,7 +183,11 @@ impl Translator {
         span: Span,
     ) -> Evaluated<Action> {
         if ev.scope.in_when || ev.scope.is_initial {
-            return Err(fault("E0213", "`when` cannot stand in another `when`, or in an initial section", span));
+            return Err(fault(
+                Code::Misplaced,
+                "`when` cannot stand in another `when`, or in an initial section",
+                span,
+            ));
         }
         let (mut kept, loops) = (Vec::new(), std::mem::take(&mut self.loops));
         for (condition, body) in conditional {
@@ -203,7 +211,7 @@ impl Translator {
     /// `reinit` (8.3.6).
     fn reinit(&mut self, ev: &mut Evaluator, state: &Expr, value: &Expr, span: Span) -> Evaluated<Vec<Statement>> {
         if !ev.scope.in_when {
-            return Err(fault("E0213", "`reinit` can only stand inside `when`", span));
+            return Err(fault(Code::Misplaced, "`reinit` can only stand inside `when`", span));
         } else if self.is_algorithm {
             ev.host.shared().tolerate("`reinit` belongs in a `when` equation, not in an algorithm", span);
         }
@@ -214,7 +222,7 @@ impl Translator {
                 model.variables[variable.index()].reinit = true;
                 Ok(Statement { action: Action::Reinit { state, value }, origin })
             }
-            _ => Err(fault("E0203", "`reinit` sets a continuous variable", span)),
+            _ => Err(fault(Code::TypeMismatch, "`reinit` sets a continuous variable", span)),
         };
         pairs.into_iter().map(reinit).collect()
     }
@@ -250,7 +258,7 @@ impl Translator {
             reads
         });
         let set_aside = |(target, value): &mut Pair| {
-            let (temporary, mut variable) = (arena.symbol(Op::Formal(self.temporaries.len() as u32)), *target);
+            let (temporary, mut variable) = (arena.symbol(Op::Temporary(self.temporaries.len() as u32)), *target);
             while let (Op::If, [.., otherwise]) = (arena.op(variable), arena.operands(variable)) {
                 variable = otherwise.id;
             }
@@ -318,7 +326,8 @@ fn set(ev: &mut Evaluator, (mut target, value): Pair, span: Span) -> Evaluated<S
         _ => false,
     };
     if !can_be_set {
-        let error = Diagnostic::error("E0217", format!("`{}` cannot be set here", model.show(target))).label(span, "");
+        let error = Diagnostic::error(Code::NotAssignable, format!("`{}` cannot be set here", model.show(target)))
+            .label(span, "");
         return Err(error.help("inside `when` and in an algorithm, the left side is a variable").into());
     }
     let set = Statement { action: Action::Set { target, value }, origin };

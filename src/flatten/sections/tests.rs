@@ -1,6 +1,6 @@
 //! Each construct against the plain scalar model that it stands for.
 
-use crate::diagnostic::{Diagnostic, Outcome};
+use crate::diagnostic::{Code, Diagnostic, Outcome};
 use crate::expr::{Evaluator, ExprId, Facts, Function, Op};
 use crate::flatten::{Request, flatten, model};
 use crate::ir::{Model, Variability};
@@ -18,7 +18,7 @@ fn flattened(text: &str, overrides: &[(&str, &str)]) -> Outcome<Model> {
     flattened_with(text, overrides, &mut Vec::new())
 }
 
-fn warnings(text: &str) -> Vec<&'static str> {
+fn warnings(text: &str) -> Vec<Code> {
     let mut warnings = Vec::new();
     flattened_with(text, &[], &mut warnings).unwrap_or_else(|faults| panic!("{text}: {faults:#?}"));
     warnings.iter().map(|warning| warning.code).collect()
@@ -188,12 +188,12 @@ fn overrides_reach_elements_and_refuse_what_is_fixed() {
     let text = "model M parameter Real a[2] = {1, 2}, b = a[2]; final parameter Real f = 1; constant Real c = 1; Real x = b; end M;";
     assert_eq!(flattened(text, &[("a[2]", "5")]).unwrap().parameters[2].value, 5.0);
     for (name, value, code) in [
-        ("z", "1", "E0020"),
-        ("f", "1", "E0021"),
-        ("c", "1", "E0021"),
-        ("x", "1", "E0021"),
-        ("b", "true", "E0022"),
-        ("b", "1,5", "E0022"),
+        ("z", "1", Code::UnknownParameter),
+        ("f", "1", Code::UnchangeableParameter),
+        ("c", "1", Code::UnchangeableParameter),
+        ("x", "1", Code::UnchangeableParameter),
+        ("b", "true", Code::BadParameterValue),
+        ("b", "1,5", Code::BadParameterValue),
     ] {
         assert_eq!(flattened(text, &[(name, value)]).unwrap_err()[0].code, code, "{name}");
     }
@@ -251,8 +251,11 @@ fn an_undefined_function_is_an_error_only_where_nothing_else_can_be_done() {
         "function f input Real u; input Boolean plain; output Real y = if plain then u else missing(u); end f;";
     let text = |plain: bool| format!("{definitions} model M Real x = f(time, {plain}); end M;");
     assert!(called(&model(&text(true))).is_empty() && warnings(&text(true)).is_empty());
-    assert_eq!((called(&model(&text(false))), warnings(&text(false))), (vec!["f".to_owned()], vec!["W0201"]));
-    assert_eq!(flattened("model M Real x = missing(time); end M;", &[]).unwrap_err()[0].code, "E0201");
+    assert_eq!(
+        (called(&model(&text(false))), warnings(&text(false))),
+        (vec!["f".to_owned()], vec![Code::MissingFunction])
+    );
+    assert_eq!(flattened("model M Real x = missing(time); end M;", &[]).unwrap_err()[0].code, Code::UnknownName);
 }
 
 #[test]
@@ -328,7 +331,10 @@ fn assertions_in_functions_keep_their_conditions() {
 fn one_run_reports_each_fault_once() {
     let text = "model M parameter Real a = b, b = a, c = a; Real speed, x; equation x = Speed; x = c; x = true; end M;";
     let faults = flattened(text, &[]).unwrap_err();
-    assert_eq!(faults.iter().map(|fault| fault.code).collect::<Vec<_>>(), ["E0205", "E0201", "E0203"]);
+    assert_eq!(
+        faults.iter().map(|fault| fault.code).collect::<Vec<_>>(),
+        [Code::CyclicDefinition, Code::UnknownName, Code::TypeMismatch]
+    );
     assert!(faults[1].notes[0].contains("`speed`"));
 }
 
@@ -336,11 +342,11 @@ fn one_run_reports_each_fault_once() {
 fn what_is_past_a_limit_is_refused() {
     let order = format!("Real x; equation {}x{} = 0;", "der(".repeat(65), ")".repeat(65));
     let cases = [
-        ("Real x = 1e999999999;", "E0208"),
-        ("Real x = 9^(9^(9^(9^9)));", "E0208"),
-        ("Real x[100000, 100000];", "E0210"),
-        ("Real x = sum(1:1000000000000);", "E0210"),
-        (&order[..], "E0210"),
+        ("Real x = 1e999999999;", Code::UndefinedValue),
+        ("Real x = 9^(9^(9^(9^9)));", Code::UndefinedValue),
+        ("Real x[100000, 100000];", Code::PastLimit),
+        ("Real x = sum(1:1000000000000);", Code::PastLimit),
+        (&order[..], Code::PastLimit),
     ];
     for (body, code) in cases {
         assert_eq!(flattened(&format!("model M {body} end M;"), &[]).unwrap_err()[0].code, code, "{body}");
@@ -500,12 +506,12 @@ fn what_breaks_a_rule_about_events_is_accepted_with_a_warning() {
     ];
     for body in invalid {
         let found = warnings(&format!("model M {body} end M;"));
-        assert!(!found.is_empty() && found.iter().all(|&code| code == "W0230"), "{body}: {found:?}");
+        assert!(!found.is_empty() && found.iter().all(|&code| code == Code::EventRule), "{body}: {found:?}");
     }
     let valid =
         "model M discrete Real d; Real x = pre(d); Integer n = integer(time); Boolean b = change(n) or time > 1;
         equation when b then d = pre(x); elsewhen sample(0, 1) then d = 0; end when; end M;";
-    assert_eq!(warnings(valid), [""; 0]);
+    assert_eq!(warnings(valid), []);
 }
 
 /// Random statements on `a` and `b`, with branches on the inputs `u`, loops, and all ways to leave them.

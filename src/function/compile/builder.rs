@@ -5,7 +5,7 @@ use hashbrown::HashMap;
 use crate::diagnostic::Span;
 use crate::elementary::Function;
 use crate::function::arrays::Operator;
-use crate::function::code::{Code, Detail, Instruction, Label, Part, Place, Register};
+use crate::function::code::{Bytecode, Detail, Instruction, Label, Part, Place, Register};
 use crate::function::machine::Machine;
 use crate::function::parts::select;
 use crate::function::{Cause, Value};
@@ -16,7 +16,7 @@ const MAX_FOLDED: usize = 1 << 16;
 
 pub struct Builder<'m> {
     pub machine: &'m mut Machine,
-    pub code: Code,
+    pub code: Bytecode,
     /// What the next instructions are blamed on.
     pub span: Span,
     /// The register of each constant, by its bits.
@@ -37,7 +37,7 @@ impl<'m> Builder<'m> {
         let (busy, free_registers, free_slots) = Default::default();
         Self {
             machine,
-            code: Code::default(),
+            code: Bytecode::default(),
             span: Span::NONE,
             numbers: HashMap::new(),
             busy,

@@ -8,8 +8,8 @@ use std::sync::Arc;
 use hashbrown::HashMap;
 
 use super::arrays::Operator;
-use super::code::{Code, Detail, Instruction, Label, Part, Place, Register};
-use super::external::{Foreign, unavailable};
+use super::code::{Bytecode, Detail, Foreign, Instruction, Label, Part, Place, Register};
+use super::external::unavailable;
 use super::failure::{Ran, fail};
 use super::machine::Machine;
 use super::visit::{Node, visit_body};
@@ -34,7 +34,7 @@ struct Compiler<'m, 'f> {
     breaks: Vec<Label>,
 }
 
-pub fn compile(machine: &mut Machine, function: &Arc<Function>) -> Ran<Code> {
+pub fn compile(machine: &mut Machine, function: &Arc<Function>) -> Ran<Bytecode> {
     let function = machine.derivatives.resolve(function);
     let Some(body) = function.body.get() else {
         return fail(Cause::Unavailable, format!("`{}` is called in its own definition", function.name));

@@ -43,7 +43,7 @@ impl Folder {
 
     /// The value of an expression that is the same in every run.
     fn value(&mut self, arena: &Arena, id: ExprId) -> Option<Perturbed> {
-        if arena.has(id, Facts::VARYING.and(Facts::FORMAL).and(Facts::CALL)) {
+        if arena.has(id, Facts::VARYING.and(Facts::PLACEHOLDER).and(Facts::CALL)) {
             return None;
         }
         let mut is_known = true;

@@ -17,7 +17,7 @@ use super::check::{cancels_to_rounding, check, is_shaped};
 use super::pair::Pair;
 use super::parameters::DRAW;
 use super::repair::{Edit, Repair};
-use super::sampling::{Precise, choose_branches_by_lot};
+use super::sampling::{Precise, randomize_branches};
 use super::site::{Held, Site};
 use crate::expr::{Evaluator, ExprId, Facts, Op, ParamId, Registers, VarId, Walk};
 use crate::ir::Variability;
@@ -99,7 +99,7 @@ pub fn examine(site: &mut Site) -> Option<Finding> {
     }
     let (mut residuals, mut probe) = (site.residuals(), Probe::default());
     let parameters = site.parameters_in(residuals.iter().copied());
-    choose_branches_by_lot(&mut site.model.arena, &mut residuals);
+    randomize_branches(&mut site.model.arena, &mut residuals);
     probe.aim_at(site.model, site.structure, site.block, residuals);
     let registers = Registers::default();
     Block { probe, registers, parameters, in_entries, is_constant, has_modes, is_rounded, has_functions, is_large }

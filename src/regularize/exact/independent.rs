@@ -11,9 +11,15 @@
 //! is in a basis of Q, and the rank is the number of columns aⱼ that can join the basis. Each joins along a shortest
 //! path of exchanges.
 
-use super::mixed::MixedMatrix;
 use crate::graph::NONE;
-use crate::linalg::{Field, Rational, Vector, collect_terms};
+use crate::linalg::{Field, Matrix, Rational, Vector, collect_terms};
+
+/// The coefficient b·cᵀ of one symbol.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct RankOne {
+    pub left: Vector<Rational>,
+    pub right: Vector<Rational>,
+}
 
 /// The rank, and the smallest set I of symbols at which Soma's formula takes it.
 #[derive(Debug)]
@@ -35,14 +41,14 @@ struct Tableau {
 }
 
 /// Gives up after about `work` operations on machine words.
-pub fn minimize(matrix: &MixedMatrix, work: usize) -> Option<Minimizer> {
-    let (m, n) = (matrix.symbols.len() as u32, matrix.constant.width as u32);
+pub fn minimize(constant: &Matrix<Rational>, symbols: &[RankOne], work: usize) -> Option<Minimizer> {
+    let (m, n) = (symbols.len() as u32, constant.width as u32);
     let mut columns: Vec<Vector<Rational>> = vec![Vec::new(); (2 * m + n) as usize];
-    for (symbol, k) in matrix.symbols.iter().zip(0..) {
+    for (symbol, k) in symbols.iter().zip(0..) {
         columns[(m + k) as usize] = symbol.left.iter().map(|(row, value)| (m + row, value.clone())).collect();
         symbol.right.iter().for_each(|(j, value)| columns[(2 * m + j) as usize].push((k, value.clone())));
     }
-    for (row, i) in matrix.constant.rows.iter().zip(0..) {
+    for (row, i) in constant.rows.iter().zip(0..) {
         row.iter().for_each(|(j, value)| columns[(2 * m + j) as usize].push((m + i, value.clone())));
     }
     let basis = (0..m).chain((0..n).map(|_| NONE)).collect();

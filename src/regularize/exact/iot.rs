@@ -6,7 +6,8 @@
 //! 1CM-matrix whose symbols have one entry each, so the y are never made, and V is the identity.
 
 use super::LinearSymbolic;
-use super::mixed::{MixedMatrix, RankOne};
+use super::independent::RankOne;
+use super::mixed::MixedMatrix;
 use crate::expr::ExprId;
 use crate::linalg::Rational;
 use crate::regularize::pair::{Offsets, Pair, Side};

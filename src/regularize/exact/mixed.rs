@@ -1,15 +1,8 @@
 //! Rank-one coefficient mixed matrices A₀ + Σ αₖ·bₖ·cₖᵀ, and Algorithm 1 of Oki and Song for their vanishing pairs.
 
-use super::independent::{Minimizer, minimize};
+use super::independent::{Minimizer, RankOne, minimize};
 use crate::linalg::{Matrix, Rational, Vector, left_kernel};
 use crate::regularize::pair::{Offsets, Pair, Side};
-
-/// The coefficient b·cᵀ of one symbol.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct RankOne {
-    pub left: Vector<Rational>,
-    pub right: Vector<Rational>,
-}
 
 #[derive(Clone, Debug)]
 pub struct MixedMatrix {
@@ -35,7 +28,8 @@ impl MixedMatrix {
     pub fn vanishing_pair(&self, offsets: &Offsets, side: Side, work: usize) -> Option<Pair<Rational>> {
         let transposed = (side == Side::Rows).then(|| self.transposed());
         let matrix = transposed.as_ref().unwrap_or(self);
-        let minimizer = minimize(matrix, work).filter(|minimizer| minimizer.rank < offsets.size())?;
+        let minimizer =
+            minimize(&matrix.constant, &matrix.symbols, work).filter(|minimizer| minimizer.rank < offsets.size())?;
         let (far, near) = matrix.zero_block(&minimizer);
         let (rows, columns) = side.orient(near, far);
         Some(Pair::spanning(offsets, &rows, &columns))
@@ -110,8 +104,11 @@ mod tests {
             let symbols = (0..random.below(7))
                 .map(|_| RankOne { left: sparse(&mut random, size, 3), right: sparse(&mut random, size, 3) });
             let matrix = MixedMatrix::new(constant, symbols.collect());
-            let (rank, values, mut lu) =
-                (minimize(&matrix, usize::MAX).unwrap().rank, instance(&matrix, &mut random), Lu::default());
+            let (rank, values, mut lu) = (
+                minimize(&matrix.constant, &matrix.symbols, usize::MAX).unwrap().rank,
+                instance(&matrix, &mut random),
+                Lu::default(),
+            );
             lu.factor(&values);
             assert_eq!((rank, rank), (brute_force_rank(&matrix), size - lu.dependent_rows().len()));
 

@@ -1,6 +1,7 @@
 //! A block as a linear symbolic matrix A₀ + Σ αₖ·Aₖ: its entries expanded, and a symbol for each monomial.
 
-use super::mixed::{MixedMatrix, RankOne};
+use super::independent::RankOne;
+use super::mixed::MixedMatrix;
 use crate::expr::{Arena, Expander, ExprId};
 use crate::linalg::{Elimination, Field, Matrix, Rational, Vector};
 

@@ -7,8 +7,9 @@ use super::{
     Tree, Variability, description, string,
 };
 use crate::diagnostic::{Outcome, Span};
-use crate::syntax::file::{File, Outline};
+use crate::syntax::file::File;
 use crate::syntax::nest::{self, Body, Class};
+use crate::syntax::outline::Outline;
 
 impl File {
     /// The package that its `within` clause names.

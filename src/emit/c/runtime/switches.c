@@ -49,8 +49,9 @@ static double daec_margin(daec_instance *m, int at, double a, double b, double s
     double held = m->v[it->value], clearance = daec_clearance(it->kind, held, a, b);
     position->distance = fabs(clearance);
     if (isnan(clearance)) return INFINITY;
-    /* What lands exactly on its threshold does not do so by rounding. */
-    if (clearance == 0.0 && daec_switch_value(it->kind, a, b) != held) return -DBL_MIN;
+    /* What lands exactly on its threshold does not do so by rounding, unless that has been seen to happen. */
+    if (clearance == 0.0 && position->least_hysteresis == 0.0 && daec_switch_value(it->kind, a, b) != held)
+        return -DBL_MIN;
     double hysteresis = 1e-12 * position->peak + 4.0 * DBL_EPSILON * fmin(fabs(a), fabs(b));
     return clearance + share * fmax(hysteresis, position->least_hysteresis);
 }
@@ -71,8 +72,8 @@ void daec_update(daec_instance *m, int at, double a, double b) {
 
 /* Widens the hysteresis past the present distance, if that can be put down to rounding. */
 int daec_widen(daec_position *position) {
-    int is_rounding = position->distance > 0.0 && position->distance <= 1e-9 * fmax(position->peak, 1.0);
-    if (is_rounding) position->least_hysteresis = fmax(position->least_hysteresis, 4.0 * position->distance);
+    int is_rounding = position->distance <= 1e-9 * fmax(position->peak, 1.0);
+    if (is_rounding) position->least_hysteresis = fmax(position->least_hysteresis, 4.0 * position->distance + DBL_MIN);
     return is_rounding;
 }
 
@@ -95,7 +96,8 @@ static int daec_is_tried(const daec_list *tried, const double *combination, int 
 }
 
 /* Makes `next` differ from `before` in one switch, in a way not yet tried: in one that wants to change, or else in any
- * relation, since with positive feedback the next branch can be a dead end. `before` is changed only for a moment. */
+ * relation, since with positive feedback the next branch can be a dead end. Failing that, it differs so from an earlier
+ * combination. `before` is changed only for a moment. */
 static int daec_find_neighbour(const daec_mixed *mixed, const daec_list *tried, double *before, double *next) {
     int count = mixed->switch_count;
     for (int move = 0; move < 2 * count; move++) {
@@ -107,6 +109,13 @@ static int daec_find_neighbour(const daec_mixed *mixed, const daec_list *tried, 
         if (is_new) memcpy(next, before, (size_t)count * sizeof *next);
         before[k] = kept;
         if (is_new) return 1;
+    }
+    for (int at = 0; at < tried->count; at++) {
+        int k = at % count;
+        if (daec_model.switches[mixed->switches[k]].kind >= DAEC_FLOOR) continue;
+        memcpy(next, tried->items + at - k, (size_t)count * sizeof *next);
+        next[k] = 1.0 - next[k];
+        if (!daec_is_tried(tried, next, count)) return 1;
     }
     return 0;
 }
