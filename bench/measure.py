@@ -1,4 +1,4 @@
-"""Times daec as a whole process, from text to both outputs: measure.py DAEC PLOT [MODEL]..."""
+"""Times daec as a whole process, from text to both outputs: measure.py DAEC PLOT [TABLE | MODEL]..."""
 
 import subprocess
 import sys
@@ -10,6 +10,7 @@ from pathlib import Path
 
 import baseline
 import matplotlib.pyplot as plt
+import peer
 from generate import FAMILIES
 from shapes import DENSE, SHAPES
 
@@ -31,29 +32,20 @@ LIBRARY = [
     "Modelica.Mechanics.MultiBody.Examples.Elementary.DoublePendulum",
     "Modelica.Fluid.Examples.HeatingSystem",
 ]
-# Table 1 of Oki and Song: seconds for 1CM on the robotic arm with N = 1 to 20, in MATLAB on a laptop.
-PAPER = [
-    1.6,
-    3.1,
-    5.4,
-    8.8,
-    12.7,
-    18.9,
-    26.4,
-    37.7,
-    53.2,
-    44.6,
-    59.0,
-    76.6,
-    100.6,
-    200.9,
-    262.0,
-    334.7,
-    431.2,
-    559.2,
-    728.2,
-    936.7,
+# Models of ScalableTestSuite, each as its package and its name among the package's experiments.
+SCALABLE = [
+    ("Electrical.TransmissionLine", "TransmissionLineModelica_N_640"),
+    ("Electrical.DistributionSystemDC", "DistributionSystemModelica_N_28_M_28"),
+    ("Electrical.DistributionSystemAC", "DistributionSystemLinear_N_14_M_14"),
+    ("Elementary.SimpleODE", "CascadedFirstOrder_N_12800"),
+    ("Mechanical.HarmonicOscillator", "HarmonicOscillatorNetwork_N_320"),
+    ("Mechanical.Strings", "StringModelica_N_16"),
+    ("Power.ConceptualPowerSystem", "PowerSystemStepLoad_N_64_M_4"),
+    ("Thermal.HeatExchanger", "CounterCurrentHeatExchangerEquations_N_1280"),
+    ("Thermal.Advection", "SteamPipe_N_160"),
 ]
+# Table 1 of Oki and Song: seconds for 1CM on the robotic arm with N links, in MATLAB on a laptop.
+PAPER = {1: 1.6, 2: 3.1, 5: 12.7, 10: 44.6, 15: 262.0, 20: 936.7}
 
 
 @dataclass
@@ -126,7 +118,7 @@ def against_casadi(bench: Bench, curves: Curves) -> Iterable[list[str]]:
 
 
 def robotic_arm(bench: Bench) -> Iterable[list[str]]:
-    for n, paper in enumerate(PAPER, 1):
+    for n, paper in PAPER.items():
         costs = (
             bench.compile(FAMILIES["robot-arm"](n), "--method", method)
             for method in ("1cm", "substitution", "augmentation")
@@ -151,14 +143,15 @@ def dense(bench: Bench) -> Iterable[list[str]]:
         yield [name, *(shown(bench.compile(shape(n)).seconds) for n in (50, 100, 200))]
 
 
-def library(bench: Bench) -> Iterable[list[str]]:
-    for name in LIBRARY:
-        command = [bench.daec, "--model", name, "-o", str(bench.folder / "out.mo")]
+def library(bench: Bench, names: Iterable[str]) -> Iterable[list[str]]:
+    for name in names:
+        command, short = [bench.daec, "--model", name, "-o", str(bench.folder / "out.mo")], name.rpartition(".")[2]
         if subprocess.run(command, capture_output=True, check=False).returncode != 0:
-            yield [name, "not compiled: is the library on MODELICAPATH?", ""]
+            yield [short, "not compiled: is the library on MODELICAPATH?", "", "", ""]
             continue
-        cost = bench.run(command)
-        yield [name, shown(cost.seconds), f"{cost.megabytes:.0f} MB"]
+        cost, theirs = bench.run(command), peer.seconds(name, bench.folder)
+        beside = [shown(theirs), f"{theirs / cost.seconds:.0f}"] if theirs else ["not run: is OMC set?", ""]
+        yield [short, shown(cost.seconds), f"{cost.megabytes:.0f} MB", *beside]
 
 
 def plot(curves: Curves, path: str) -> None:
@@ -175,24 +168,35 @@ def plot(curves: Curves, path: str) -> None:
     figure.savefig(path, metadata={"Date": None, "Creator": None})
 
 
-def main(daec: str, picture: str, *models: str) -> None:
+def given(bench: Bench, paths: Iterable[Path]) -> Iterable[list[str]]:
+    for path in paths:
+        cost = bench.compile(path.read_text())
+        yield [path.stem, f"{path.stat().st_size / 1e6:.1f} MB", shown(cost.seconds), f"{cost.megabytes:.0f} MB"]
+
+
+def main(daec: str, picture: str, *wanted: str) -> None:
     curves: Curves = {}
+    scalable = [f"ScalableTestSuite.{package}.ScaledExperiments.{name}" for package, name in SCALABLE]
+    beside_peer = ["model", "daec", "peak memory", "OpenModelica", "times faster"]
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(daec, Path(folder))
-        table("Families", ["model", "equations", "time", "peak memory", "times `gzip -1`"], families(bench, curves))
-        table("Against CasADi", ["model", "equations", "daec", "CasADi", "times faster"], against_casadi(bench, curves))
-        table("The robotic arm", ["N", "1CM", "substitution", "augmentation", "the paper's 1CM"], robotic_arm(bench))
-        table("Other shapes", ["shape", "10⁵ equations", "10⁶ equations", "growth", "peak memory"], shapes(bench))
-        table("Dense singular blocks", ["model", "50 equations", "100 equations", "200 equations"], dense(bench))
-        table("From source", ["model", "time", "peak memory"], library(bench))
-        if models:
-            costs = ((path, bench.compile(path.read_text())) for path in map(Path, models))
-            rows = (
-                [path.stem, f"{path.stat().st_size / 1e6:.1f} MB", shown(cost.seconds), f"{cost.megabytes:.0f} MB"]
-                for path, cost in costs
-            )
-            table("Given models", ["model", "text", "time", "peak memory"], rows)
-    plot(curves, picture)
+        # The rows are generators, so only the tables that are printed are measured.
+        tables = {
+            "library": (beside_peer, library(bench, LIBRARY)),
+            "scalable": (beside_peer, library(bench, scalable)),
+            "families": (["model", "equations", "time", "peak memory", "times `gzip -1`"], families(bench, curves)),
+            "casadi": (["model", "equations", "daec", "CasADi", "times faster"], against_casadi(bench, curves)),
+            "arm": (["N", "1CM", "substitution", "augmentation", "the paper's 1CM"], robotic_arm(bench)),
+            "shapes": (["shape", "10⁵ equations", "10⁶ equations", "growth", "peak memory"], shapes(bench)),
+            "dense": (["model", "50 equations", "100 equations", "200 equations"], dense(bench)),
+        }
+        for name, (head, rows) in tables.items():
+            if name in wanted or not wanted:
+                table(name, head, rows)
+        if paths := [Path(word) for word in wanted if word not in tables]:
+            table("given models", ["model", "text", "time", "peak memory"], given(bench, paths))
+    if not wanted or {"families", "casadi"} <= set(wanted):
+        plot(curves, picture)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-//! The generated C, built and run. `.ci/generated-code` also runs it against IDA, and the Python against CasADi.
+//! The generated C, built and run. `.ci/back_ends.py` also runs it against IDA, and the Python against CasADi.
 
 use std::process::Command;
 

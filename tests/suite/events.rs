@@ -23,45 +23,21 @@ fn a_ball_bounces_at_the_times_of_a_geometric_series() {
 
 #[test]
 fn events_in_time_are_hit_exactly_and_those_that_differ_by_rounding_are_one() {
-    let declarations = "discrete Real next(start = 0.125, fixed = true), seen(start = 0, fixed = true);
-        Integer ticks(start = 0, fixed = true), both(start = 0, fixed = true); Boolean late = time >= 0.3;";
-    let equations = "der(x) = ticks;
-        when time >= pre(next) then next = pre(next) + 0.25; seen = pre(seen) + abs(time - pre(next)); end when;
-        when sample(0, 0.1) then ticks = pre(ticks) + 1; end when;
-        when change(ticks) and edge(late) then both = pre(both) + 1; end when;";
-    let table = Table::of(&integral(declarations, equations), "--stop-time 0.95");
+    let table = Table::of(include_str!("../back_ends/ticks.mo"), "");
     assert_eq!(["next", "seen", "ticks", "both"].map(|name| table.last(name)), [1.125, 0.0, 10.0, 1.0]);
     assert_near(table.last("x"), 5.0, 1e-9);
 }
 
 #[test]
 fn an_event_iterates_until_nothing_changes() {
-    let text = "model M
-        Integer a(start = 0, fixed = true), b(start = 0, fixed = true), c(start = 0, fixed = true), n(start = 0, fixed = true);
-        discrete Real next(start = 0.1, fixed = true);
-      equation
-        when time > 0.5 then a = b + 1; b = 2; elsewhen time > 0.25 then a = 7; b = pre(b); end when;
-        c = if pre(c) < a then pre(c) + 1 else pre(c);
-      algorithm
-        when time^2 > next then next := next + 0.2; n := n + 1; end when;
-      end M;";
-    let table = Table::of(text, "");
+    let table = Table::of(include_str!("../back_ends/iteration.mo"), "");
     assert_eq!(["a", "b", "c", "n"].map(|name| table.last(name)), [3.0, 2.0, 7.0, 5.0]);
     assert!(table.column("c").all(|count| count == 0.0 || count == 7.0));
 }
 
 #[test]
 fn a_bridge_of_ideal_diodes_gives_the_absolute_value() {
-    let text = "model M
-        Real u = sin(20*time), p, n, s[4], v[4], i[4], charge(start = 0, fixed = true);
-        Boolean off[4](each start = true);
-      equation
-        for k in 1:4 loop
-          off[k] = s[k] < 0;
-          v[k] = s[k]*(if off[k] then 1 else 1e-7); i[k] = s[k]*(if off[k] then 1e-7 else 1);
-        end for;
-        v = {u - p, -p, n - u, n}; i[1] + i[2] = p - n; i[3] + i[4] = p - n; der(charge) = p - n;
-      end M;";
+    let text = include_str!("../back_ends/bridge.mo");
     let table = Table::of(text, "--variables u,p,n,charge --stop-time 3.141592653589793");
     table.rows.iter().for_each(|row| assert_near(row[2] - row[3], row[1].abs(), 1e-6));
     assert_near(table.last("charge"), 2.0, 1e-5);
@@ -69,17 +45,7 @@ fn a_bridge_of_ideal_diodes_gives_the_absolute_value() {
 
 #[test]
 fn dry_friction_sticks_and_breaks_away() {
-    let text = "model M
-        Real v(start = 0.25, fixed = true), a = der(v), s, force = if time < 1 then 0 else 2*(time - 1);
-        Boolean starts(start = false, fixed = true), sliding(start = true, fixed = true), locked;
-      equation
-        starts = not pre(sliding) and s > 1;
-        locked = not (pre(sliding) or starts);
-        a = if locked then 0 else s - 1;
-        a = force - (if locked then s else 1);
-        sliding = (pre(sliding) or starts) and v > 0;
-      end M;";
-    let table = Table::of(text, "--variables v --stop-time 2");
+    let table = Table::of(include_str!("../back_ends/friction.mo"), "--variables v");
     for row in &table.rows {
         assert_near(row[1], (0.25 - row[0]).max(0.0) + (row[0] - 1.5).max(0.0).powi(2), 1e-6);
     }
@@ -95,9 +61,7 @@ fn a_trigger_without_events_stays_on_its_branch_until_that_ends() {
 
 #[test]
 fn a_delay_feeds_back_and_passes_jumps_on() {
-    let equations =
-        "der(x) = 1 - delay(x, 1); y = delay(if time < 0.25 then 0 else 1, 0.5); z = delay(time, time/2, 2);";
-    let table = Table::of(&integral(" Real y, z;", equations), "--stop-time 3 --variables x,y,z");
+    let table = Table::of(include_str!("../back_ends/delays.mo"), "--variables x,y,z");
     assert_near(table.last("x"), 3.0 - 2.0 + 1.0 / 6.0, 1e-5);
     assert_near(table.last("z"), 1.5, 1e-9);
     let sides: Vec<f64> = table.rows.iter().filter(|row| row[0] == 0.75).map(|row| row[2]).collect();

@@ -17,6 +17,8 @@ mod harness;
 mod jumps;
 mod language;
 mod library;
+#[cfg(feature = "simulate")]
+mod manual;
 mod methods;
 mod models;
 mod mutations;
