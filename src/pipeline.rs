@@ -8,7 +8,7 @@ use std::sync::Arc;
 use crate::diagnostic::{Code, Diagnostic, Diagnostics, Outcome, Source, apply_pedantic};
 use crate::flatten::{Request, flatten};
 use crate::initialize::{Start, initialize};
-use crate::ir::Model;
+use crate::ir::{Model, StateSelect};
 use crate::jumps::check_jumps;
 use crate::reduce::{Reduced, States, admit_preferred, reduce};
 use crate::regularize::{MOST_UNTANGLED, Method, Regular, Strategy, regularize, untangle};
@@ -139,6 +139,8 @@ struct Plan {
     strategy: Strategy,
     simplifies: bool,
     untangles: bool,
+    /// Whether `StateSelect.prefer` makes a state of a variable that the model does not differentiate.
+    prefers: bool,
 }
 
 /// One way through the stages.
@@ -154,12 +156,17 @@ struct Course {
     is_simplified: bool,
     is_small: bool,
     is_local: bool,
+    has_admitted: bool,
 }
 
+/// What says that a jump is differentiated, and what else says that states were badly chosen.
+const JUMPS: &[Code] = &[Code::DifferentiatedJump, Code::PossibleJump];
+const POOR_STATES: &[Code] = &[Code::LostImpulse, Code::FragileStates, Code::StartAtSwitch, Code::SingularOnlyAtStart];
+
 impl Attempt {
-    fn differentiates_a_jump(&self) -> bool {
+    fn has(&self, codes: &[Code]) -> bool {
         let mut all = self.warnings.iter().chain(self.outcome.as_ref().err().into_iter().flatten());
-        all.any(|it| matches!(it.code, Code::DifferentiatedJump | Code::PossibleJump))
+        all.any(|it| codes.contains(&it.code))
     }
 }
 
@@ -187,8 +194,12 @@ impl Pipeline<'_> {
         }
         let mut regular = regularize(model, plan.strategy, warnings)?;
         course.is_local = regular.is_local();
-        admit_preferred(&mut regular)?;
-        check_jumps(&mut regular, warnings)?;
+        admit_preferred(&mut regular, StateSelect::Never)?;
+        check_jumps(&mut regular, false, warnings)?;
+        course.has_admitted = plan.prefers && admit_preferred(&mut regular, StateSelect::Default)?;
+        if course.has_admitted {
+            check_jumps(&mut regular, true, warnings)?;
+        }
         if stage == Stage::Regularized && !course.is_local {
             return Ok(Analysis { stage, regular, start: None, reduced: None });
         }
@@ -226,13 +237,19 @@ impl Pipeline<'_> {
 
     /// Runs the stages, and again with another plan where that may give a result or a sharper error.
     fn best_attempt(&mut self) -> Attempt {
-        let plan = Plan { strategy: self.options.method.into(), simplifies: true, untangles: false };
+        let strategy = self.options.method.into();
+        let mut plan = Plan { strategy, simplifies: true, untangles: false, prefers: true };
         let mut first = self.attempt(plan);
+        // Preferred states are only a wish, and are given up if the derivatives that they need make trouble.
+        if first.course.has_admitted && (first.outcome.is_err() || first.has(JUMPS) || first.has(POOR_STATES)) {
+            plan.prefers = false;
+            first = self.attempt(plan);
+        }
         // The jump may only seem to be differentiated, because of how the equations are written.
-        if first.differentiates_a_jump() && first.course.is_small && self.options.method == Method::Auto {
+        if first.has(JUMPS) && first.course.is_small && self.options.method == Method::Auto {
             let second = self.attempt(Plan { untangles: true, ..plan });
             if second.outcome.is_ok()
-                && !second.differentiates_a_jump()
+                && !second.has(JUMPS)
                 && second.course.is_local <= first.course.is_local
             {
                 return second;

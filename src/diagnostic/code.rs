@@ -124,7 +124,7 @@ codes! {
     E0505 NoDerivative,
     W0506 TiedReinit,
     E0640 FunctionInCasadi,
-    W0640 ExternalNotInCode,
+    W0640 ExternalLeftOut,
     E0641 NotContinuous,
     E0642 FmuBuildFailed,
     E0643 FmuTooLarge,

@@ -50,6 +50,7 @@ pub struct Probe {
     walk: Walk,
     root: Curve,
     switch: Curve,
+    trusts_calls: bool,
 }
 
 impl Curve {
@@ -121,8 +122,9 @@ fn switching_part(arena: &mut Arena, walk: &mut Walk, root: ExprId) -> ExprId {
 }
 
 impl Probe {
-    pub fn new(model: &Model) -> Self {
-        Self { points: Points::new(model), walk: Walk::default(), root: Curve::default(), switch: Curve::default() }
+    pub fn new(model: &Model, trusts_calls: bool) -> Self {
+        let (walk, root, switch) = Default::default();
+        Self { points: Points::new(model), walk, root, switch, trusts_calls }
     }
 
     /// The worst jump of `root`.
@@ -137,9 +139,13 @@ impl Probe {
     fn jump_without_delay(&mut self, model: &mut Model, root: ExprId) -> Option<Jump> {
         let root = switching_part(&mut model.arena, &mut self.walk, root);
         let arena = &model.arena;
-        let is_open = |id, position| match arena.op(id) {
+        let is_open = |id, position: usize| match arena.op(id) {
             Op::Smooth(_) => false,
             Op::Homotopy => position == 0,
+            Op::Call(_) if self.trusts_calls => {
+                let argument = model.declaration(arena.op(arena.operands(id)[position].id));
+                argument.is_none_or(|it| it.is_real())
+            }
             _ => true,
         };
         let nodes = self.walk.along(arena, [root], Facts::BRANCH.and(Facts::DISCRETE), is_open).to_vec();

@@ -1,4 +1,4 @@
-//! More candidates, for where the variables that a model differentiates may not be states.
+//! More candidates, for where a model prefers other states than the variables that it differentiates.
 
 use crate::diagnostic::Outcome;
 use crate::expr::VarId;
@@ -6,16 +6,20 @@ use crate::graph::Lists;
 use crate::ir::StateSelect;
 use crate::regularize::Regular;
 
-/// Raises the offsets, so that a variable with `StateSelect.prefer` that is solved from a differentiated one with
-/// `StateSelect.never` can be a state in its place. This comes before initialization, which needs the offsets.
-pub fn admit_preferred(Regular { model, structure, .. }: &mut Regular) -> Outcome<()> {
+/// Raises the offsets, so that a variable with `StateSelect.prefer` can be a state in place of the differentiated ones
+/// that it is solved from, if their `stateSelect` is at most `yielding`. Says whether there is any.
+///
+/// This comes before initialization, which needs the offsets.
+pub fn admit_preferred(Regular { model, structure, .. }: &mut Regular, yielding: StateSelect) -> Outcome<bool> {
     let (q, count) = (&structure.q, structure.q.len());
-    let selects = |column: u32, select| model.variables[column as usize].state_select == select;
-    let mut pending: Vec<u32> =
-        (0..count as u32).filter(|&column| q[column as usize] > 0 && selects(column, StateSelect::Never)).collect();
-    if pending.is_empty() {
-        return Ok(());
+    let select = |column: u32| model.variables[column as usize].state_select;
+    if !(0..count as u32).any(|column| q[column as usize] == 0 && select(column) == StateSelect::Prefer) {
+        return Ok(false);
     }
+    let yields = |&column: &u32| {
+        q[column as usize] > 0 && select(column) <= yielding && !model.variables[column as usize].reinit
+    };
+    let mut pending: Vec<u32> = (0..count as u32).filter(yields).collect();
     let rows = structure.signature.rows().iter().zip(&structure.matching.column_of);
     let algebraic = rows.filter(|(_, solved)| q[**solved as usize] == 0);
     let edges = algebraic
@@ -25,15 +29,15 @@ pub fn admit_preferred(Regular { model, structure, .. }: &mut Regular) -> Outcom
         for &user in
             users[column as usize].iter().filter(|&&user| !std::mem::replace(&mut is_reached[user as usize], true))
         {
-            if selects(user, StateSelect::Prefer) {
-                preferred.push((VarId(user), 1));
-            } else {
+            preferred.extend((select(user) == StateSelect::Prefer).then_some((VarId(user), 1)));
+            if select(user) != StateSelect::Prefer || yielding > StateSelect::Never {
                 pending.push(user);
             }
         }
     }
-    if !preferred.is_empty() {
-        *structure = structure.raised(model, preferred)?;
+    if preferred.is_empty() {
+        return Ok(false);
     }
-    Ok(())
+    *structure = structure.raised(model, preferred)?;
+    Ok(true)
 }

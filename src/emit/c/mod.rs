@@ -161,7 +161,7 @@ impl Sources {
         }
         warnings.extend(linkage.missing.drain(..).map(|(symbol, span)| {
             Diagnostic::warning(
-                Code::ExternalNotInCode,
+                Code::ExternalLeftOut,
                 format!("generated code does not have the external function `{symbol}`"),
             )
             .label(span, "the code fails if it calls this")

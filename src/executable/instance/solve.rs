@@ -250,6 +250,11 @@ impl Instance<'_> {
             }
             self.correction(at, step);
             let (length, strict) = self.lengths(block, point, step);
+            // Old factors are not trusted with a long step either.
+            if !is_fresh && length > 1.0 {
+                is_fresh = true;
+                continue;
+            }
             if strict <= ACCURACY && (is_fresh || is_near) {
                 return self.solvers[at].is_regular || self.is_within(block, ACCURACY);
             }

@@ -187,6 +187,12 @@ int daec_indicators(daec_instance *m, double *indicators) {
 }
 
 int daec_accept(daec_instance *m, int *has_event) {
+    /* The solutions of the nonlinear blocks here are the next guesses. If one fails, whoever reads it will be told. */
+    for (int k = 0; k < daec_model.block_count; k++) {
+        if (daec_model.blocks[k].linearity != DAEC_NONLINEAR) continue;
+        (void)daec_compute_outputs(m);
+        break;
+    }
     m->raised.count = 0;
     if (daec_watch_all(m)) return 1;
     *has_event = m->raised.count > 0;

@@ -176,6 +176,11 @@ static int daec_newton(daec_instance *m, int at, int is_bold) {
         if (is_fresh) daec_refresh(m, at);
         daec_correction(m, at, step);
         double length = daec_length(m, block, point, step, &strict), share = 1.0, ratio = NAN;
+        /* Old factors may be those of a wild trial, so they are not trusted with a long step. */
+        if (!is_fresh && !(length <= 1.0)) {
+            is_fresh = 1;
+            continue;
+        }
         if (strict <= DAEC_ACCURACY && is_fresh)
             return daec_is_regular(m, at) || daec_is_within(m, block, DAEC_ACCURACY);
         int is_taken = 0;

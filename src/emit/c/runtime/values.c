@@ -121,7 +121,7 @@ int daec_cell(daec_instance *m, daec_value matrix, double row, double column) {
 
 /* The position in the whole of each item of a selection, in an array of the selection's sizes. */
 static daec_value daec_selection(daec_instance *m, const daec_node *whole, const daec_part *part) {
-    int sizes[DAEC_MOST_DIMENSIONS], rank = 0;
+    int sizes[DAEC_MOST_DIMENSIONS] = {0}, rank = 0;
     daec_value subscripts[DAEC_MOST_DIMENSIONS];
     for (int k = 0; k < whole->rank; k++) {
         subscripts[k] = k < part->count ? part->subscripts[k] : daec_open;
