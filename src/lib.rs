@@ -33,7 +33,8 @@ mod diagnostic;
 mod elementary;
 mod emit;
 mod evaluate;
-#[cfg(feature = "simulate")]
+// Generated C needs the executable form too, but only `simulate` runs it.
+#[cfg_attr(not(feature = "simulate"), allow(dead_code, unused_imports))]
 mod executable;
 mod expr;
 mod flatten;

@@ -248,10 +248,7 @@ impl Pipeline<'_> {
         // The jump may only seem to be differentiated, because of how the equations are written.
         if first.has(JUMPS) && first.course.is_small && self.options.method == Method::Auto {
             let second = self.attempt(Plan { untangles: true, ..plan });
-            if second.outcome.is_ok()
-                && !second.has(JUMPS)
-                && second.course.is_local <= first.course.is_local
-            {
+            if second.outcome.is_ok() && !second.has(JUMPS) && second.course.is_local <= first.course.is_local {
                 return second;
             }
         }

@@ -283,7 +283,6 @@ impl Tape {
 
 impl Function {
     /// The derivative by the argument at `position`, from both arguments and the value.
-    #[cfg(feature = "simulate")]
     pub fn partial(self, position: usize, at: [f64; 3]) -> f64 {
         self.slope(&mut Numbers(PhantomData), position, at)
     }

@@ -21,6 +21,17 @@ fn out_of_range(subscript: f64, size: usize) -> Ran<usize> {
     fault(format!("the subscript {subscript} is outside 1:{size}"))
 }
 
+/// The position of the one item that the subscripts name, if they are a scalar for each dimension.
+#[inline]
+fn single(whole: &[usize], subscripts: &[Option<Value>]) -> Ran<Option<usize>> {
+    let mut place = 0;
+    for (dimension, &size) in whole.iter().enumerate() {
+        let Some(&Some(Value::Number(subscript))) = subscripts.get(dimension) else { return Ok(None) };
+        place = place * size + position(subscript, size)?;
+    }
+    Ok((subscripts.len() == whole.len()).then_some(place))
+}
+
 /// The sizes of a selection, and the position of each of its items in the whole.
 fn selection(whole: &[usize], subscripts: &[Option<Value>]) -> Ran<(Sizes, SmallVec<[usize; 4]>)> {
     let (mut sizes, mut positions) = (Sizes::new(), SmallVec::from_slice(&[0]));
@@ -59,12 +70,13 @@ pub fn select(whole: &Value, path: &[Part<Value>], rank: usize) -> Ran<Value> {
             let fields = array.items.iter().map(|item| select(item, &path[..1], 0)).collect::<Ran<_>>()?;
             select(&Value::stack(&array.sizes, fields, 0)?, rest, rank)
         }
-        (Part::Index(subscripts), Value::Array(array)) => match selection(&array.sizes, subscripts)? {
-            (sizes, positions) if sizes.is_empty() => select(&array.items[positions[0]], rest, rank),
-            (sizes, positions) => {
-                select(&Value::array(&sizes, positions.iter().map(|&at| array.items[at].clone()).collect()), rest, rank)
-            }
-        },
+        (Part::Index(subscripts), Value::Array(array)) if let Some(at) = single(&array.sizes, subscripts)? => {
+            select(&array.items[at], rest, rank)
+        }
+        (Part::Index(subscripts), Value::Array(array)) => {
+            let (sizes, positions) = selection(&array.sizes, subscripts)?;
+            select(&Value::array(&sizes, positions.iter().map(|&at| array.items[at].clone()).collect()), rest, rank)
+        }
         _ => fault("this value has no parts"),
     }
 }
@@ -90,10 +102,10 @@ pub fn store(whole: &mut Value, path: &[Part<Value>], value: Value, fixed: u32) 
             let mut items = Arc::make_mut(array).items.iter_mut().enumerate();
             items.try_for_each(|(at, item)| store(item, path, value.part(depth, at), 0))
         }
+        (Part::Index(subscripts), Value::Array(array)) if let Some(at) = single(&array.sizes, subscripts)? => {
+            store(&mut Arc::make_mut(array).items[at], rest, value, fixed)
+        }
         (Part::Index(subscripts), Value::Array(array)) => match selection(&array.sizes, subscripts)? {
-            (sizes, positions) if sizes.is_empty() => {
-                store(&mut Arc::make_mut(array).items[positions[0]], rest, value, fixed)
-            }
             _ if !rest.is_empty() => store_through(whole, path, value),
             (sizes, positions) if *sizes == *value.sizes() || positions.len() + value.items().len() == 0 => {
                 let items = &mut Arc::make_mut(array).items;

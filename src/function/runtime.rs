@@ -36,6 +36,7 @@ impl Runtime {
     }
 
     /// The assertions of level `warning` that have failed since the last time. Each is reported once.
+    #[cfg(feature = "simulate")]
     pub fn take_warnings(&self) -> Vec<Failure> {
         std::mem::take(&mut self.machine().warnings)
     }

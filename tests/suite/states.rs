@@ -93,6 +93,19 @@ fn a_preferred_variable_takes_the_place_of_one_that_may_be_no_state() {
 }
 
 #[test]
+fn a_preferred_variable_is_the_state_unless_it_can_jump() {
+    let states_with = |volume: &str| {
+        let text = format!(
+            "model M Real mass, density, pressure(start = 1, fixed = true, stateSelect = StateSelect.prefer);
+            equation der(mass) = -pressure; mass = {volume}*density; density = 1 + tanh(pressure)/1000; end M;"
+        );
+        states(&compile(&text, "").report).concat()
+    };
+    assert_eq!(states_with("(2 + time)"), "pressure");
+    assert_eq!(states_with("(if time < 0.5 then 2 else 2.001)"), "mass");
+}
+
+#[test]
 fn a_projected_state_follows_the_turning_of_its_normal() {
     let written = compile(&hanging("", ""), "").model;
     assert!(written.contains("der(s_x) = der_x - 2*mu_1*der_x;"), "{written}");
