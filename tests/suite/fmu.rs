@@ -1,6 +1,7 @@
 //! C from the executable form, built and run, and FMUs. `.ci/fmu.py` also runs FMUs in FMPy.
 
 use std::collections::HashMap;
+#[cfg(feature = "simulate")]
 use std::fmt::Write;
 use std::fs;
 use std::process::Command;
