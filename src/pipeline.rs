@@ -8,9 +8,9 @@ use std::sync::Arc;
 use crate::diagnostic::{Code, Diagnostic, Diagnostics, Outcome, Source, apply_pedantic};
 use crate::flatten::{Request, flatten};
 use crate::initialize::{Start, initialize};
-use crate::ir::{Model, StateSelect};
+use crate::ir::Model;
 use crate::jumps::check_jumps;
-use crate::reduce::{Reduced, States, admit_preferred, reduce};
+use crate::reduce::{Reduced, States, admit_preferred, admit_substitutes, reduce};
 use crate::regularize::{MOST_UNTANGLED, Method, Regular, Strategy, regularize, untangle};
 use crate::simplify::{Simplified, improve_locality, simplify};
 use crate::source::{FileId, Files, LibraryPath};
@@ -161,7 +161,7 @@ struct Course {
 
 /// What says that a jump is differentiated, and what else says that states were badly chosen.
 const JUMPS: &[Code] = &[Code::DifferentiatedJump, Code::PossibleJump];
-const POOR_STATES: &[Code] = &[Code::LostImpulse, Code::FragileStates, Code::StartAtSwitch, Code::SingularOnlyAtStart];
+const POOR_STATES: &[Code] = &[Code::FragileStates, Code::StartAtSwitch, Code::SingularOnlyAtStart];
 
 impl Attempt {
     fn has(&self, codes: &[Code]) -> bool {
@@ -194,12 +194,9 @@ impl Pipeline<'_> {
         }
         let mut regular = regularize(model, plan.strategy, warnings)?;
         course.is_local = regular.is_local();
-        admit_preferred(&mut regular, StateSelect::Never)?;
-        check_jumps(&mut regular, false, warnings)?;
-        course.has_admitted = plan.prefers && admit_preferred(&mut regular, StateSelect::Default)?;
-        if course.has_admitted {
-            check_jumps(&mut regular, true, warnings)?;
-        }
+        admit_substitutes(&mut regular)?;
+        check_jumps(&mut regular, warnings)?;
+        course.has_admitted = plan.prefers && admit_preferred(&mut regular)?;
         if stage == Stage::Regularized && !course.is_local {
             return Ok(Analysis { stage, regular, start: None, reduced: None });
         }
@@ -241,9 +238,12 @@ impl Pipeline<'_> {
         let mut plan = Plan { strategy, simplifies: true, untangles: false, prefers: true };
         let mut first = self.attempt(plan);
         // Preferred states are only a wish, and are given up if the derivatives that they need make trouble.
-        if first.course.has_admitted && (first.outcome.is_err() || first.has(JUMPS) || first.has(POOR_STATES)) {
-            plan.prefers = false;
-            first = self.attempt(plan);
+        if first.course.has_admitted && (first.outcome.is_err() || first.has(POOR_STATES)) {
+            let second = self.attempt(Plan { prefers: false, ..plan });
+            let is_spared = |&code: &Code| first.has(&[code]) && !second.has(&[code]);
+            if first.outcome.is_err() || second.outcome.is_ok() && POOR_STATES.iter().any(is_spared) {
+                (plan.prefers, first) = (false, second);
+            }
         }
         // The jump may only seem to be differentiated, because of how the equations are written.
         if first.has(JUMPS) && first.course.is_small && self.options.method == Method::Auto {

@@ -30,8 +30,7 @@ struct Suspect {
 }
 
 /// An error for jumps that are certain to be differentiated within the experiment, and a warning for those that may be.
-/// If it `trusts_calls`, a function is taken to be continuous in its discrete arguments, as a medium is in its phase.
-pub fn check_jumps(regular: &mut Regular, trusts_calls: bool, warnings: &mut Vec<Diagnostic>) -> Outcome<()> {
+pub fn check_jumps(regular: &mut Regular, warnings: &mut Vec<Diagnostic>) -> Outcome<()> {
     let Regular { model, structure, steps, .. } = regular;
     warnings.extend(reinit::lost_impulses(model, structure));
     let mut suspects = earlier_suspects(steps);
@@ -39,7 +38,7 @@ pub fn check_jumps(regular: &mut Regular, trusts_calls: bool, warnings: &mut Vec
     if suspects.is_empty() && !rows.any(|(equation, &p)| p > 0 && model.arena.has(equation.residual, SWITCHING)) {
         return Ok(());
     }
-    let (signals, mut probe) = (Signals::of(model), Probe::new(model, trusts_calls));
+    let (signals, mut probe) = (Signals::of(model), Probe::new(model));
     suspects.extend(present_suspects(model, structure, &signals));
     let (mut errors, mut doubtful) = (Vec::new(), Vec::new());
     for suspect in suspects {

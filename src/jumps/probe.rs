@@ -50,7 +50,6 @@ pub struct Probe {
     walk: Walk,
     root: Curve,
     switch: Curve,
-    trusts_calls: bool,
 }
 
 impl Curve {
@@ -122,9 +121,9 @@ fn switching_part(arena: &mut Arena, walk: &mut Walk, root: ExprId) -> ExprId {
 }
 
 impl Probe {
-    pub fn new(model: &Model, trusts_calls: bool) -> Self {
+    pub fn new(model: &Model) -> Self {
         let (walk, root, switch) = Default::default();
-        Self { points: Points::new(model), walk, root, switch, trusts_calls }
+        Self { points: Points::new(model), walk, root, switch }
     }
 
     /// The worst jump of `root`.
@@ -139,13 +138,9 @@ impl Probe {
     fn jump_without_delay(&mut self, model: &mut Model, root: ExprId) -> Option<Jump> {
         let root = switching_part(&mut model.arena, &mut self.walk, root);
         let arena = &model.arena;
-        let is_open = |id, position: usize| match arena.op(id) {
+        let is_open = |id, position| match arena.op(id) {
             Op::Smooth(_) => false,
             Op::Homotopy => position == 0,
-            Op::Call(_) if self.trusts_calls => {
-                let argument = model.declaration(arena.op(arena.operands(id)[position].id));
-                argument.is_none_or(|it| it.is_real())
-            }
             _ => true,
         };
         let nodes = self.walk.along(arena, [root], Facts::BRANCH.and(Facts::DISCRETE), is_open).to_vec();

@@ -1,25 +1,24 @@
-//! More candidates, for where a model prefers other states than the variables that it differentiates.
+//! More candidates for states than the variables that a model differentiates: those with `StateSelect.prefer`.
+//!
+//! Their offsets are raised, so this comes before initialization, which needs the offsets.
 
 use crate::diagnostic::Outcome;
-use crate::expr::VarId;
-use crate::graph::Lists;
-use crate::ir::StateSelect;
+use crate::expr::{ExprId, Facts, Function, Op, VarId, Walk};
+use crate::graph::{Lists, connected_components};
+use crate::ir::{Model, StateSelect};
 use crate::regularize::Regular;
+use crate::structure::Structure;
+use crate::typed::Base;
 
-/// Raises the offsets, so that a variable with `StateSelect.prefer` can be a state in place of the differentiated ones
-/// that it is solved from, if their `stateSelect` is at most `yielding`. Says whether there is any.
-///
-/// This comes before initialization, which needs the offsets.
-pub fn admit_preferred(Regular { model, structure, .. }: &mut Regular, yielding: StateSelect) -> Outcome<bool> {
+/// Admits the preferred variables that are solved from a differentiated one with `StateSelect.never`.
+pub fn admit_substitutes(Regular { model, structure, .. }: &mut Regular) -> Outcome<()> {
     let (q, count) = (&structure.q, structure.q.len());
-    let select = |column: u32| model.variables[column as usize].state_select;
-    if !(0..count as u32).any(|column| q[column as usize] == 0 && select(column) == StateSelect::Prefer) {
-        return Ok(false);
+    let selects = |column: u32, select| model.variables[column as usize].state_select == select;
+    let mut pending: Vec<u32> =
+        (0..count as u32).filter(|&column| q[column as usize] > 0 && selects(column, StateSelect::Never)).collect();
+    if pending.is_empty() {
+        return Ok(());
     }
-    let yields = |&column: &u32| {
-        q[column as usize] > 0 && select(column) <= yielding && !model.variables[column as usize].reinit
-    };
-    let mut pending: Vec<u32> = (0..count as u32).filter(yields).collect();
     let rows = structure.signature.rows().iter().zip(&structure.matching.column_of);
     let algebraic = rows.filter(|(_, solved)| q[**solved as usize] == 0);
     let edges = algebraic
@@ -29,15 +28,96 @@ pub fn admit_preferred(Regular { model, structure, .. }: &mut Regular, yielding:
         for &user in
             users[column as usize].iter().filter(|&&user| !std::mem::replace(&mut is_reached[user as usize], true))
         {
-            preferred.extend((select(user) == StateSelect::Prefer).then_some((VarId(user), 1)));
-            if select(user) != StateSelect::Prefer || yielding > StateSelect::Never {
+            if selects(user, StateSelect::Prefer) {
+                preferred.push((VarId(user), 1));
+            } else {
                 pending.push(user);
             }
         }
     }
-    if preferred.is_empty() {
-        return Ok(false);
+    if !preferred.is_empty() {
+        *structure = structure.raised(model, preferred)?;
     }
-    *structure = structure.raised(model, preferred)?;
-    Ok(true)
+    Ok(())
+}
+
+/// Admits the preferred variables that would otherwise be solved for in a loop, as a medium's pressure and enthalpy are
+/// from its mass and energy. Says whether there is any.
+///
+/// A state cannot jump, so that changes the solution unless all equations that tie it to the old states are continuous.
+pub fn admit_preferred(Regular { model, structure, .. }: &mut Regular) -> Outcome<bool> {
+    let is_wanted = |&column: &usize| {
+        let block = structure.block_of(structure.matching.row_of[column]);
+        model.variables[column].state_select == StateSelect::Prefer
+            && structure.q[column] == 0
+            && structure.blocks[block].len() > 1
+    };
+    let mut wanted: Vec<VarId> = (0..structure.q.len()).filter(is_wanted).map(|it| VarId(it as u32)).collect();
+    // Each round drops some, and those that are left may then be tied otherwise.
+    while !wanted.is_empty() {
+        let raised = structure.raised(model, wanted.iter().map(|&variable| (variable, 1)))?;
+        let (is_safe, count) = (safely_tied(model, structure, &raised), wanted.len());
+        wanted.retain(|variable| is_safe[variable.index()]);
+        if wanted.len() == count {
+            *structure = raised;
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
+
+/// For each variable, whether the constraints of `raised` tie it to an old state that it may replace, and all of those
+/// constraints are continuous.
+fn safely_tied(model: &Model, old: &Structure, raised: &Structure) -> Vec<bool> {
+    let rows: Vec<usize> = (0..raised.p.len()).filter(|&row| raised.p[row] > 0).collect();
+    let columns: Lists<u32> = rows.iter().map(|&row| raised.signature.rows()[row].iter().map(|it| it.0)).collect();
+    let (mut is_safe, mut walk) = (vec![false; raised.q.len()], Walk::default());
+    let gives_way = |&column: &u32| {
+        old.q[column as usize] > 0 && model.variables[column as usize].state_select < StateSelect::Prefer
+    };
+    for group in connected_components(&columns, raised.q.len()).iter() {
+        let members = || group.iter().flat_map(|&at| &columns[at as usize]);
+        let residuals: Vec<ExprId> = group.iter().map(|&at| model.equations[rows[at as usize]].residual).collect();
+        if members().any(gives_way) && is_continuous(model, &mut walk, &residuals) {
+            members().for_each(|&column| is_safe[column as usize] = true);
+        }
+    }
+    is_safe
+}
+
+/// Whether the form of `roots` shows that they cannot jump. A kept function is taken to be continuous in the variables.
+fn is_continuous(model: &Model, walk: &mut Walk, roots: &[ExprId]) -> bool {
+    let arena = &model.arena;
+    let follows = |id: ExprId, position: usize| {
+        !(matches!(arena.op(id), Op::Call(_)) && is_phase(model, arena.operands(id)[position].id))
+    };
+    let mut can_jump: Vec<bool> = Vec::new();
+    walk.along(arena, roots.iter().copied(), Facts::VARYING, follows);
+    for &id in walk.order() {
+        let (op, operands) = (arena.op(id), arena.operands(id));
+        // What comes from outside can jump inside `smooth` too.
+        let is_outside = matches!(op, Op::Input(..) | Op::Delay | Op::Initial | Op::Terminal | Op::Sample)
+            || matches!(op, Op::Variable(variable, _) if model.variables[variable.index()].reinit)
+            || matches!(op, Op::Call(_)) && arena.has(id, Facts::TIME);
+        if is_outside {
+            return false;
+        }
+        can_jump.push(match op {
+            Op::Smooth(_) => false,
+            Op::Compare { .. } | Op::Discrete(_) | Op::Pre(_) | Op::Before => true,
+            Op::Function(Function::Atan2 | Function::Mod | Function::Rem) => true,
+            Op::Function(function) if function.is_stepwise() => true,
+            _ => (0..operands.len())
+                .filter(|&position| follows(id, position))
+                .any(|position| walk.position(operands[position].id).is_some_and(|at| can_jump[at])),
+        });
+    }
+    !roots.iter().any(|&root| walk.position(root).is_some_and(|at| can_jump[at]))
+}
+
+/// Whether `id` is an Integer that follows from the variables alone, as the phase of a medium does.
+fn is_phase(model: &Model, id: ExprId) -> bool {
+    let Op::Discrete(discrete) = model.arena.op(id) else { return false };
+    let discrete = &model.discretes[discrete.index()];
+    discrete.declaration.ty == Base::Integer && !model.arena.has(discrete.at_start, Facts::TIME.and(Facts::DISCRETE))
 }

@@ -13,7 +13,7 @@ mod rewrite;
 mod tableau;
 mod ties;
 
-pub use admit::admit_preferred;
+pub use admit::{admit_preferred, admit_substitutes};
 
 use crate::diagnostic::{Code, Diagnostic, Outcome};
 use crate::expr::{Facts, Op, VarId, Walk};

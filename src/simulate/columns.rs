@@ -35,13 +35,21 @@ pub fn columns(model: &Model, names: &[String]) -> Outcome<Vec<Op>> {
     }
     let inputs = all(model.inputs.len()).map(|id| Op::Input(InputId(id), 0));
     let symbols = variables.chain(inputs).chain(all(model.parameters.len()).map(|id| Op::Parameter(ParamId(id))));
-    let known: hashbrown::HashMap<String, Op> =
+    let listed: Vec<(String, Op)> =
         symbols.filter(is_column).map(|symbol| (plain(&model.symbol_name(symbol)), symbol)).collect();
-    let find = |name: &String| {
-        known.get(&plain(name)).copied().ok_or_else(|| {
+    let known: hashbrown::HashMap<&str, Op> = listed.iter().map(|(name, symbol)| (&**name, *symbol)).collect();
+    let mut columns = Vec::new();
+    for name in names {
+        let (wanted, count) = (plain(name), columns.len());
+        let is_part = |part: &str| part.strip_prefix(&wanted).is_some_and(|rest| rest.starts_with(['[', '.']));
+        match known.get(&*wanted) {
+            Some(&symbol) => columns.push(symbol),
+            None => columns.extend(listed.iter().filter(|it| is_part(&it.0)).map(|it| it.1)),
+        }
+        if columns.len() == count {
             let error = Diagnostic::error(Code::UnknownVariable, format!("the model has no variable `{name}`"));
-            suggest(error, &plain(name), known.keys().cloned()).into()
-        })
-    };
-    names.iter().map(find).collect()
+            return Err(suggest(error, &wanted, listed.iter().map(|it| it.0.clone())).into());
+        }
+    }
+    Ok(columns)
 }

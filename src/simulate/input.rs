@@ -2,8 +2,8 @@
 
 use super::columns::{plain, suggest};
 use crate::diagnostic::{Code, Diagnostic, Outcome, name_list};
-
-use crate::ir::Model;
+use crate::expr::{Facts, Op};
+use crate::ir::{Equation, Model};
 use crate::pipeline::Preparation;
 use crate::typed::Base;
 
@@ -121,6 +121,41 @@ impl Inputs {
                 .labels(held.iter().map(|input| input.location()), "an input keeps its start value")
                 .help("give its values over time with `--input FILE`")
         }))
+    }
+
+    /// Refuses a jump in an input that `equations` differentiate, and a kink in one that they differentiate twice.
+    pub(super) fn check_jumps(
+        &self,
+        model: &mut Model,
+        equations: &[Equation],
+        [start, stop]: [f64; 2],
+    ) -> Outcome<()> {
+        for equation in equations.iter().filter(|_| !self.targets.is_empty()) {
+            for symbol in model.arena.symbols([equation.residual], Facts::TIME) {
+                let Op::Input(input, order @ 1..) = symbol else { continue };
+                let sides = |time: f64| {
+                    let stretches = [self.times.partition_point(|&row| row < time), self.stretch(time)];
+                    stretches.map(|it| self.at(it, time).find(|it| it.0 == input.index()).map_or([0.0; 2], |it| it.1))
+                };
+                let Some(column) = self.targets.iter().position(|target| target.0 == input.index()) else { continue };
+                let size = self.columns[column].iter().fold(0.0, |size: f64, value| size.max(value.abs()));
+                let fault = self.times.iter().filter(|&&time| start < time && time < stop).find_map(|&time| {
+                    let [[before, early], [after, late]] = sides(time);
+                    let bends = order > 1 && (early - late).abs() > 1e-9 * early.abs().max(late.abs());
+                    let jumps = (before - after).abs() > 1e-9 * size;
+                    (jumps || bends).then_some((time, if jumps { "jumps" } else { "has a kink" }))
+                });
+                let Some((time, what)) = fault else { continue };
+                let (name, needed) = (&self.names[column], model.symbol_name(symbol));
+                let message = format!("`{name}` {what} at time {time} in `{}`, and must be differentiated", self.file);
+                return Err(Diagnostic::error(Code::DifferentiatedJump, message)
+                    .labels(model.sources([equation.origin]), format!("this needs `{needed}`"))
+                    .note("the derivative of a jump is an impulse, which no simulation can follow")
+                    .help("pass the input through a filter in the model")
+                    .into());
+            }
+        }
+        Ok(())
     }
 
     /// How many rows are not after `time`. That numbers the stretch between two rows that begins there.

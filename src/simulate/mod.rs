@@ -100,6 +100,7 @@ impl Simulation {
         failures::require_solved(model, start)?;
         let mut inputs = settings.inputs;
         warnings.extend(inputs.connect(model)?);
+        inputs.check_jumps(model, &reduced.equations, [times.start, times.stop])?;
         let executable = Executable::new(model, start, reduced, &columns)?;
         let names = columns.iter().map(|&symbol| model.symbol_name(symbol)).collect();
         Ok(Self { names, executable, inputs, times, tolerance })

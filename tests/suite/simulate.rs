@@ -230,6 +230,26 @@ fn inputs_are_read_as_programs_and_spreadsheets_write_them() {
 }
 
 #[test]
+fn an_input_may_not_jump_where_its_derivative_is_needed() {
+    let run = |rate: &str, table: &str| {
+        let folder = Folder::with_model(format!("model M input Real u; Real y = {rate}; end M;"));
+        folder.write("in.csv", format!("time,u\n{table}"));
+        folder.daec("simulate model.dae --input in.csv")
+    };
+    let (step, kink, line) = ("0,0\n0.5,0\n0.5,1\n1,1", "0,0\n0.5,0\n1,1", "0,0\n0.3,0.3\n1,1\n1,5");
+    run("der(u)", step).exits(1).says("E0353").says("`u` jumps at time 0.5");
+    run("der(der(u))", kink).exits(1).says("`u` has a kink at time 0.5");
+    [("u", step), ("der(u)", kink), ("der(der(u))", line)].into_iter().for_each(|it| _ = run(it.0, it.1).exits(0));
+}
+
+#[test]
+fn the_name_of_an_array_or_a_component_stands_for_its_scalars() {
+    let text = "model M record R Real a, b; end R; R r(a = 1, b = 2); Real x[2] = {3, 4}*time, xy = 5; end M;";
+    let table = Table::of(text, "--variables x,r");
+    assert_eq!(table.names, ["time", "x[1]", "x[2]", "r.a", "r.b"]);
+}
+
+#[test]
 fn the_initialization_sees_the_inputs() {
     let folder = Folder::with_model(
         "model M input Real u; Real y; initial equation der(y) = 0; equation der(y) = u - y; end M;",

@@ -96,13 +96,27 @@ fn a_preferred_variable_takes_the_place_of_one_that_may_be_no_state() {
 fn a_preferred_variable_is_the_state_unless_it_can_jump() {
     let states_with = |volume: &str| {
         let text = format!(
-            "model M Real mass, density, pressure(start = 1, fixed = true, stateSelect = StateSelect.prefer);
-            equation der(mass) = -pressure; mass = {volume}*density; density = 1 + tanh(pressure)/1000; end M;"
+            "model M
+              function scaled input Real x; input Boolean on; output Real y = x;
+              algorithm while y > 1e9 loop end while; y := if on then 2*x else x; end scaled;
+              input Real u; Boolean late = time > 0.5; Real ball(start = 1, fixed = true), mass, density, swelling;
+              Real pressure(start = 1, fixed = true, stateSelect = StateSelect.prefer);
+            equation
+              der(mass) = -pressure; mass = {volume}*density;
+              density = 1 + tanh(pressure)/1000 + swelling; swelling^3 + swelling = pressure/1000;
+              der(ball) = -1; when ball < 0.5 then reinit(ball, 1); end when;
+            end M;"
         );
-        states(&compile(&text, "").report).concat()
+        states(&compile(&text, "").report).contains(&"pressure")
     };
-    assert_eq!(states_with("(2 + time)"), "pressure");
-    assert_eq!(states_with("(if time < 0.5 then 2 else 2.001)"), "mass");
+    for volume in ["(2 + time)", "max(2, 3*time)", "smooth(0, if time < 0.5 then 2 else 4*time)"] {
+        assert!(states_with(volume), "{volume}");
+    }
+    let steps =
+        ["(if time < 0 then 2 else 3)", "(if initial() then 2 else 3)", "(5 + atan2(sin(9*time), cos(9*time)))"];
+    for volume in steps.into_iter().chain(["(2 + u)", "(2 + ball)", "scaled(2, late)"]) {
+        assert!(!states_with(volume), "{volume}");
+    }
 }
 
 #[test]

@@ -12,6 +12,14 @@ pub fn check(model: &Model, shared: &mut Shared) {
     let (mut walk, mut reinits) = (Walk::default(), HashMap::new());
     for (position, outermost) in model.events.equations.iter().enumerate() {
         outermost.for_each(&mut |statement| {
+            // 8.3.5
+            if let (Action::When(_), &Action::Set { target, value }) = (&outermost.action, &statement.action)
+                && walk.strong(&model.arena, [value], Facts::DISCRETE).contains(&target)
+            {
+                let name = model.show(target);
+                let message = format!("`{name}` stands on both sides of its equation; the old value is `pre({name})`");
+                shared.tolerate(message, span_of(statement.origin));
+            }
             // 8.3.6
             if let Action::Reinit { state, .. } = statement.action
                 && *reinits.entry(state).or_insert(position) != position

@@ -503,6 +503,7 @@ fn what_breaks_a_rule_about_events_is_accepted_with_a_warning() {
         "Real x; equation der(x) = 1; when x > 1 then reinit(x, 0); end when; when x < 0 then reinit(x, 1); end when;",
         "Real y = delay(time, time);",
         "Boolean b = sample(time, 1);",
+        "Integer n; equation when sample(0, 1) then n = n + 1; end when;",
     ];
     for body in invalid {
         let found = warnings(&format!("model M {body} end M;"));
