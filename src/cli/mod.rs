@@ -71,7 +71,16 @@ pub fn run_command_line() -> ! {
     exit(status)
 }
 
+/// glibc hands freed memory back to the system, and each page then faults again, unless it has seen a larger block
+/// freed. The second block grows the heap in one step. Neither is touched, so they cost nothing elsewhere.
+fn prepare_heap() {
+    for bytes in [8 << 20, 7 << 20] {
+        drop(std::hint::black_box(Vec::<u8>::with_capacity(bytes)));
+    }
+}
+
 fn run(arguments: Arguments) -> i32 {
+    prepare_heap();
     match (arguments.command, arguments.explain) {
         (None, None) => arguments.build.run(),
         (None, Some(code)) => conclude(catalog::explain(&code)),

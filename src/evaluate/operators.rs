@@ -170,18 +170,23 @@ pub fn semi_linear(arena: &mut Arena, is_positive: ExprId, [x, above, below]: [E
     arena.apply(Op::Smooth(0), &[line])
 }
 
-fn differentiate(ev: &mut Evaluator, operand: &Expr, span: Span) -> Evaluated<Value> {
-    if ev.scope.derivatives >= MAX_ORDER {
+fn differentiate(ev: &mut Evaluator, mut operand: &Expr, span: Span) -> Evaluated<Value> {
+    let mut order = 1;
+    while let ExprKind::Builtin(Builtin::Der, inner) = &operand.kind {
+        (operand, order) = (&inner[0], order + 1);
+    }
+    if ev.scope.derivatives + order > MAX_ORDER {
         return Err(fault(Code::PastLimit, format!("daec takes derivatives up to order {MAX_ORDER}"), span));
     }
-    let value = ev.scoped(Scope { derivatives: ev.scope.derivatives + 1, ..ev.scope }, |ev| ev.evaluate(operand))?;
+    let value =
+        ev.scoped(Scope { derivatives: ev.scope.derivatives + order, ..ev.scope }, |ev| ev.evaluate(operand))?;
     if operand.ty.base == Base::Integer
         && scalars([&value]).into_iter().any(|id| matches!(ev.arena().op(id), Op::Discrete(_)))
     {
         return Err(fault(Code::TypeMismatch, "expected `Real`, but this is `Integer`", operand.span));
     }
     let (origin, model) = (ev.origin(span), ev.host.model());
-    Ok(value.map(&mut |id| model.differentiate(id, origin)))
+    Ok(value.map(&mut |id| model.differentiate(id, order, origin)))
 }
 
 /// `pre`, `edge` or `change` (3.7.5).

@@ -138,23 +138,24 @@ impl Arena {
         self.budget = (self.bytes() + bytes).min(u32::MAX as usize * size_of::<Operand>());
     }
 
-    /// Takes `count` steps from `first`, and gives the result of each. If the steps take ever more memory, and those
-    /// that are left would not fit even at the size of the last, the budget counts as exhausted at once.
+    /// Takes `count` steps from `first`, and gives the result of each. If the memory for a step rises ever faster, and
+    /// the steps that are left would not fit even at the present rise, the budget counts as exhausted at once.
     pub fn repeat<T: Copy>(
         &mut self,
         first: T,
         count: u32,
         step: impl Fn(&mut Self, T) -> T,
     ) -> impl Iterator<Item = T> {
-        let (mut last, mut last_growth) = (first, 0);
+        let (mut last, mut last_cost, mut last_rise) = (first, 0, 0);
         (0..count as usize).rev().map(move |left| {
             let before = self.bytes();
             last = step(self, last);
-            let growth = self.bytes() - before;
-            if growth > last_growth && last_growth > 0 && self.bytes() + left * growth > self.budget {
+            let cost = self.bytes() - before;
+            let rise = if last_cost > 0 { cost.saturating_sub(last_cost) } else { 0 };
+            if (1..=rise).contains(&last_rise) && self.bytes() + left * (cost + left * rise / 2) > self.budget {
                 self.budget = 0;
             }
-            last_growth = growth;
+            (last_cost, last_rise) = (cost, rise);
             last
         })
     }

@@ -6,16 +6,21 @@ use super::{Declaration, Equation, Model, Origin, Variable};
 use crate::expr::{ExprId, Facts, Op, VarId};
 
 impl Model {
-    /// The value of `der(argument)`, written at `origin`.
+    /// The value of `der(argument)`, nested `order` times and written at `origin`.
     ///
     /// The chain rule holds only between events, and would turn `der(C*u)` with a `C` that jumps into `C*der(u)`.
     /// So an argument that can jump gets a variable and an equation, and that variable is differentiated.
-    pub fn differentiate(&mut self, argument: ExprId, origin: Origin) -> ExprId {
-        if !self.can_jump(argument) {
-            return self.arena.derivative(argument);
+    pub fn differentiate(&mut self, argument: ExprId, order: u32, origin: Origin) -> ExprId {
+        if !self.arena.has(argument, Facts::BRANCH.and(Facts::DISCRETE).and(Facts::EVENT).and(Facts::CALL)) {
+            return self.arena.nth_derivative(argument, order);
         }
-        let variable = self.name_argument(argument, origin);
-        self.arena.variable(variable, 1)
+        (0..order).fold(argument, |lower, _| {
+            if !self.can_jump(lower) {
+                return self.arena.derivative(lower);
+            }
+            let variable = self.name_argument(lower, origin);
+            self.arena.variable(variable, 1)
+        })
     }
 
     /// Does the same for the Reals that turn out to be discrete, and which the equations differentiate. `set_at`
