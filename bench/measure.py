@@ -1,5 +1,7 @@
 """Times daec as a whole process, from text to both outputs: measure.py DAEC PLOT [TABLE | MODEL]..."""
 
+import csv
+import json
 import subprocess
 import sys
 import tempfile
@@ -154,6 +156,38 @@ def library(bench: Bench, names: Iterable[str]) -> Iterable[list[str]]:
         yield [short, shown(cost.seconds), f"{cost.megabytes:.0f} MB", *beside]
 
 
+def singular(bench: Bench) -> Iterable[list[str]]:
+    """Whether each tool reaches the reference solution of those examples that need a repair."""
+    models, flat, report = (
+        Path(__file__).parent.parent / "models",
+        bench.folder / "flat.mo",
+        bench.folder / "report.json",
+    )
+
+    def daec(*arguments: str | Path) -> str:
+        return subprocess.run([bench.daec, *arguments], capture_output=True, text=True, check=False).stdout
+
+    for name, case in json.loads((models / "solutions.json").read_text()).items():
+        stop, tolerance = case["time"], case.get("tolerance", 1e-9)
+        ours = daec("simulate", models / name, f"--stop-time={stop}", f"--tolerance={tolerance}", "--report", report)
+        flat.write_text(daec(models / name, "--stage=flat"))
+        # Nested derivatives are daec's extension.
+        if json.loads(report.read_text())["regularization"] and "der(der(" not in flat.read_text():
+            theirs = peer.simulation(flat, stop, tolerance, bench.folder)
+            yield [name, verdict(ours, case), verdict(theirs, case) if peer.COMPILER else "not run: is OMC set?"]
+
+
+def verdict(result: str | None, case: dict) -> str:
+    if not result:
+        return "fails"
+    *_, last = csv.DictReader(result.splitlines())
+    for name, wanted in case["values"].items():
+        allowed = case.get("allowed", 1e-3) * case.get("scale", {}).get(name, abs(wanted) + 1e-3)
+        if not abs(float(last[name]) - wanted) <= allowed:
+            return "wrong"
+    return "right"
+
+
 def plot(curves: Curves, path: str) -> None:
     plt.rcParams |= {"svg.fonttype": "none", "svg.hashsalt": "daec"}
     figure, axes = plt.subplots(figsize=(7.5, 4.5), layout="constrained")
@@ -184,6 +218,7 @@ def main(daec: str, picture: str, *wanted: str) -> None:
         tables = {
             "library": (beside_peer, library(bench, LIBRARY)),
             "scalable": (beside_peer, library(bench, scalable)),
+            "singular": (["model", "daec", "OpenModelica"], singular(bench)),
             "families": (["model", "equations", "time", "peak memory", "times `gzip -1`"], families(bench, curves)),
             "casadi": (["model", "equations", "daec", "CasADi", "times faster"], against_casadi(bench, curves)),
             "arm": (["N", "1CM", "substitution", "augmentation", "the paper's 1CM"], robotic_arm(bench)),

@@ -29,3 +29,19 @@ def seconds(model: str, folder: Path) -> float | None:
     log = subprocess.run([COMPILER, "peer.mos"], cwd=folder, capture_output=True, text=True, check=False).stdout
     found = re.search(r"done true ([0-9.e+-]+)", log)
     return float(found[1]) if found else None
+
+
+def simulation(file: Path, stop: float, tolerance: float, folder: Path) -> str | None:
+    """The result of the last model in a file as CSV, or None if the run fails or takes more than a minute."""
+    name = re.findall(r"^model (\w+)", file.read_text(), re.MULTILINE)[-1]
+    settings = f'stopTime = {stop}, tolerance = {tolerance}, outputFormat = "csv", fileNamePrefix = "peer"'
+    # A build from conda-forge names a C compiler that is not installed with it.
+    lines = [
+        'setCompiler("cc");',
+        'setCFlags("-O0 -w -fPIC -DOM_HAVE_PTHREADS");',
+        f"loadFile({json.dumps(str(file))});",
+    ]
+    (folder / "peer.mos").write_text("\n".join([*lines, f"simulate({name}, {settings});"]))
+    command = ["timeout", "60", COMPILER or "omc", "peer.mos"]
+    log = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False).stdout
+    return (folder / "peer_res.csv").read_text() if "finished successfully" in log else None

@@ -103,7 +103,7 @@ fn a_preferred_variable_is_the_state_unless_it_can_jump() {
               Real pressure(start = 1, fixed = true, stateSelect = StateSelect.prefer);
             equation
               der(mass) = -pressure; mass = {volume}*density;
-              density = 1 + tanh(pressure)/1000 + swelling; swelling^3 + swelling = pressure/1000;
+              density = 1 + tanh(pressure)/1000 + swelling; swelling = pressure^3/1000;
               der(ball) = -1; when ball < 0.5 then reinit(ball, 1); end when;
             end M;"
         );

@@ -431,6 +431,11 @@ fn projected_states_are_right_in_units_that_lie_far_apart() {
 }
 
 #[test]
+fn a_state_that_is_zero_but_for_the_rounding_of_a_block_does_not_stall_the_run() {
+    assert_eq!(outcome(&case(9788)), Outcome::Right);
+}
+
+#[test]
 fn a_step_that_is_only_mixed_into_a_constraint_is_no_impulse() {
     [79, 189].into_iter().for_each(|seed| assert_eq!(outcome(&case(seed)), Outcome::Right, "{seed}"));
 }

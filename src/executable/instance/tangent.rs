@@ -234,10 +234,14 @@ impl Instance<'_> {
             Instruction::Solve(at) => {
                 let block = &this.executable.blocks[at as usize];
                 this.measure_terms(&block.code, sizes);
-                let mut response: Vec<f64> = block.residuals.iter().map(|&slot| sizes[slot as usize]).collect();
-                this.solvers[at as usize].factors.solve(&mut response);
-                for (&slot, response) in block.unknowns.iter().zip(response) {
-                    sizes[slot as usize] = sizes[slot as usize].max(response.abs());
+                // The residuals' errors may cancel in an unknown with one choice of signs, but hardly with two.
+                for other_sign in [1.0, -0.7] {
+                    let signed = block.residuals.iter().zip([1.0, other_sign].into_iter().cycle());
+                    let mut response: Vec<f64> = signed.map(|(&slot, sign)| sign * sizes[slot as usize]).collect();
+                    this.solvers[at as usize].factors.solve(&mut response);
+                    for (&slot, response) in block.unknowns.iter().zip(response) {
+                        sizes[slot as usize] = sizes[slot as usize].max(response.abs());
+                    }
                 }
                 this.measure_terms(&block.code, sizes);
             }
