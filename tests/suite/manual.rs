@@ -37,7 +37,12 @@ fn follow(page: &Path) -> usize {
                 assert_eq!((run.stderr + &run.stdout).trim_end(), printed.trim_end(), "{}", page.display());
                 count += 1;
             }
-            "sh" => count += block.lines().filter_map(arguments).map(|it| folder.daec(it).exits(0)).count(),
+            "sh" => {
+                for line in block.lines().filter_map(arguments) {
+                    folder.daec(line).exits(0);
+                    count += 1;
+                }
+            }
             _ => {}
         }
     }
