@@ -40,7 +40,8 @@ impl Walk {
             self.base = 0;
         }
         if self.marks.len() < arena.len() {
-            self.marks.resize(arena.len(), 0);
+            // Old marks mean nothing. A new zeroed table takes memory only where a walk touches it.
+            self.marks = vec![0; arena.len() + arena.len() / 2];
         }
         for root in roots {
             if arena.has(root, facts) && self.position(root).is_none() {
