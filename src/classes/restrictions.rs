@@ -4,20 +4,21 @@ use crate::syntax::{Component, Composition, Restriction, Section, Variability};
 
 use Restriction::*;
 
+/// A kind of class with its article, for messages.
 pub fn word(restriction: Restriction) -> &'static str {
     match restriction {
-        Class => "class",
-        Model => "model",
-        Record => "record",
-        OperatorRecord => "operator record",
-        Block => "block",
-        Connector => "connector",
-        ExpandableConnector => "expandable connector",
-        Type => "type",
-        Package => "package",
-        Function => "function",
-        OperatorFunction => "operator function",
-        Operator => "operator",
+        Class => "a class",
+        Model => "a model",
+        Record => "a record",
+        OperatorRecord => "an operator record",
+        Block => "a block",
+        Connector => "a connector",
+        ExpandableConnector => "an expandable connector",
+        Type => "a type",
+        Package => "a package",
+        Function => "a function",
+        OperatorFunction => "an operator function",
+        Operator => "an operator",
     }
 }
 
@@ -58,7 +59,7 @@ pub fn refuses_section(restriction: Restriction, section: Section) -> Option<Str
         is_model(restriction) || is_function(restriction) && section.is_algorithm() && !section.is_initial();
     let initial = if section.is_initial() { "initial " } else { "" };
     let what = if section.is_algorithm() { "algorithm" } else { "equation" };
-    (!is_allowed).then(|| format!("a {} cannot have an `{initial}{what}` section", word(restriction)))
+    (!is_allowed).then(|| format!("{} cannot have an `{initial}{what}` section", word(restriction)))
 }
 
 /// Why a class of this kind cannot declare such a component.

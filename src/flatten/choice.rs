@@ -31,7 +31,7 @@ pub fn model(tree: &mut Tree, name: Option<&str>) -> Looked<ClassId> {
     if !is_model(ty.restriction) || ty.is_simple() {
         let error = Diagnostic::error(
             Code::NoModel,
-            format!("`{}` is a {}, and no model", tree.class_name(class), word(ty.restriction)),
+            format!("`{}` is {}, and no model", tree.class_name(class), word(ty.restriction)),
         );
         return Err(Box::new(error.label(span, "").help("name a model or a block with `--model`")));
     }

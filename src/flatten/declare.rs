@@ -47,7 +47,7 @@ pub fn component(flattener: &mut Flattener, component: GlobalId) -> Evaluated<()
     components::count_structures(flattener, component)?;
     let (ty, span) = (flattener.tree.type_of(component)?, flattener.tree[component].declaration.span());
     if restrictions::is_function(ty.restriction) || ty.restriction == crate::syntax::Restriction::Package {
-        let message = format!("a component of a model cannot be a {}", restrictions::word(ty.restriction));
+        let message = format!("a component of a model cannot be {}", restrictions::word(ty.restriction));
         return Err(fault(Code::TypeMismatch, message, span));
     }
     if !restrictions::is_record(ty.restriction) {

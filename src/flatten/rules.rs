@@ -43,7 +43,7 @@ pub fn check_declaration(flattener: &mut Flattener, component: GlobalId) -> Eval
         _ if ty.is_partial => {
             format!("`{}` is partial, so there can be no component of it", tree[ty.class].definition.name())
         }
-        _ if has_prefix && !is_data => format!("a {} cannot have this prefix", word(ty.restriction)),
+        _ if has_prefix && !is_data => format!("{} cannot have this prefix", word(ty.restriction)),
         _ if (it.flow || it.stream) && (is_in(is_flow) || is_in(is_stream)) => {
             "this lies in something that is `flow` or `stream` already".to_owned()
         }
@@ -59,12 +59,12 @@ pub fn check_declaration(flattener: &mut Flattener, component: GlobalId) -> Eval
         _ if ty.is_connector && it.variability <= Variability::Parameter => {
             "a connector cannot be a parameter or a constant".to_owned()
         }
-        _ if is_in_connector && !is_data => format!("a connector cannot hold a {}", word(ty.restriction)),
+        _ if is_in_connector && !is_data => format!("a connector cannot hold {}", word(ty.restriction)),
         _ if is_record(tree[scope].text.restriction())
             && tree[component].original().is_none()
             && (ty.is_connector || !is_data) =>
         {
-            format!("a record cannot hold a {}", word(ty.restriction))
+            format!("a record cannot hold {}", word(ty.restriction))
         }
         _ if ty.is_simple()
             && (is_flow(flattener, component) || is_stream(flattener, component))
@@ -120,7 +120,7 @@ pub fn check_parameter(flattener: &mut Flattener, component: GlobalId, value: Op
 pub fn check_structure(flattener: &mut Flattener, component: GlobalId, node: NodeId) -> Evaluated<()> {
     let (ty, span) = (flattener.tree.type_of(component)?, flattener.tree[component].declaration.span());
     if flattener.tree.is_submodel(component)? && flattener.tree.modifier_of(component).binding().is_some() {
-        flattener.tree.breach(Code::TypeMismatch, format!("a {} cannot be given a value", word(ty.restriction)), span);
+        flattener.tree.breach(Code::TypeMismatch, format!("{} cannot be given a value", word(ty.restriction)), span);
     }
     let (owner, scope) = (flattener.tree[component].owner, flattener.tree[component].scope);
     let is_outermost = flattener.tree[owner]

@@ -31,7 +31,7 @@ pub(super) enum Grade {
 
 /// The ways to a point from which Newton's method converges, in the order in which they are tried.
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Way {
+enum Globalization {
     /// From the simplified forms that `homotopy` gives.
     Simplified,
     Propagated,
@@ -108,21 +108,37 @@ impl Search {
         self.guesses.extend(block.values());
         let mut best = (Grade::Failed, Vec::new());
         // A block with calls is one of media, whose `start` values are poor but for the states'.
-        let mut plain = [Way::Propagated, Way::Starts, Way::Torn(None)];
+        let mut plain = [Globalization::Propagated, Globalization::Starts, Globalization::Torn(None)];
         plain.rotate_right(usize::from(block.has(Facts::CALL)));
-        let patient =
-            [Way::Undamped, Way::Bracket, Way::Torn(Some(0)), Way::Torn(Some(1)), Way::Continuation, Way::LeastSquares];
-        let ways = [Way::Simplified].into_iter().chain(plain).chain(patient).chain((0..RESTARTS.0).map(Way::Restart));
+        let patient = [
+            Globalization::Undamped,
+            Globalization::Bracket,
+            Globalization::Torn(Some(0)),
+            Globalization::Torn(Some(1)),
+            Globalization::Continuation,
+            Globalization::LeastSquares,
+        ];
+        let ways = [Globalization::Simplified]
+            .into_iter()
+            .chain(plain)
+            .chain(patient)
+            .chain((0..RESTARTS.0).map(Globalization::Restart));
         let mut needs_call = None;
         for way in ways {
-            if !matches!(way, Way::Simplified | Way::Propagated | Way::Starts | Way::Torn(None)) {
-                let is_enough = best.0 > Grade::Failed && way == Way::Restart(RESTARTS.1);
+            if !matches!(
+                way,
+                Globalization::Simplified
+                    | Globalization::Propagated
+                    | Globalization::Starts
+                    | Globalization::Torn(None)
+            ) {
+                let is_enough = best.0 > Grade::Failed && way == Globalization::Restart(RESTARTS.1);
                 if is_enough || self.spent > PATIENCE || self.is_brief && block.columns.len() > SMALL {
                     break;
                 }
                 // Calls are slow, and one that has no value at several points is not likely to have one at others.
                 let needs_call = *needs_call.get_or_insert_with(|| best.0 == Grade::Failed && block.needs_call());
-                if needs_call && !matches!(way, Way::Torn(_) | Way::Restart(0 | 1)) {
+                if needs_call && !matches!(way, Globalization::Torn(_) | Globalization::Restart(0 | 1)) {
                     continue;
                 }
                 self.spent += 20 + block.columns.len();
@@ -130,7 +146,7 @@ impl Search {
             if !self.approach(block, way) {
                 continue;
             }
-            let damping = if way == Way::Undamped { Damping::Domain } else { Damping::Monotone };
+            let damping = if way == Globalization::Undamped { Damping::Domain } else { Damping::Monotone };
             let mut grade = self.finish(block, damping, ITERATIONS);
             if grade == Grade::Solved && !self.is_within_bounds(block) {
                 grade = Grade::OutOfBounds;
@@ -171,10 +187,10 @@ impl Search {
     }
 
     /// Sets `self.x` by one way, and says whether that gave something new to try.
-    fn approach(&mut self, block: &mut Block, way: Way) -> bool {
+    fn approach(&mut self, block: &mut Block, way: Globalization) -> bool {
         self.x.clone_from(&self.guesses);
         match way {
-            Way::Simplified if block.has(Facts::HOMOTOPY) => {
+            Globalization::Simplified if block.has(Facts::HOMOTOPY) => {
                 block.compile(true);
                 self.newton.forget();
                 let has_arrived = self.follow(block);
@@ -182,18 +198,18 @@ impl Search {
                 self.newton.forget();
                 has_arrived
             }
-            Way::Simplified => false,
-            Way::Propagated | Way::Undamped => true,
-            Way::Starts => {
+            Globalization::Simplified => false,
+            Globalization::Propagated | Globalization::Undamped => true,
+            Globalization::Starts => {
                 self.x.clone_from(&self.starts);
                 self.starts != self.guesses
             }
-            Way::Bracket => self.x.len() == 1 && self.bisect(block),
-            Way::Torn(restart) => {
+            Globalization::Bracket => self.x.len() == 1 && self.bisect(block),
+            Globalization::Torn(restart) => {
                 restart.into_iter().for_each(|number| self.scatter(block, number));
                 self.solve_torn(block)
             }
-            Way::Continuation => {
+            Globalization::Continuation => {
                 let mut offsets = Vec::new();
                 block.residuals(&self.x, &mut offsets);
                 block.offsets = offsets;
@@ -201,11 +217,11 @@ impl Search {
                 block.offsets.clear();
                 has_arrived
             }
-            Way::LeastSquares => {
+            Globalization::LeastSquares => {
                 least_squares(block, (&mut self.x, &self.nominal), 100);
                 self.x != self.guesses
             }
-            Way::Restart(number) => {
+            Globalization::Restart(number) => {
                 self.scatter(block, number);
                 true
             }

@@ -55,7 +55,7 @@ impl Tree<'_> {
 
 pub(super) fn check_base_kind(tree: &mut Tree, derived: Restriction, base: Restriction, span: Span) {
     if !restrictions::may_extend(derived, base) {
-        tree.breach(Code::ClassRestriction, format!("a {} cannot extend a {}", word(derived), word(base)), span);
+        tree.breach(Code::ClassRestriction, format!("{} cannot extend {}", word(derived), word(base)), span);
     }
 }
 

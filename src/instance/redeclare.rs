@@ -166,7 +166,7 @@ pub(super) fn class<'a>(
         };
         check_replaceable(tree, old.prefixes(), old.name_span(), new.name_span());
         if !crate::classes::restrictions::may_extend(new.restriction(), old.restriction()) {
-            let message = format!("a {} cannot redeclare a {}", word(new.restriction()), word(old.restriction()));
+            let message = format!("{} cannot redeclare {}", word(new.restriction()), word(old.restriction()));
             tree.breach(Code::BadRedeclaration, message, new.name_span());
         }
         let constraining = constraint_modifier(tree, new.constraint(), redeclaration.scope);

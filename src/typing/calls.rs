@@ -158,7 +158,7 @@ pub fn apply<'a>(
     if restrictions::is_model(ty.restriction) && ty.restriction != crate::syntax::Restriction::Class {
         return Err(fault(
             Code::BadCall,
-            format!("`{name}` is a {}, and cannot be called", restrictions::word(ty.restriction)),
+            format!("`{name}` is {}, and cannot be called", restrictions::word(ty.restriction)),
             span,
         ));
     }

@@ -170,7 +170,7 @@ fn body(typer: &mut Typer, node: NodeId, function: &Function) -> Evaluated<Body>
                 {
                     typer.breach(
                         Code::ClassRestriction,
-                        format!("a function cannot have a {} as a component", restrictions::word(class.restriction)),
+                        format!("a function cannot have {} as a component", restrictions::word(class.restriction)),
                         span,
                     );
                 }

@@ -280,7 +280,7 @@ fn finish(
         let name = typer.tree()[last].name().to_owned();
         return Err(fault(
             Code::TypeMismatch,
-            format!("`{name}` is a {}, and has no value", restrictions::word(ty.restriction)),
+            format!("`{name}` is {}, and has no value", restrictions::word(ty.restriction)),
             span,
         ));
     }
