@@ -234,14 +234,16 @@ impl Instance<'_> {
             Instruction::Solve(at) => {
                 let block = &this.executable.blocks[at as usize];
                 this.measure_terms(&block.code, sizes);
-                // The residuals' errors may cancel in an unknown with one choice of signs, but hardly with two.
-                for other_sign in [1.0, -0.7] {
+                let [alike, mixed] = [1.0, -0.7].map(|other_sign| {
                     let signed = block.residuals.iter().zip([1.0, other_sign].into_iter().cycle());
                     let mut response: Vec<f64> = signed.map(|(&slot, sign)| sign * sizes[slot as usize]).collect();
                     this.solvers[at as usize].factors.solve(&mut response);
-                    for (&slot, response) in block.unknowns.iter().zip(response) {
-                        sizes[slot as usize] = sizes[slot as usize].max(response.abs());
-                    }
+                    response
+                });
+                for ((&slot, alike), mixed) in block.unknowns.iter().zip(alike).zip(mixed) {
+                    // The residuals' terms can cancel in an unknown with one choice of signs, but hardly with two.
+                    let response = if alike.abs() < 1e-12 * mixed.abs() { mixed } else { alike };
+                    sizes[slot as usize] = sizes[slot as usize].max(response.abs());
                 }
                 this.measure_terms(&block.code, sizes);
             }
