@@ -18,6 +18,10 @@ const DRIVEN: f64 = 0.01;
 /// The absolute tolerance is at least this share of what the terms of the derivative would make the state.
 const ROUNDING: f64 = 1e-15;
 
+/// That does not hold for a state that has once been greater than it by the first factor, and so is more than rounding.
+/// Its size is then at most 1, or the second factor times its peak: terms can be huge where a block is nearly singular.
+const RESOLVED: [f64; 2] = [1e6, 100.0];
+
 /// A column may have so many times the tolerance as its relative error, before the tolerance is tightened; and by no
 /// more than the second factor.
 const MAGNIFIED: [f64; 2] = [30.0, 1e3];
@@ -38,7 +42,8 @@ pub struct Scales {
     reaches: Vec<f64>,
     /// What the terms of its derivative would make it at present, if none of them cancelled.
     terms: Vec<f64>,
-    /// The share of those that counts. It grows if the integrator fails.
+    is_resolved: Vec<bool>,
+    /// The share of the reaches that counts. It grows if the integrator fails.
     share: f64,
     /// The sizes in use, and for each whether it is only the 1 that stands in while nothing is known.
     sizes: Vec<(f64, bool)>,
@@ -59,6 +64,7 @@ impl Scales {
             peaks: system.instance.states().map(f64::abs).collect(),
             reaches: vec![0.0; states.len()],
             terms: vec![0.0; states.len()],
+            is_resolved: vec![false; states.len()],
             share: DRIVEN,
             sizes: vec![(1.0, true); states.len()],
             states: states.len(),
@@ -74,6 +80,7 @@ impl Scales {
             self.peaks.push(0.0);
             self.reaches.push(0.0);
             self.terms.push(0.0);
+            self.is_resolved.push(false);
             self.sizes.push((nominal, false));
         }
         self.tolerance = self.wanted;
@@ -93,10 +100,16 @@ impl Scales {
             let Some(dampings) = self.find_reaches(system) else { return false };
             tolerance = (self.wanted / self.magnification(system, &dampings, columns)).max(self.wanted.min(1e-10));
         }
+        for ((is_resolved, terms), peak) in self.is_resolved.iter_mut().zip(&self.terms).zip(&self.peaks) {
+            *is_resolved |= *terms > 0.0 && *peak > RESOLVED[0] * ROUNDING * terms;
+        }
         let sizes = (0..self.sizes.len()).map(|at| {
             let size = self.peaks[at]
                 .max(self.nominals[at].unwrap_or((self.share.max(1e-13 / tolerance) * self.reaches[at]).min(1.0)));
             let size = size.max(ROUNDING * self.terms[at] / (ABSOLUTE * tolerance));
+            // An integrator that has been stuck gets all the room that there is.
+            let is_capped = self.is_resolved[at] && self.share == DRIVEN && self.nominals[at].is_none();
+            let size = if is_capped { size.min((RESOLVED[1] * self.peaks[at]).max(1.0)) } else { size };
             if size > 0.0 { (size.max(1e-100), false) } else { (1.0, true) }
         });
         let sizes: Vec<_> = sizes.collect();
