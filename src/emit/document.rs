@@ -273,10 +273,10 @@ pub(super) struct Names<'a> {
     has_aliases: bool,
 }
 
-impl Naming for Names<'_> {
-    fn symbol(&self, model: &Model, symbol: Op, out: &mut String) {
+impl Names<'_> {
+    /// In an initialization system, derivatives and `pre` are variables, and time is a number.
+    fn algebraic_symbol(&self, model: &Model, symbol: Op, out: &mut String) {
         let (operator, order) = match symbol {
-            _ if !self.document.is_algebraic() => return Declared.symbol(model, symbol, out),
             Op::Variable(_, order @ 1..) | Op::Input(_, order @ 1..) => ("der", order),
             Op::Pre(_) => ("pre", 1),
             Op::Time => {
@@ -288,14 +288,27 @@ impl Naming for Names<'_> {
             _ => return Declared.symbol(model, symbol, out),
         };
         // The prefix goes inside the quotes, if there are any.
-        let mut at = out.len();
-        model.write_name(model.declaration(symbol).expect("only what is declared has a derivative"), out);
-        at += usize::from(out[at..].starts_with('\''));
-        out.insert_str(at, &self.document.joint);
+        let declaration = model.declaration(symbol).expect("only what is declared has a derivative");
+        let quote = model.needs_quotes(declaration).then_some('\'');
+        out.extend(quote);
+        out.push_str(operator);
         if order > 1 {
-            out.insert_str(at, itoa::Buffer::new().format(order));
+            write_number(order.into(), out);
         }
-        out.insert_str(at, operator);
+        out.push_str(&self.document.joint);
+        out.push_str(model.names.get(declaration.name));
+        out.extend(quote);
+    }
+}
+
+impl Naming for Names<'_> {
+    #[inline]
+    fn symbol(&self, model: &Model, symbol: Op, out: &mut String) {
+        if self.document.is_algebraic() {
+            self.algebraic_symbol(model, symbol, out)
+        } else {
+            Declared.symbol(model, symbol, out)
+        }
     }
 
     fn call(&self, id: ExprId) -> Option<&Spelling> {

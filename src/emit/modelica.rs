@@ -21,10 +21,10 @@ use crate::typed::Base;
 const CHUNK: usize = 256;
 
 /// How many chunks the threads format while the last ones are written.
-const BATCH: usize = 128;
+const BATCH: usize = 64;
 
-/// A section with fewer chunks starts no threads.
-const FEW: usize = 4;
+/// A section with fewer chunks is written sooner than threads start.
+const FEW: usize = 24;
 
 /// Formats one line after another.
 struct Lines<'a> {
@@ -122,6 +122,7 @@ impl Document {
 }
 
 impl Lines<'_> {
+    #[inline(always)]
     fn text(&mut self, text: &str) {
         self.printer.text(text);
     }
@@ -168,6 +169,7 @@ impl Lines<'_> {
         self.text(";\n");
     }
 
+    #[inline]
     fn description(&mut self, description: Text) {
         if description != Text::EMPTY {
             self.text(" ");
@@ -178,12 +180,13 @@ impl Lines<'_> {
     /// Writes a declaration up to its binding. `start` replaces the declared one if it is a value of the type.
     fn declare(&mut self, prefix: &str, symbol: Op, declaration: &Declaration, start: f64, more: &[&str]) {
         let type_name = self.document.classes.type_name(&declaration.ty);
-        self.printer.out.extend(["  ", prefix, type_name, " "]);
+        self.text("  ");
+        self.text(prefix);
+        self.text(type_name);
+        self.text(" ");
         self.printer.symbol(symbol);
-        let mut opener = "(";
-        let mut open = |lines: &mut Self, text: &str| {
-            lines.printer.out.extend([std::mem::replace(&mut opener, ", "), text]);
-        };
+        let bare = self.printer.out.len();
+        let open = |lines: &mut Self, text: &str| lines.attribute(bare, text);
         let declared_start = match &declaration.ty {
             Base::Real | Base::Integer if start.is_finite() => {
                 open(self, "start = ");
@@ -215,7 +218,20 @@ impl Lines<'_> {
                 write_string(self.model.texts.get(text), &mut self.printer.out);
             }
         }
-        self.text(if opener == "(" { "" } else { ")" });
+        if self.printer.out.len() > bare {
+            self.text(")");
+        }
+    }
+
+    /// Begins an attribute of the declaration whose name ends at `bare` in the text.
+    #[inline(always)]
+    fn attribute(&mut self, bare: usize, text: &str) {
+        if self.printer.out.len() > bare {
+            self.text(", ");
+        } else {
+            self.text("(");
+        }
+        self.text(text);
     }
 
     fn parameter(&mut self, id: ParamId, solved: impl Fn(Op) -> f64) {

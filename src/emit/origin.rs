@@ -70,7 +70,7 @@ pub fn write_origin(model: &Model, source: &Source, equation: &Equation, out: &m
             if write_lines(model, source, equation.origin, out) {
                 out.push_str(", ");
             }
-            out.push_str(model.derivations[at as usize].how);
+            out.push_str(model.derivations.how[at as usize]);
         }
     }
     if equation.differentiated > 0 {
@@ -89,7 +89,7 @@ fn write_lines(model: &Model, source: &Source, origin: Origin, out: &mut String)
             Origin::Source(Span::NONE, _) => {}
             Origin::Source(span, instance) => lines.push((Line::new(source, span, instance), times)),
             Origin::Derived(at) => {
-                let (inner, room) = (&model.derivations[at as usize].parts, FOLLOWED - parts.len());
+                let (inner, room) = (&model.derivations.parts[at as usize], FOLLOWED - parts.len());
                 is_whole &= inner.len() <= room;
                 parts.extend(inner.iter().take(room).map(|&(part, more)| (part, times + u32::from(more))));
             }

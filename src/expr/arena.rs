@@ -52,6 +52,9 @@ pub struct Arena {
     pub(super) rates: Vec<Option<ExprId>>,
     pub(super) walk: Walk,
     pub(super) inner_walk: Walk,
+    /// Room for the operands of the sum or the product that is being built.
+    pub(super) terms: Vec<Operand>,
+    pub(super) factors: Vec<Operand>,
     /// When the simulation starts. The derivative of a `delay` depends on it, so it is set before any is taken.
     pub start_time: f64,
 }
@@ -83,6 +86,8 @@ impl Default for Arena {
             rates: Vec::new(),
             walk: Walk::default(),
             inner_walk: Walk::default(),
+            terms: Vec::new(),
+            factors: Vec::new(),
             start_time: 0.0,
         };
         for op in [Op::Number(0), Op::Number(1), Op::Undefined, Op::Time] {
@@ -100,8 +105,9 @@ fn checksum(operands: &[Operand]) -> u16 {
         .fold(0, |sum: u16, it| sum.rotate_left(5) ^ (it.id.index() as u16).wrapping_add((it.weight << 8) as u16))
 }
 
-/// A hash of 32 bits as the table needs it, which reads both ends of 64.
-fn spread(hash: u32) -> u64 {
+/// A hash of 32 bits as a table needs it, which reads both ends of 64.
+#[inline]
+pub fn spread(hash: u32) -> u64 {
     u64::from(hash) << 32 | u64::from(hash)
 }
 
@@ -206,15 +212,26 @@ impl Arena {
         if weight < TABLED { weight.into() } else { self.coefficients[(weight - TABLED) as usize].1 }
     }
 
+    /// Whether the coefficient of that weight is.
+    #[inline]
+    pub fn is_negative(&self, weight: i32) -> bool {
+        if weight < TABLED { weight < 0 } else { self.coefficient_f64(weight).is_sign_negative() }
+    }
+
     #[inline]
     pub(super) fn weight(&mut self, coefficient: &Rational) -> i32 {
         match coefficient.to_integer() {
             Some(small) if small.abs() < TABLED.into() => small as i32,
-            _ => *self.coefficient_weights.entry(coefficient.clone()).or_insert_with(|| {
-                self.coefficients.push((coefficient.clone(), coefficient.to_f64()));
-                TABLED + self.coefficients.len() as i32 - 1
-            }),
+            _ => self.tabled_weight(coefficient),
         }
+    }
+
+    #[inline(never)]
+    fn tabled_weight(&mut self, coefficient: &Rational) -> i32 {
+        *self.coefficient_weights.entry(coefficient.clone()).or_insert_with(|| {
+            self.coefficients.push((coefficient.clone(), coefficient.to_f64()));
+            TABLED + self.coefficients.len() as i32 - 1
+        })
     }
 
     /// The expression as a sum: each term with its coefficient, the constant's term being `ExprId::ONE`.
@@ -262,8 +279,15 @@ impl Arena {
     /// The derivative of `variable` of that order.
     #[inline]
     pub fn variable(&mut self, variable: VarId, order: u32) -> ExprId {
-        if self.variables.len() <= variable.index() {
-            self.variables.resize(variable.index() + 1, None);
+        match self.variables.get(variable.index()) {
+            Some(&Some(plain)) if order == 0 => plain,
+            _ => self.intern_variable(variable, order),
+        }
+    }
+
+    fn intern_variable(&mut self, variable: VarId, order: u32) -> ExprId {
+        while self.variables.len() <= variable.index() {
+            self.variables.push(None);
         }
         let plain = self.variables[variable.index()].unwrap_or_else(|| self.add(Op::Variable(variable, 0), &[], 0));
         self.variables[variable.index()] = Some(plain);
@@ -275,19 +299,17 @@ impl Arena {
     }
 
     /// The node with just this operator and these operands, which are in normal form already.
-    #[inline]
     pub(super) fn intern(&mut self, op: Op, operands: &[Operand]) -> ExprId {
         self.intern_under(operands.iter().map(|operand| operand.id).max(), op, operands)
     }
 
-    fn intern_under(&mut self, owner: Option<ExprId>, op: Op, operands: &[Operand]) -> ExprId {
+    /// [`Self::intern`], where the greatest operand is known.
+    #[inline(always)]
+    pub(super) fn intern_under(&mut self, owner: Option<ExprId>, op: Op, operands: &[Operand]) -> ExprId {
         let checksum = checksum(operands);
-        let is_it = |arena: &Self, id: ExprId| {
-            arena.nodes[id.index()].checksum == checksum && arena.op(id) == op && arena.operands(id) == operands
-        };
         let (mut next, mut listed) = (owner.and_then(|owner| self.nodes[owner.index()].parent), 0);
         while let Some(id) = next {
-            if is_it(self, id) {
+            if self.nodes[id.index()].checksum == checksum && self.is(id, op, operands) {
                 return id;
             }
             (next, listed) = (self.nodes[id.index()].sibling, listed + 1);
@@ -300,8 +322,18 @@ impl Arena {
             self.nodes[id.index()].sibling = self.nodes[owner.index()].parent.replace(id);
             return id;
         }
+        self.intern_unlisted(op, operands, checksum)
+    }
+
+    #[inline(always)]
+    fn is(&self, id: ExprId, op: Op, operands: &[Operand]) -> bool {
+        self.op(id) == op && self.operands(id) == operands
+    }
+
+    #[inline(never)]
+    fn intern_unlisted(&mut self, op: Op, operands: &[Operand], checksum: u16) -> ExprId {
         let hash = FixedState::default().hash_one((op, operands)) as u32;
-        if let Some(&(_, id)) = self.unlisted.find(spread(hash), |it| it.0 == hash && is_it(self, it.1)) {
+        if let Some(&(_, id)) = self.unlisted.find(spread(hash), |it| it.0 == hash && self.is(it.1, op, operands)) {
             return id;
         }
         let id = self.add(op, operands, checksum);
@@ -314,12 +346,17 @@ impl Arena {
         let below = operands.iter().map(|operand| self.nodes[operand.id.index()].facts);
         let facts = below.fold(op.own_facts().and(Facts::ANY), Facts::and);
         if !operands.is_empty() && !facts.meets(Facts::OPEN) {
-            let value = |at: usize| (self.value(operands[at].id).unwrap_or(f64::NAN), operands[at].weight);
-            self.closed.insert(id, operate(self, op, operands.len(), value));
+            self.note_value(id, op, operands);
         }
         let (start, length) = (self.operands.len() as u32, operands.len() as u32);
         self.operands.extend_from_slice(operands);
         self.nodes.push(Node { op, start, length, facts, checksum, parent: None, sibling: None });
         id
+    }
+
+    #[cold]
+    fn note_value(&mut self, id: ExprId, op: Op, operands: &[Operand]) {
+        let value = |at: usize| (self.value(operands[at].id).unwrap_or(f64::NAN), operands[at].weight);
+        self.closed.insert(id, operate(self, op, operands.len(), value));
     }
 }

@@ -24,6 +24,28 @@ fn within_reason(value: Rational) -> Option<Rational> {
     if value.bits() > LONGEST { Rational::from_f64(value.to_f64()) } else { Some(value) }
 }
 
+/// Sorts operands by their ids, adds the weights of equal ones, and drops those whose weight is then 0.
+#[inline(always)]
+fn merge_like(operands: &mut Vec<Operand>, mut add: impl FnMut(i32, i32) -> Option<i32>) -> Option<()> {
+    let mut last = None;
+    if operands.iter().all(|it| it.weight != 0 && last.replace(it.id) < Some(it.id)) {
+        return Some(());
+    }
+    operands.sort_unstable_by_key(|operand| operand.id);
+    let (mut kept, mut next) = (0, 0);
+    while let Some(mut total) = operands.get(next).copied() {
+        next += 1;
+        while let Some(like) = operands.get(next).filter(|like| like.id == total.id) {
+            total.weight = add(total.weight, like.weight)?;
+            next += 1;
+        }
+        operands[kept] = total;
+        kept += usize::from(total.weight != 0);
+    }
+    operands.truncate(kept);
+    Some(())
+}
+
 impl Arena {
     pub fn number(&mut self, value: Rational) -> ExprId {
         match self.weight_within_reason(value) {
@@ -42,6 +64,9 @@ impl Arena {
     pub fn float(&mut self, value: f64) -> ExprId {
         if !value.is_finite() {
             return ExprId::UNDEFINED;
+        }
+        if f64::from(value as i32) == value {
+            return self.integer(value as i64);
         }
         let mut buffer = ryu::Buffer::new();
         let mantissa = buffer.format_finite(value).split('e').next().unwrap_or_default();
@@ -87,23 +112,27 @@ impl Arena {
     }
 
     /// Arithmetic on weights. Nearly all are small integers, which need no fraction.
-    #[inline]
+    #[inline(always)]
     fn on_weights(
         &mut self,
-        a: i32,
-        b: i32,
+        (a, b): (i32, i32),
         small: fn(i64, i64) -> i64,
         exact: fn(&Rational, &Rational) -> Rational,
     ) -> Option<i32> {
         match small(a.into(), b.into()) {
             result if a.max(b) < TABLED && result.abs() < TABLED.into() => Some(result as i32),
-            _ => self.weight_within_reason(exact(&self.coefficient(a), &self.coefficient(b))),
+            _ => self.on_fractions((a, b), exact),
         }
     }
 
-    #[inline]
-    fn multiply_weights(&mut self, a: i32, b: i32) -> Option<i32> {
-        if a == 1 || b == 1 { Some(a.wrapping_mul(b)) } else { self.on_weights(a, b, |a, b| a * b, Field::times) }
+    #[inline(never)]
+    fn on_fractions(&mut self, (a, b): (i32, i32), exact: fn(&Rational, &Rational) -> Rational) -> Option<i32> {
+        self.weight_within_reason(exact(&self.coefficient(a), &self.coefficient(b)))
+    }
+
+    #[inline(always)]
+    pub(super) fn multiply_weights(&mut self, a: i32, b: i32) -> Option<i32> {
+        if a == 1 || b == 1 { Some(a.wrapping_mul(b)) } else { self.on_weights((a, b), |a, b| a * b, Field::times) }
     }
 
     /// Σ coefficient · term, in one pass.
@@ -113,55 +142,64 @@ impl Arena {
             let Some(weight) = self.weight_within_reason(coefficient) else { return ExprId::UNDEFINED };
             weighted.push(Operand { id, weight });
         }
-        self.weighted_sum(&weighted).unwrap_or(ExprId::UNDEFINED)
+        self.weighted_sum(&weighted)
     }
 
-    fn weighted_sum(&mut self, terms: &[Operand]) -> Option<ExprId> {
-        let mut flat = Operands::new();
-        for &term in terms {
-            let first = flat.len();
+    /// [`Self::sum`] of terms that have their coefficients as weights.
+    #[inline]
+    pub fn weighted_sum(&mut self, terms: &[Operand]) -> ExprId {
+        match *terms {
+            [Operand { id, weight: 1 }] => id,
+            _ => self.sum_of_several(terms),
+        }
+    }
+
+    fn sum_of_several(&mut self, terms: &[Operand]) -> ExprId {
+        let mut flat = std::mem::take(&mut self.terms);
+        flat.clear();
+        let sum = match self.collect_terms(terms, &mut flat).map(|()| &flat[..]) {
+            None => ExprId::UNDEFINED,
+            Some([]) => ExprId::ZERO,
+            Some(&[Operand { id, weight: 1 }]) => id,
+            Some(&[Operand { id: ExprId::ONE, weight }]) => self.intern(Op::Number(weight), &[]),
+            Some(operands @ [.., last]) => self.intern_under(Some(last.id), Op::Sum, operands),
+        };
+        self.terms = flat;
+        sum
+    }
+
+    /// Fills `flat` with the terms of a sum in normal form, unless it has no value.
+    #[inline(always)]
+    fn collect_terms(&mut self, terms: &[Operand], flat: &mut Vec<Operand>) -> Option<()> {
+        for &term in terms.iter() {
             match self.op(term.id) {
                 Op::Undefined => return None,
-                Op::Sum => flat.extend_from_slice(self.operands(term.id)),
-                Op::Number(weight) => flat.push(Operand { id: ExprId::ONE, weight }),
-                _ => flat.push(Operand { weight: 1, ..term }),
-            }
-            for inner in &mut flat[first..] {
-                inner.weight = self.multiply_weights(term.weight, inner.weight)?;
+                Op::Sum => {
+                    for at in 0..self.operands(term.id).len() {
+                        let inner = self.operands(term.id)[at];
+                        flat.push(Operand { weight: self.multiply_weights(term.weight, inner.weight)?, ..inner });
+                    }
+                }
+                Op::Number(weight) => {
+                    flat.push(Operand { id: ExprId::ONE, weight: self.multiply_weights(term.weight, weight)? })
+                }
+                _ => flat.push(term),
             }
         }
-        let flat = &mut flat[..];
-        flat.sort_unstable_by_key(|term| term.id);
-        let (mut kept, mut next) = (0, 0);
-        while let Some(mut total) = flat.get(next).copied() {
-            next += 1;
-            while let Some(like) = flat.get(next).filter(|like| like.id == total.id) {
-                total.weight = self.on_weights(total.weight, like.weight, |a, b| a + b, Field::plus)?;
-                next += 1;
-            }
-            flat[kept] = total;
-            kept += usize::from(total.weight != 0);
-        }
-        Some(match flat[..kept] {
-            [] => ExprId::ZERO,
-            [Operand { id, weight: 1 }] => id,
-            [Operand { id: ExprId::ONE, weight }] => self.intern(Op::Number(weight), &[]),
-            ref operands => self.intern(Op::Sum, operands),
-        })
+        merge_like(flat, |a, b| self.on_weights((a, b), |a, b| a + b, Field::plus))
     }
 
     pub fn total(&mut self, terms: impl IntoIterator<Item = ExprId>) -> ExprId {
         let terms: Operands = terms.into_iter().map(|id| Operand { id, weight: 1 }).collect();
-        self.weighted_sum(&terms).unwrap_or(ExprId::UNDEFINED)
+        self.weighted_sum(&terms)
     }
 
     pub fn plus(&mut self, left: ExprId, right: ExprId) -> ExprId {
-        self.total([left, right])
+        self.weighted_sum(&[left, right].map(|id| Operand { id, weight: 1 }))
     }
 
     pub fn minus(&mut self, left: ExprId, right: ExprId) -> ExprId {
         self.weighted_sum(&[Operand { id: left, weight: 1 }, Operand { id: right, weight: -1 }])
-            .unwrap_or(ExprId::UNDEFINED)
     }
 
     pub fn scale(&mut self, coefficient: Rational, term: ExprId) -> ExprId {
@@ -169,59 +207,68 @@ impl Arena {
     }
 
     pub fn negate(&mut self, term: ExprId) -> ExprId {
-        self.scale(Rational::MINUS_ONE, term)
+        self.weighted_sum(&[Operand { id: term, weight: -1 }])
     }
 
     /// Π factor ^ exponent, in one pass.
     pub fn product(&mut self, factors: impl IntoIterator<Item = (ExprId, i32)>) -> ExprId {
-        let (coefficient, monomial) = self.split_product(factors);
-        self.scale(coefficient, monomial)
+        let term = self.weighted_product(factors);
+        self.weighted_sum(&[term])
     }
 
     /// [`Self::product`] as a coefficient and the rest, which saves a node where it goes into a sum.
     pub fn split_product(&mut self, factors: impl IntoIterator<Item = (ExprId, i32)>) -> (Rational, ExprId) {
-        let mut weight = 1;
-        let mut flat: SmallVec<[(ExprId, i64); 8]> = SmallVec::new();
-        for (factor, exponent) in factors {
-            let (number, rest) = self.split_factor(factor);
-            let power = self.raise_weight(number, exponent).filter(|_| rest != ExprId::UNDEFINED);
-            match power.and_then(|power| self.multiply_weights(weight, power)) {
-                Some(product) => weight = product,
-                None => return (Rational::ONE, ExprId::UNDEFINED),
-            }
-            let exponent = i64::from(exponent);
-            match self.op(rest) {
-                Op::Number(_) => {}
-                Op::Product => {
-                    flat.extend(self.operands(rest).iter().map(|inner| (inner.id, exponent * i64::from(inner.weight))))
-                }
-                _ => flat.push((rest, exponent)),
-            }
-        }
-        let coefficient = self.coefficient(weight);
-        if weight == 0 {
-            return (coefficient, ExprId::ONE);
-        }
-        flat.sort_unstable_by_key(|factor| factor.0);
-        let mut operands = Operands::new();
-        for like in flat.chunk_by(|a, b| a.0 == b.0) {
-            match like.iter().fold(0i64, |total, factor| total.saturating_add(factor.1)) {
-                0 => {}
-                exponent if exponent.unsigned_abs() > HIGHEST as u64 => return (Rational::ONE, ExprId::UNDEFINED),
-                exponent => operands.push(Operand { id: like[0].0, weight: exponent as i32 }),
-            }
-        }
-        match operands[..] {
-            [] => (coefficient, ExprId::ONE),
-            [Operand { id, weight: 1 }] => (coefficient, id),
-            _ => (coefficient, self.intern(Op::Product, &operands)),
-        }
+        let term = self.weighted_product(factors);
+        (self.coefficient(term.weight), term.id)
     }
 
-    #[inline]
+    /// [`Self::split_product`] as a term for [`Self::weighted_sum`].
+    pub fn weighted_product(&mut self, factors: impl IntoIterator<Item = (ExprId, i32)>) -> Operand {
+        let mut flat = std::mem::take(&mut self.factors);
+        flat.clear();
+        let weight = factors.into_iter().try_fold(1, |weight, factor| self.add_factor(weight, factor, &mut flat));
+        let term = weight.and_then(|weight| self.monomial(weight, &mut flat));
+        self.factors = flat;
+        term.unwrap_or(Operand { id: ExprId::UNDEFINED, weight: 1 })
+    }
+
+    /// Multiplies `weight` and the factors in `flat` by a power, and gives the new weight unless that has no value.
+    fn add_factor(&mut self, weight: i32, (factor, exponent): (ExprId, i32), flat: &mut Vec<Operand>) -> Option<i32> {
+        let (number, rest) = self.split_factor(factor);
+        match self.op(rest) {
+            Op::Undefined => return None,
+            Op::Number(_) => {}
+            Op::Product => {
+                for inner in self.operands(rest) {
+                    flat.push(Operand { weight: exponent.checked_mul(inner.weight)?, ..*inner });
+                }
+            }
+            _ => flat.push(Operand { id: rest, weight: exponent }),
+        }
+        let power = match (number, exponent) {
+            (1, _) | (_, 1) => number,
+            _ => self.raise_weight(number, exponent)?,
+        };
+        self.multiply_weights(weight, power)
+    }
+
+    fn monomial(&mut self, weight: i32, factors: &mut Vec<Operand>) -> Option<Operand> {
+        if weight == 0 {
+            return Some(Operand { id: ExprId::ONE, weight });
+        }
+        merge_like(factors, i32::checked_add)?;
+        let id = match factors[..] {
+            _ if factors.iter().any(|factor| i64::from(factor.weight).abs() > HIGHEST) => return None,
+            [] => ExprId::ONE,
+            [Operand { id, weight: 1 }] => id,
+            [.., last] => self.intern_under(Some(last.id), Op::Product, factors),
+        };
+        Some(Operand { id, weight })
+    }
+
+    #[inline(never)]
     fn raise_weight(&mut self, weight: i32, exponent: i32) -> Option<i32> {
         match (weight, exponent) {
-            (1, _) | (_, 1) => Some(weight),
             (-1, _) => Some(if exponent % 2 == 0 { 1 } else { -1 }),
             (0, ..=-1) => None,
             _ => {
@@ -240,18 +287,14 @@ impl Arena {
 
     /// A factor as a weight times the rest. Of a longer sum only the sign is taken out, so that
     /// `(a - b)^3` cancels `(b - a)^3` while the user's coefficients stay as they are.
-    #[inline]
+    #[inline(always)]
     fn split_factor(&mut self, factor: ExprId) -> (i32, ExprId) {
         match (self.op(factor), self.operands(factor)) {
             (Op::Number(weight), _) => (weight, ExprId::ONE),
             (Op::Sum, [only]) => (only.weight, only.id),
             (Op::Sum, [first, second, ..]) => {
                 let leading = if first.id == ExprId::ONE { second } else { first };
-                if self.coefficient_f64(leading.weight).is_sign_negative() {
-                    (-1, self.negate(factor))
-                } else {
-                    (1, factor)
-                }
+                if self.is_negative(leading.weight) { (-1, self.negate(factor)) } else { (1, factor) }
             }
             _ => (1, factor),
         }
@@ -420,7 +463,7 @@ impl Arena {
     pub fn rebuild(&mut self, id: ExprId, operands: &[Operand]) -> ExprId {
         match self.op(id) {
             _ if self.operands(id) == operands => id,
-            Op::Sum => self.weighted_sum(operands).unwrap_or(ExprId::UNDEFINED),
+            Op::Sum => self.weighted_sum(operands),
             Op::Product => self.product(operands.iter().map(|factor| (factor.id, factor.weight))),
             op => self.apply(op, &operands.iter().map(|operand| operand.id).collect::<SmallVec<[_; 4]>>()),
         }

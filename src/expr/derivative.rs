@@ -3,32 +3,38 @@
 use smallvec::SmallVec;
 
 use super::{Arena, ExprId, Facts, Op, Operand, Relation};
-use crate::linalg::{Field, Rational};
 
 impl Arena {
     /// The derivative by time, between events.
     pub fn derivative(&mut self, root: ExprId) -> ExprId {
+        if let Some(known) = self.known_rate(root) {
+            return known;
+        }
         let mut stack: SmallVec<[(ExprId, bool); 16]> = SmallVec::from_slice(&[(root, false)]);
         while let Some((id, is_ready)) = stack.pop() {
             if self.known_rate(id).is_some() {
                 continue;
             }
-            if is_ready {
-                let rate = self.chain_rule(id);
-                if self.rates.len() <= id.index() {
-                    self.rates.resize(self.len(), None);
+            if !is_ready {
+                let (op, height) = (self.op(id), stack.len());
+                for (at, operand) in self.operands(id).iter().enumerate() {
+                    let is_needed = op.is_strong_in(at) || matches!(op, Op::Delay | Op::Before);
+                    if is_needed && self.known_rate(operand.id).is_none() {
+                        if stack.len() == height {
+                            stack.push((id, true));
+                        }
+                        stack.push((operand.id, false));
+                    }
                 }
-                self.rates[id.index()] = Some(rate);
-            } else {
-                stack.push((id, true));
-                let op = self.op(id);
-                let needed = self
-                    .operands(id)
-                    .iter()
-                    .enumerate()
-                    .filter(|&(at, _)| op.is_strong_in(at) || matches!(op, Op::Delay | Op::Before));
-                stack.extend(needed.map(|(_, operand)| (operand.id, false)));
+                if stack.len() > height {
+                    continue;
+                }
             }
+            let rate = self.chain_rule(id);
+            if self.rates.len() <= id.index() {
+                self.rates.resize(self.len(), None);
+            }
+            self.rates[id.index()] = Some(rate);
         }
         self.rate(root)
     }
@@ -38,6 +44,7 @@ impl Arena {
         self.repeat(root, order, Self::derivative).last().unwrap_or(root)
     }
 
+    #[inline]
     fn known_rate(&self, id: ExprId) -> Option<ExprId> {
         match id {
             ExprId::UNDEFINED => Some(id),
@@ -46,16 +53,23 @@ impl Arena {
         }
     }
 
+    #[inline]
     fn rate(&self, id: ExprId) -> ExprId {
         self.known_rate(id).expect("operands are differentiated before their parent")
     }
 
     fn chain_rule(&mut self, id: ExprId) -> ExprId {
+        match self.op(id) {
+            Op::Variable(variable, order) => self.variable(variable, u32::from(order) + 1),
+            Op::Sum | Op::Product => self.sum_of_partial_rates(id),
+            op => self.special_rate(id, op),
+        }
+    }
+
+    fn special_rate(&mut self, id: ExprId, op: Op) -> ExprId {
         let operands: SmallVec<[Operand; 8]> = SmallVec::from_slice(self.operands(id));
-        let op = self.op(id);
         match op {
             Op::Time => ExprId::ONE,
-            Op::Variable(variable, order) => self.variable(variable, u32::from(order) + 1),
             Op::Input(input, order) => {
                 order.checked_add(1).map_or(ExprId::UNDEFINED, |next| self.symbol(Op::Input(input, next)))
             }
@@ -79,41 +93,47 @@ impl Arena {
                 self.instantiate(template, &arguments)
             }
             Op::Call(callee) if let Some(rate) = self.call_rate(callee, &operands, Self::rate) => rate,
-            _ => {
-                let mut terms: SmallVec<[(Rational, ExprId); 8]> = SmallVec::new();
-                for (position, operand) in operands.iter().enumerate().filter(|&(at, _)| op.is_strong_in(at)) {
-                    let rate = self.rate(operand.id);
-                    if rate != ExprId::ZERO {
-                        terms.push(self.times_partial(id, position, rate));
-                    }
-                }
-                self.sum(terms)
-            }
+            _ => self.sum_of_partial_rates(id),
         }
     }
 
+    /// Each partial derivative of a node times the rate of its operand, added up.
+    fn sum_of_partial_rates(&mut self, id: ExprId) -> ExprId {
+        let (op, mut terms) = (self.op(id), SmallVec::<[Operand; 8]>::new());
+        for position in (0..self.operands(id).len()).filter(|&at| op.is_strong_in(at)) {
+            let rate = self.rate(self.operands(id)[position].id);
+            if rate != ExprId::ZERO {
+                terms.push(self.times_partial(id, position, rate));
+            }
+        }
+        self.weighted_sum(&terms)
+    }
+
     /// `factor` times the partial derivative of a node by its operand at `position`, as a term of a sum.
-    fn times_partial(&mut self, id: ExprId, position: usize, factor: ExprId) -> (Rational, ExprId) {
+    #[inline]
+    fn times_partial(&mut self, id: ExprId, position: usize, factor: ExprId) -> Operand {
         let operands = self.operands(id);
         let (first, operand, last) = (operands[0].id, operands[position], operands[operands.len() - 1].id);
+        let once = |id| Operand { id, weight: 1 };
         match self.op(id) {
-            Op::Sum => (self.coefficient(operand.weight), factor),
+            Op::Sum => Operand { id: factor, ..operand },
             Op::Product => {
-                let (coefficient, rest) = self.split_product([(id, 1), (operand.id, -1), (factor, 1)]);
-                (coefficient.times(&Rational::integer(operand.weight.into())), rest)
+                let rest = self.weighted_product([(id, 1), (operand.id, -1), (factor, 1)]);
+                let weight = self.multiply_weights(rest.weight, operand.weight);
+                weight.map_or(once(ExprId::UNDEFINED), |weight| Operand { weight, ..rest })
             }
             Op::Function(function) => {
                 let slope = function.slope(self, position, [first, last, id]);
-                self.split_product([(slope, 1), (factor, 1)])
+                self.weighted_product([(slope, 1), (factor, 1)])
             }
-            Op::If if position == 1 => (Rational::ONE, self.select(first, factor, ExprId::ZERO)),
-            Op::If => (Rational::ONE, self.select(first, ExprId::ZERO, factor)),
+            Op::If if position == 1 => once(self.select(first, factor, ExprId::ZERO)),
+            Op::If => once(self.select(first, ExprId::ZERO, factor)),
             Op::Call(callee) => {
                 let arguments: Vec<ExprId> = operands.iter().map(|operand| operand.id).collect();
                 let slope = self.call_slope(callee, position, &arguments);
-                self.split_product([(slope, 1), (factor, 1)])
+                self.weighted_product([(slope, 1), (factor, 1)])
             }
-            _ => (Rational::ONE, factor),
+            _ => once(factor),
         }
     }
 
@@ -121,30 +141,32 @@ impl Arena {
     pub fn gradient(&mut self, root: ExprId, column: impl Fn(Op) -> Option<u32>) -> Vec<(u32, ExprId)> {
         let mut walk = std::mem::take(&mut self.walk);
         walk.strong(self, [root], Facts::VARIABLE);
-        let mut is_active: SmallVec<[bool; 64]> = SmallVec::new();
-        let active_operands = |arena: &Self, id: ExprId, is_active: &[bool]| -> SmallVec<[(usize, usize); 8]> {
-            let strong = arena.operands(id).iter().enumerate().filter(|&(at, _)| arena.op(id).is_strong_in(at));
-            strong
-                .filter_map(|(at, operand)| Some((at, walk.position(operand.id).filter(|&slot| is_active[slot])?)))
-                .collect()
+        // For each node that depends on a wanted variable, the terms of its adjoint.
+        let mut shares: Vec<Option<SmallVec<[Operand; 2]>>> = Vec::with_capacity(walk.order().len());
+        let below = |arena: &Self, id: ExprId, position: usize| {
+            walk.position(arena.operands(id)[position].id).filter(|_| arena.op(id).is_strong_in(position))
         };
         for &id in walk.order() {
-            let is_wanted = matches!(self.op(id), op @ Op::Variable(..) if column(op).is_some());
-            is_active.push(is_wanted || !active_operands(self, id, &is_active).is_empty());
+            let is_active = match self.op(id) {
+                op @ Op::Variable(..) => column(op).is_some(),
+                _ => (0..self.operands(id).len()).any(|at| below(self, id, at).is_some_and(|it| shares[it].is_some())),
+            };
+            shares.push(is_active.then(SmallVec::new));
         }
-        let mut shares: Vec<SmallVec<[(Rational, ExprId); 1]>> = vec![SmallVec::new(); is_active.len()];
-        if let Some(top) = shares.last_mut() {
-            top.push((Rational::ONE, ExprId::ONE));
+        if let Some(Some(top)) = shares.last_mut() {
+            top.push(Operand { id: ExprId::ONE, weight: 1 });
         }
         let mut row = Vec::new();
-        for (slot, &id) in walk.order().iter().enumerate().rev().filter(|&(slot, _)| is_active[slot]) {
-            let adjoint = self.sum(std::mem::take(&mut shares[slot]));
+        for (slot, &id) in walk.order().iter().enumerate().rev() {
+            let adjoint = shares[slot].as_ref().map_or(ExprId::ZERO, |terms| self.weighted_sum(terms));
             match self.op(id) {
                 _ if adjoint == ExprId::ZERO => {}
                 op @ Op::Variable(..) => row.extend(column(op).map(|column| (column, adjoint))),
                 _ => {
-                    for (position, below) in active_operands(self, id, &is_active) {
-                        shares[below].push(self.times_partial(id, position, adjoint));
+                    for position in 0..self.operands(id).len() {
+                        if let Some(terms) = below(self, id, position).and_then(|slot| shares[slot].as_mut()) {
+                            terms.push(self.times_partial(id, position, adjoint));
+                        }
                     }
                 }
             }

@@ -17,7 +17,7 @@ mod walk;
 pub mod testing;
 
 pub use crate::elementary::{Function, Relation};
-pub use arena::Arena;
+pub use arena::{Arena, spread};
 pub use expand::Expander;
 pub use literal::Literal;
 pub use node::{CalleeId, DiscreteId, ExprId, Facts, InputId, Op, Operand, ParamId, VarId};

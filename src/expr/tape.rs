@@ -4,6 +4,7 @@ use std::marker::PhantomData;
 
 use smallvec::SmallVec;
 
+use super::arena::TABLED;
 use super::function::Numbers;
 use super::{Arena, ExprId, Facts, Function, Op, Walk};
 use crate::graph::{Lists, NONE};
@@ -12,16 +13,34 @@ use crate::linalg::{Matrix, Real};
 #[derive(Clone, Copy, Debug)]
 struct Step {
     op: Op,
+    /// Its part of `Tape::operands`.
     start: u32,
     end: u32,
-    /// For an unknown, its column. For a step that depends on one, [`ACTIVE`]. Otherwise `NONE`.
-    column: u32,
+}
+
+/// A step that is an unknown, or depends on one.
+#[derive(Clone, Copy, Debug)]
+struct Active {
+    step: u32,
+    /// Its part of `Tape::edges`. An unknown has none.
+    start: u32,
+    end: u32,
+    /// For an unknown, its column. For a sum `NONE`, since its partial derivatives are its weights. For any other step,
+    /// where they begin in `Registers::partials`.
+    place: u32,
+}
+
+/// An operand through which a step depends on an unknown.
+#[derive(Clone, Copy, Debug)]
+struct Edge {
+    /// Its place in `Tape::operands`.
+    operand: u32,
+    /// Its place in `Tape::active`.
+    below: u32,
 }
 
 /// Below this, `exp` loses digits to underflow.
 const UNDERFLOW: f64 = -650.0;
-
-const ACTIVE: u32 = NONE - 1;
 
 /// Some expressions, compiled. Compiling again reuses the memory, so one tape can serve a million small blocks.
 #[derive(Clone, Debug, Default)]
@@ -35,9 +54,13 @@ pub struct Tape {
     /// The step and the weight of each operand.
     operands: Vec<(u32, i32)>,
     outputs: Vec<u32>,
+    active: Vec<Active>,
+    edges: Vec<Edge>,
     /// For each output, the active steps that it depends on, operands first.
     sweeps: Lists<u32>,
-    seen: Vec<u32>,
+    /// Working memory: a number for each step, and the sweep that is being planned.
+    marks: Vec<u32>,
+    sweep: Vec<u32>,
 }
 
 /// The working memory of a tape, for one kind of number.
@@ -46,21 +69,57 @@ pub struct Registers<T> {
     values: Vec<T>,
     partials: Vec<T>,
     adjoints: Vec<Option<T>>,
+    /// For each factor of one product, the product of the others.
+    cofactors: Vec<T>,
 }
 
 impl<T> Default for Registers<T> {
     fn default() -> Self {
-        Self { values: Vec::new(), partials: Vec::new(), adjoints: Vec::new() }
+        Self { values: Vec::new(), partials: Vec::new(), adjoints: Vec::new(), cofactors: Vec::new() }
     }
 }
 
 #[inline]
 fn coefficient<T: Real>(arena: &Arena, weight: i32) -> T {
-    T::from_rational(&arena.coefficient(weight), arena.coefficient_f64(weight))
+    if weight < TABLED {
+        T::from_f64(weight.into())
+    } else {
+        T::from_rational(&arena.coefficient(weight), arena.coefficient_f64(weight))
+    }
+}
+
+#[inline(always)]
+fn times_weight<T: Real>(arena: &Arena, term: T, weight: i32) -> T {
+    match weight {
+        1 => term,
+        -1 => term.negated(),
+        _ => term.times(&coefficient(arena, weight)),
+    }
+}
+
+#[inline(always)]
+fn sum<T: Real>(arena: &Arena, terms: impl Iterator<Item = (T, i32)>) -> T {
+    let mut sum = T::zero();
+    for (term, weight) in terms {
+        sum = sum.plus(&times_weight(arena, term, weight));
+    }
+    sum
+}
+
+#[inline(always)]
+fn product<T: Real>(factors: impl Iterator<Item = (T, i32)>) -> T {
+    let mut product = T::one();
+    for (factor, exponent) in factors {
+        product = match exponent {
+            1 => product.times(&factor),
+            -1 => product.over(&factor),
+            _ => product.times(&factor.powi(exponent)),
+        };
+    }
+    product
 }
 
 /// The value of any node but a symbol. `operand` gives the value and the weight of each of `count` operands.
-#[inline]
 pub(super) fn operate<T: Real>(arena: &Arena, op: Op, count: usize, operand: impl Fn(usize) -> (T, i32)) -> T {
     let (value, near) = (|at: usize| operand(at).0, |at: usize| operand(at).0.to_f64());
     let truth = |holds: bool| if holds { T::one() } else { T::zero() };
@@ -72,16 +131,8 @@ pub(super) fn operate<T: Real>(arena: &Arena, op: Op, count: usize, operand: imp
             None => T::from_rounded(arena.constant_value(number)),
         },
         Op::Literal(number) => T::from_f64(arena.constant_value(number)),
-        Op::Sum => (0..count).map(&operand).fold(T::zero(), |sum, (term, weight)| match weight {
-            1 => sum.plus(&term),
-            -1 => sum.minus(&term),
-            _ => sum.plus(&term.times(&coefficient(arena, weight))),
-        }),
-        Op::Product => (0..count).map(&operand).fold(T::one(), |product, (factor, exponent)| match exponent {
-            1 => product.times(&factor),
-            -1 => product.over(&factor),
-            _ => product.times(&factor.powi(exponent)),
-        }),
+        Op::Sum => sum(arena, (0..count).map(&operand)),
+        Op::Product => product((0..count).map(&operand)),
         Op::Function(function) => function.value(value(0), value(count - 1)),
         Op::If if near(0).is_nan() => undefined,
         Op::If => value(if near(0) != 0.0 { 1 } else { 2 }),
@@ -105,58 +156,77 @@ impl Tape {
         walk.all(arena, roots.iter().copied(), Facts::ANY);
         let slot = |id: ExprId| walk.position(id).expect("the walk lists every operand") as u32;
         self.steps.clear();
+        self.steps.reserve(walk.order().len());
         self.operands.clear();
-        for &id in walk.order() {
-            let (op, start) = (arena.op(id), self.operands.len());
-            self.operands.extend(arena.operands(id).iter().map(|operand| (slot(operand.id), operand.weight)));
-            let mut step = Step { op, start: start as u32, end: self.operands.len() as u32, column: NONE };
-            if op.is_symbol() {
-                step.column = column(op).unwrap_or(NONE);
-            } else if self.active_operands(&step).next().is_some() {
-                step.column = ACTIVE;
+        self.active.clear();
+        self.edges.clear();
+        // Each step's place among the active ones.
+        self.marks.clear();
+        self.marks.reserve(walk.order().len());
+        let mut partials = 0;
+        for (&id, step) in walk.order().iter().zip(0..) {
+            let (op, start, first_edge) = (arena.op(id), self.operands.len() as u32, self.edges.len() as u32);
+            for (position, operand) in arena.operands(id).iter().enumerate() {
+                let below = slot(operand.id);
+                if self.marks[below as usize] != NONE && op.is_strong_in(position) {
+                    self.edges.push(Edge { operand: self.operands.len() as u32, below: self.marks[below as usize] });
+                }
+                self.operands.push((below, operand.weight));
             }
-            self.steps.push(step);
+            self.steps.push(Step { op, start, end: self.operands.len() as u32 });
+            let edges = self.edges.len() as u32 - first_edge;
+            let place = match op {
+                _ if edges == 0 => op.is_symbol().then(|| column(op)).flatten(),
+                Op::Sum => Some(NONE),
+                _ => {
+                    partials += edges;
+                    Some(partials - edges)
+                }
+            };
+            self.marks.push(place.map_or(NONE, |_| self.active.len() as u32));
+            if let Some(place) = place {
+                self.active.push(Active { step, start: first_edge, end: first_edge + edges, place });
+            }
         }
         self.outputs.clear();
         self.outputs.extend(roots.iter().map(|&root| slot(root)));
         self.plan_sweeps();
     }
 
-    /// The operands through which a step depends on an unknown: their place in `self.operands`, and their step.
     #[inline]
-    fn active_operands(&self, step: &Step) -> impl Iterator<Item = (usize, usize)> {
-        let (op, start) = (step.op, step.start as usize);
-        let all = (start..step.end as usize).map(|at| (at, self.operands[at].0 as usize));
-        all.filter(move |&(at, below)| self.steps[below].column != NONE && op.is_strong_in(at - start))
+    fn edges_of(&self, active: &Active) -> &[Edge] {
+        &self.edges[active.start as usize..active.end as usize]
     }
 
     fn plan_sweeps(&mut self) {
-        let (mut sweeps, mut seen) = (std::mem::take(&mut self.sweeps), std::mem::take(&mut self.seen));
+        let Self { outputs, active, edges, sweeps, marks, sweep, .. } = self;
         sweeps.clear();
-        seen.clear();
-        seen.resize(self.steps.len(), NONE);
-        let mut sweep: SmallVec<[u32; 32]> = SmallVec::new();
-        for (&output, row) in self.outputs.iter().zip(0..) {
-            sweep.extend(Some(output).filter(|&output| self.steps[output as usize].column != NONE));
+        // After the steps' places comes, for each active step, the last row that has reached it.
+        let steps = marks.len();
+        marks.resize(steps + active.len(), NONE);
+        let (places, seen) = marks.split_at_mut(steps);
+        for (top, row) in outputs.iter().map(|&output| places[output as usize]).zip(0..) {
+            sweep.clear();
+            sweep.extend((top != NONE).then_some(top));
             let mut done = 0;
-            while let Some(&slot) = sweep.get(done) {
-                let below = self.active_operands(&self.steps[slot as usize]).map(|(_, below)| below);
-                sweep.extend(
-                    below.filter(|&below| std::mem::replace(&mut seen[below], row) != row).map(|below| below as u32),
-                );
+            while let Some(&Active { start, end, .. }) = sweep.get(done).map(|&at| &active[at as usize]) {
+                for edge in &edges[start as usize..end as usize] {
+                    if std::mem::replace(&mut seen[edge.below as usize], row) != row {
+                        sweep.push(edge.below);
+                    }
+                }
                 done += 1;
             }
-            if sweep.len() > 32.max(self.steps.len() / 8) {
+            if sweep.len() > 32.max(active.len() / 8) {
                 // Reading the marks in order is quicker than sorting so many.
-                seen[output as usize] = row;
-                sweep.clear();
-                sweeps.push((0..=output).filter(|&slot| seen[slot as usize] == row));
+                seen[top as usize] = row;
+                sweeps.push((0..=top).filter(|&at| seen[at as usize] == row));
             } else {
+                sweep.reverse();
                 sweep.sort_unstable();
-                sweeps.push(sweep.drain(..));
+                sweeps.push(sweep.iter().copied());
             }
         }
-        (self.sweeps, self.seen) = (sweeps, seen);
     }
 
     /// The symbols that the tape reads.
@@ -174,10 +244,13 @@ impl Tape {
     pub fn evaluate<T: Real>(&self, arena: &Arena, registers: &mut Registers<T>, mut symbol: impl FnMut(Op) -> T) {
         let values = &mut registers.values;
         values.clear();
+        values.reserve(self.steps.len());
         for step in &self.steps {
             let operands = &self.operands[step.start as usize..step.end as usize];
             let operand = |at: usize| (values[operands[at].0 as usize], operands[at].1);
             let value = match step.op {
+                Op::Sum => sum(arena, (0..operands.len()).map(operand)),
+                Op::Product => product((0..operands.len()).map(operand)),
                 op if op.is_symbol() => symbol(op),
                 Op::Rounded(number) if self.exact_literals => T::from_rounded(arena.constant_value(number)).certain(),
                 Op::Call(callee) if self.stand_ins => {
@@ -215,7 +288,7 @@ impl Tape {
         self.find_partials(arena, registers);
         let Registers { partials, adjoints, .. } = registers;
         adjoints.clear();
-        adjoints.resize(self.steps.len(), None);
+        adjoints.resize(self.active.len(), None);
         matrix.rows.clear();
         // A branch that is not taken passes nothing on, even where it has no value.
         let is_nothing = |number: &T| number.to_f64() == 0.0;
@@ -223,59 +296,75 @@ impl Tape {
             if let Some(&top) = sweep.last() {
                 adjoints[top as usize] = Some(T::one());
             }
-            matrix.rows.push(sweep.iter().rev().filter_map(|&slot| {
-                let (step, adjoint) = (&self.steps[slot as usize], adjoints[slot as usize].take());
-                if step.column != ACTIVE {
-                    return keep(row, step.op).then(|| (step.column, adjoint.unwrap_or_else(T::zero)));
+            matrix.rows.push([]);
+            for &at in sweep.iter().rev() {
+                let (active, adjoint) = (&self.active[at as usize], adjoints[at as usize].take());
+                if active.start == active.end && keep(row, self.steps[active.step as usize].op) {
+                    matrix.rows.append((active.place, adjoint.unwrap_or_else(T::zero)));
                 }
-                let adjoint = adjoint.filter(|adjoint| !is_nothing(adjoint))?;
-                for (at, below) in self.active_operands(step).filter(|&(at, _)| !is_nothing(&partials[at])) {
-                    let share = adjoint.times(&partials[at]);
-                    adjoints[below] = Some(adjoints[below].map_or(share, |sum| sum.plus(&share)));
+                let Some(adjoint) = adjoint.filter(|adjoint| !is_nothing(adjoint)) else { continue };
+                for (number, edge) in self.edges_of(active).iter().enumerate() {
+                    let share = match active.place {
+                        NONE => times_weight(arena, adjoint, self.operands[edge.operand as usize].1),
+                        first if is_nothing(&partials[first as usize + number]) => continue,
+                        first => adjoint.times(&partials[first as usize + number]),
+                    };
+                    let below = &mut adjoints[edge.below as usize];
+                    *below = Some(below.map_or(share, |sum| sum.plus(&share)));
                 }
-                None
-            }));
+            }
         }
     }
 
-    /// The derivative of each active step by each of its active operands.
+    /// The derivative of each active step by each of its active operands, but for sums.
     fn find_partials<T: Real>(&self, arena: &Arena, registers: &mut Registers<T>) {
-        let Registers { values, partials, .. } = registers;
-        partials.resize(self.operands.len(), T::zero());
-        for (step, &result) in self.steps.iter().zip(values.iter()).filter(|(step, _)| step.column == ACTIVE) {
-            let (start, end) = (step.start as usize, step.end as usize);
-            let value = |at: usize| values[self.operands[at].0 as usize];
-            if step.op == Op::Product {
-                // The product of the other factors, from both sides, since a factor may be zero.
-                let power = |at: usize| value(at).powi(self.operands[at].1);
-                (start..end).fold(T::one(), |before, at| {
-                    partials[at] = before;
+        let Registers { values, partials, cofactors, .. } = registers;
+        partials.clear();
+        for active in self.active.iter().filter(|active| active.place != NONE && active.start < active.end) {
+            let step = &self.steps[active.step as usize];
+            let operands = &self.operands[step.start as usize..step.end as usize];
+            let value = |position: usize| values[operands[position].0 as usize];
+            let power = |at: usize| if operands[at].1 == 1 { value(at) } else { value(at).powi(operands[at].1) };
+            if step.op == Op::Product && operands.len() > 2 {
+                // From both sides, and not by division, since a factor may be zero.
+                cofactors.clear();
+                (0..operands.len()).fold(T::one(), |before, at| {
+                    cofactors.push(before);
                     before.times(&power(at))
                 });
-                (start..end).rev().fold(T::one(), |after, at| {
-                    partials[at] = partials[at].times(&after);
+                (0..operands.len()).rev().fold(T::one(), |after, at| {
+                    cofactors[at] = cofactors[at].times(&after);
                     after.times(&power(at))
                 });
             }
-            for (at, _) in self.active_operands(step) {
-                let (position, weight) = (at - start, self.operands[at].1);
-                partials[at] = match step.op {
-                    Op::Sum => coefficient(arena, weight),
-                    Op::Product if weight == 1 => partials[at],
-                    Op::Product => partials[at].times(&value(at).powi(weight - 1)).times(&T::from_f64(weight.into())),
+            for edge in self.edges_of(active) {
+                let (position, all) = ((edge.operand - step.start) as usize, 0..operands.len());
+                partials.push(match step.op {
+                    Op::Product => {
+                        let others = match operands.len() {
+                            1 => T::one(),
+                            2 => power(1 - position),
+                            _ => cofactors[position],
+                        };
+                        match operands[position].1 {
+                            1 => others,
+                            weight => {
+                                others.times(&value(position).powi(weight - 1)).times(&T::from_f64(weight.into()))
+                            }
+                        }
+                    }
                     Op::Function(function) => {
-                        function.slope(&mut Numbers(PhantomData), position, [value(start), value(end - 1), result])
+                        let at = [value(0), value(all.end - 1), values[active.step as usize]];
+                        function.slope(&mut Numbers(PhantomData), position, at)
                     }
-                    Op::If if (value(start).to_f64() != 0.0) != (position == 1) => T::zero(),
-                    Op::Call(callee) if self.stand_ins => {
-                        arena.stand_in(callee, Some(position as u32), (start..end).map(value))
-                    }
+                    Op::If if (value(0).to_f64() != 0.0) != (position == 1) => T::zero(),
+                    Op::Call(callee) if self.stand_ins => arena.stand_in(callee, Some(position as u32), all.map(value)),
                     Op::Call(callee) => {
-                        let arguments: SmallVec<[f64; 8]> = (start..end).map(|at| value(at).to_f64()).collect();
+                        let arguments: SmallVec<[f64; 8]> = all.map(|at| value(at).to_f64()).collect();
                         T::from_f64(arena.run_partial(callee, position, &arguments))
                     }
                     _ => T::one(),
-                };
+                });
             }
         }
     }
@@ -307,6 +396,10 @@ impl<T: Real> Evaluator<T> {
         match arena.op(root) {
             Op::Number(weight) => coefficient(arena, weight),
             op if op.is_symbol() => symbol(op),
+            // A sum of symbols needs no tape.
+            Op::Sum if arena.operands(root).iter().all(|term| arena.op(term.id).is_symbol()) => {
+                sum(arena, arena.operands(root).iter().map(|term| (symbol(arena.op(term.id)), term.weight)))
+            }
             _ => {
                 self.tape.compile(arena, &mut self.walk, &[root], |_| None);
                 self.tape.evaluate(arena, &mut self.registers, symbol);

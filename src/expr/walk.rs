@@ -43,34 +43,35 @@ impl Walk {
             // Old marks mean nothing. A new zeroed table takes memory only where a walk touches it.
             self.marks = vec![0; arena.len() + arena.len() / 2];
         }
+        let (marks, base, order, stack) = (&mut self.marks[..], self.base, &mut self.order, &mut self.stack);
         for root in roots {
-            if arena.has(root, facts) && self.position(root).is_none() {
-                self.stack.push((root, 0));
+            if marks[root.index()] > base || !arena.has(root, facts) {
+                continue;
             }
-            'nodes: while let Some((id, next)) = self.stack.pop() {
-                for (position, operand) in arena.operands(id).iter().enumerate().skip(next as usize) {
-                    if self.marks[operand.id.index()] <= self.base
-                        && arena.has(operand.id, facts)
-                        && follow(id, position)
-                    {
-                        if arena.operands(operand.id).is_empty() {
-                            self.finish(operand.id);
-                        } else {
-                            self.stack.extend([(id, position as u32 + 1), (operand.id, 0)]);
-                            continue 'nodes;
-                        }
+            let (mut id, mut operands, mut position) = (root, arena.operands(root), 0);
+            loop {
+                if let Some(&Operand { id: operand, .. }) = operands.get(position) {
+                    position += 1;
+                    if marks[operand.index()] > base || !arena.has(operand, facts) || !follow(id, position - 1) {
+                        continue;
                     }
+                    let below = arena.operands(operand);
+                    if below.is_empty() {
+                        order.push(operand);
+                        marks[operand.index()] = base + order.len() as u32;
+                    } else {
+                        stack.push((id, position as u32));
+                        (id, operands, position) = (operand, below, 0);
+                    }
+                } else {
+                    order.push(id);
+                    marks[id.index()] = base + order.len() as u32;
+                    let Some((parent, next)) = stack.pop() else { break };
+                    (id, operands, position) = (parent, arena.operands(parent), next as usize);
                 }
-                self.finish(id);
             }
         }
-        &self.order
-    }
-
-    #[inline]
-    fn finish(&mut self, id: ExprId) {
-        self.order.push(id);
-        self.marks[id.index()] = self.base + self.order.len() as u32;
+        order
     }
 
     /// The result of the last walk.
@@ -107,19 +108,23 @@ impl Arena {
     ) {
         let mut walk = std::mem::take(&mut self.walk);
         walk.along(self, roots.iter().copied(), facts, |id, position| follow(self.op(id), position));
-        let mut results: SmallVec<[ExprId; 32]> = SmallVec::with_capacity(walk.order().len());
-        let mut operands: SmallVec<[Operand; 8]> = SmallVec::new();
-        for &id in walk.order() {
-            let op = self.op(id);
-            let renewed = |(position, old): (usize, &Operand)| match walk.position(old.id) {
-                Some(at) if follow(op, position) => Operand { id: results[at], ..*old },
-                _ => *old,
-            };
-            operands.clear();
-            operands.extend(self.operands(id).iter().enumerate().map(renewed));
-            let rebuilt = if operands.is_empty() { id } else { self.rebuild(id, &operands) };
-            let is_alike = self.op(rebuilt) == op && operands.iter().all(|operand| operand.id != rebuilt);
-            results.push(if is_alike { replace(self, rebuilt).unwrap_or(rebuilt) } else { rebuilt });
+        let mut results: SmallVec<[ExprId; 32]> = SmallVec::from_elem(ExprId::ZERO, walk.order().len());
+        let (results, mut renewed) = (&mut results[..], SmallVec::<[Operand; 8]>::new());
+        for (slot, &id) in walk.order().iter().enumerate() {
+            let (op, mut is_changed) = (self.op(id), false);
+            renewed.clear();
+            if !self.operands(id).is_empty() {
+                renewed.extend_from_slice(self.operands(id));
+            }
+            let operands = &mut renewed[..];
+            for (position, operand) in operands.iter_mut().enumerate() {
+                if let Some(at) = walk.position(operand.id).filter(|_| follow(op, position)) {
+                    is_changed |= std::mem::replace(&mut operand.id, results[at]) != results[at];
+                }
+            }
+            let rebuilt = if is_changed { self.rebuild(id, operands) } else { id };
+            let is_alike = !is_changed || self.op(rebuilt) == op && operands.iter().all(|it| it.id != rebuilt);
+            results[slot] = if is_alike { replace(self, rebuilt).unwrap_or(rebuilt) } else { rebuilt };
         }
         for root in roots {
             *root = walk.position(*root).map_or(*root, |at| results[at]);

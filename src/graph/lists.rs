@@ -45,6 +45,13 @@ impl<T> Lists<T> {
         self.starts.push(self.items.len() as u32);
     }
 
+    /// Adds an item to the last list.
+    #[inline]
+    pub fn append(&mut self, item: T) {
+        self.items.push(item);
+        *self.starts.last_mut().expect("there is a list") += 1;
+    }
+
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = &[T]> + ExactSizeIterator + Clone {
         self.starts.windows(2).map(|ends| &self.items[ends[0] as usize..ends[1] as usize])
     }

@@ -3,6 +3,7 @@
 use super::{InstanceId, Text};
 use crate::diagnostic::Span;
 use crate::expr::{Arena, ExprId};
+use crate::graph::Lists;
 
 /// Where an equation comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -18,13 +19,13 @@ impl Origin {
     pub const NONE: Self = Self::Source(Span::NONE, InstanceId::TOP);
 }
 
-/// How daec made an equation.
-#[derive(Clone, Debug)]
-pub struct Derivation {
+/// How daec made each equation that has an [`Origin::Derived`].
+#[derive(Clone, Debug, Default)]
+pub struct Derivations {
     /// A few words that can follow a list of lines, or stand alone if there are no parts: "combined".
-    pub how: &'static str,
+    pub how: Vec<&'static str>,
     /// What it was made from, and how often each was differentiated first.
-    pub parts: Box<[(Origin, u8)]>,
+    pub parts: Lists<(Origin, u8)>,
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -1,8 +1,8 @@
 //! The model as a whole.
 
 use super::{
-    Assertion, Declaration, Derivation, Discrete, Equation, Events, Names, Origin, Parameter, Text, Texts, Variability,
-    Variable,
+    Assertion, Declaration, Derivations, Discrete, Equation, Events, Names, Origin, Parameter, Text, Texts,
+    Variability, Variable,
 };
 use crate::diagnostic::{Code, Diagnostic, Location, Outcome, Span};
 use crate::expr::{Arena, ExprId, Facts, Op, ParamId, VarId};
@@ -82,7 +82,7 @@ pub struct Model {
     pub assertions: Vec<Assertion>,
     pub events: Events,
     pub experiment: Experiment,
-    pub derivations: Vec<Derivation>,
+    pub derivations: Derivations,
 }
 
 impl Model {
@@ -96,6 +96,7 @@ impl Model {
     }
 
     /// The declaration of a parameter, input or variable of any kind.
+    #[inline]
     pub fn declaration(&self, symbol: Op) -> Option<&Declaration> {
         match symbol {
             Op::Parameter(parameter) => Some(&self.parameters[parameter.index()].declaration),
@@ -122,8 +123,9 @@ impl Model {
 
     /// Records how an equation was made from others, each differentiated so many times.
     pub fn derive(&mut self, how: &'static str, parts: impl IntoIterator<Item = (Origin, u8)>) -> Origin {
-        self.derivations.push(Derivation { how, parts: parts.into_iter().collect() });
-        Origin::Derived(self.derivations.len() as u32 - 1)
+        self.derivations.how.push(how);
+        self.derivations.parts.push(parts);
+        Origin::Derived(self.derivations.how.len() as u32 - 1)
     }
 
     /// The places in the source that `origins` go back to, in order, once each.
@@ -135,7 +137,7 @@ impl Model {
                 Origin::Source(Span::NONE, _) => {}
                 Origin::Source(span, instance) => spans.push(Location { span, instance: instance.0 }),
                 Origin::Derived(at) if seen.insert(at) => {
-                    open.extend(self.derivations[at as usize].parts.iter().map(|part| part.0))
+                    open.extend(self.derivations.parts[at as usize].iter().map(|part| part.0))
                 }
                 Origin::Derived(_) => {}
             }

@@ -4,6 +4,10 @@ use std::hash::BuildHasher;
 
 use foldhash::fast::FixedState;
 use hashbrown::HashTable;
+use hashbrown::hash_table::Entry;
+
+use super::spelling::is_identifier;
+use crate::expr::spread;
 
 /// A piece of text in [`Texts`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -34,10 +38,6 @@ fn short_hash(text: &str) -> u32 {
     FixedState::default().hash_one(text) as u32
 }
 
-fn spread(hash: u32) -> u64 {
-    u64::from(hash) << 32 | u64::from(hash)
-}
-
 impl Texts {
     #[inline]
     pub fn get(&self, text: Text) -> &str {
@@ -51,13 +51,20 @@ impl Texts {
     }
 
     pub fn add(&mut self, text: &str) -> Text {
-        self.find(text).unwrap_or_else(|| {
-            let (hash, added) = (short_hash(text), Text(self.ends.len() as u32 - 1));
-            self.bytes.push_str(text);
-            self.ends.push(self.bytes.len() as u32);
-            self.table.insert_unique(spread(hash), (hash, added), |entry| spread(entry.0));
-            added
-        })
+        let (Self { bytes, ends, table }, hash) = (self, short_hash(text));
+        let is_it = |&(known, Text(at)): &(u32, Text)| {
+            known == hash && bytes[ends[at as usize] as usize..ends[at as usize + 1] as usize] == *text
+        };
+        match table.entry(spread(hash), is_it, |entry| spread(entry.0)) {
+            Entry::Occupied(known) => known.get().1,
+            Entry::Vacant(place) => {
+                let added = Text(ends.len() as u32 - 1);
+                bytes.push_str(text);
+                ends.push(bytes.len() as u32);
+                place.insert((hash, added));
+                added
+            }
+        }
     }
 }
 
@@ -74,42 +81,62 @@ impl Name {
 }
 
 /// Every name that the model uses, without its quotes but with its escapes.
-#[derive(Clone, Debug, Default)]
-pub struct Names(Texts);
+#[derive(Clone, Debug)]
+pub struct Names {
+    texts: Texts,
+    /// For each name, whether it is an identifier. A name is written much more often than it is added.
+    identifiers: Vec<bool>,
+}
+
+impl Default for Names {
+    fn default() -> Self {
+        Self { texts: Texts::default(), identifiers: vec![is_identifier("")] }
+    }
+}
 
 impl Names {
     #[inline]
     pub fn get(&self, name: Name) -> &str {
-        self.0.get(name.0)
+        self.texts.get(name.0)
+    }
+
+    #[inline]
+    pub fn is_identifier(&self, name: Name) -> bool {
+        self.identifiers[name.index()]
     }
 
     #[inline]
     pub fn find(&self, name: &str) -> Option<Name> {
-        self.0.find(name).map(Name)
+        self.texts.find(name).map(Name)
     }
 
     pub fn reserve(&mut self, additional: usize) {
-        self.0.table.reserve(additional, |entry| spread(entry.0));
+        self.texts.table.reserve(additional, |entry| spread(entry.0));
     }
 
     pub fn add(&mut self, name: &str) -> Name {
-        Name(self.0.add(name))
+        let added = Name(self.texts.add(name));
+        if added.index() == self.identifiers.len() {
+            self.identifiers.push(is_identifier(name));
+        }
+        added
     }
 
     /// Stores a name once more, after all others, and makes the copy the one that is found.
     pub fn store_again(&mut self, name: Name) -> Name {
-        let Texts { bytes, ends, table } = &mut self.0;
+        let Texts { bytes, ends, table } = &mut self.texts;
         let (range, copy) = (ends[name.index()] as usize..ends[name.index() + 1] as usize, Text(ends.len() as u32 - 1));
         let hash = short_hash(&bytes[range.clone()]);
         bytes.extend_from_within(range);
         ends.push(bytes.len() as u32);
         table.find_mut(spread(hash), |entry| entry.1 == name.0).into_iter().for_each(|entry| entry.1 = copy);
+        self.identifiers.push(self.is_identifier(name));
         Name(copy)
     }
 
     /// Adds a name that is not in use: `wish`, with a number after it if need be.
     pub fn fresh(&mut self, wish: &str) -> Name {
-        let next = self.0.ends.len() - 1;
+        let next = self.identifiers.len();
         let candidates = std::iter::once(None).chain((2u32..).map(Some));
         let mut added = candidates.map(|number| match number {
             None => self.add(wish),

@@ -1,9 +1,9 @@
-//! Expressions and equations as Modelica text, written without recursion.
+//! Expressions and equations as Modelica text, however deep they nest.
+
+use smallvec::SmallVec;
 
 use super::kinds::{Kind, MAX_REPEATS};
-use super::{
-    Declaration, Equation, Level, Model, Spelling, write_identifier, write_literal, write_number, write_string,
-};
+use super::{Declaration, Equation, Level, Model, Spelling, write_literal, write_number, write_string};
 use crate::expr::{ExprId, Facts, Function, Literal, Op, Operand, Relation};
 use crate::function::Operation;
 use crate::linalg::{Field, Rational};
@@ -11,6 +11,9 @@ use crate::typed::Base;
 
 /// How many bytes of an expression a diagnostic or a report shows.
 const SHOWN_BYTES: usize = 400;
+
+/// Parts are written by recursion down to this depth. Deeper ones wait on a list, so the stack cannot overflow.
+const RECURSION: u32 = 16;
 
 /// What a printer calls things.
 pub trait Naming {
@@ -40,9 +43,11 @@ pub trait Naming {
 pub struct Declared;
 
 impl Naming for Declared {
+    #[inline]
     fn symbol(&self, model: &Model, symbol: Op, out: &mut String) {
         let Some(declaration) = model.declaration(symbol) else { return out.push_str(&model.symbol_name(symbol)) };
         let (opener, depth) = match symbol {
+            Op::Variable(_, 0) | Op::Parameter(_) => return model.write_name(declaration, out),
             Op::Variable(_, order) | Op::Input(_, order) => ("der(", order),
             Op::Pre(_) => ("pre(", 1),
             _ => ("", 0),
@@ -109,6 +114,8 @@ pub struct Printer<'a, N> {
     tasks: Vec<Task<'a>>,
     /// The number of tasks when the present one began. Until it has put off a part, it writes at once.
     floor: usize,
+    /// How deep the recursion is.
+    depth: u32,
     limit: usize,
     /// An expression that is written out although it has an alias.
     defining: Option<ExprId>,
@@ -116,9 +123,11 @@ pub struct Printer<'a, N> {
 
 impl<'a, N: Naming> Printer<'a, N> {
     pub fn new(model: &'a Model, naming: &'a N) -> Self {
-        Self { out: String::new(), model, naming, tasks: Vec::new(), floor: 0, limit: usize::MAX, defining: None }
+        let (out, tasks) = Default::default();
+        Self { out, model, naming, tasks, floor: 0, depth: 0, limit: usize::MAX, defining: None }
     }
 
+    #[inline(always)]
     pub fn text(&mut self, text: &str) {
         self.out.push_str(text);
     }
@@ -169,13 +178,15 @@ impl<'a, N: Naming> Printer<'a, N> {
     /// Writes `left = right`, without a description or a semicolon.
     pub fn equation(&mut self, equation: &Equation) {
         let arena = &self.model.arena;
-        let is_left = |term: &Operand| match arena.op(equation.left) {
-            Op::Sum => arena.operands(equation.left).binary_search_by_key(&term.id, |left| left.id).is_ok(),
-            _ => arena.terms(equation.left).any(|left| left.id == term.id),
-        };
-        self.sum(|| arena.terms(equation.residual).filter(is_left), false, Level::Sum);
+        let alone = arena.terms(equation.left).next();
+        let left = if arena.op(equation.left) == Op::Sum { arena.operands(equation.left) } else { alone.as_slice() };
+        let mut sides: [SmallVec<[Operand; 8]>; 2] = Default::default();
+        arena.terms(equation.residual).for_each(|term| {
+            sides[usize::from(left.binary_search_by_key(&term.id, |left| left.id).is_err())].push(term);
+        });
+        self.sum(&sides[0], false, Level::Sum);
         self.put(Task::Text(" = "));
-        self.sum(|| arena.terms(equation.residual).filter(|term| !is_left(term)), true, Level::If);
+        self.sum(&sides[1], true, Level::If);
         self.finish();
     }
 
@@ -184,16 +195,7 @@ impl<'a, N: Naming> Printer<'a, N> {
             self.tasks[self.floor..].reverse();
             let Some(task) = self.tasks.pop().filter(|_| self.out.len() <= self.limit) else { break };
             self.floor = self.tasks.len();
-            match task {
-                _ if self.write_simple(task) => {}
-                Task::Expression(id, level) => self.compound(id, level),
-                Task::Opposite(id) => self.enclose(true, |printer| {
-                    printer.sum(|| printer.model.arena.terms(id), true, Level::If);
-                }),
-                Task::Otherwise(id) if self.shape(id) == Some(Op::If) => self.branches(" elseif ", id),
-                Task::Otherwise(id) => self.put_all([Task::Text(" else "), Task::Expression(id, Level::If)]),
-                Task::Text(_) | Task::Number(_) => unreachable!("these are simple"),
-            }
+            self.perform(task);
         }
         self.tasks.clear();
         self.floor = 0;
@@ -202,11 +204,24 @@ impl<'a, N: Naming> Printer<'a, N> {
     #[inline(always)]
     fn put(&mut self, task: Task<'a>) {
         match task {
-            _ if self.tasks.len() > self.floor => self.tasks.push(task),
+            _ if self.tasks.len() > self.floor => self.put_off(task),
             // Inlined, a short text of known length is a store, and no call.
             Task::Text(text) => self.out.push_str(text),
-            _ if self.write_simple(task) => {}
-            _ => self.tasks.push(task),
+            Task::Expression(id, level) => self.write(id, level),
+            _ if self.depth >= RECURSION => self.put_off(task),
+            _ => self.perform(task),
+        }
+    }
+
+    #[cold]
+    fn put_off(&mut self, task: Task<'a>) {
+        self.tasks.push(task);
+    }
+
+    #[inline(always)]
+    fn put_if(&mut self, needed: bool, text: &'a str) {
+        if needed {
+            self.put(Task::Text(text));
         }
     }
 
@@ -214,47 +229,71 @@ impl<'a, N: Naming> Printer<'a, N> {
         tasks.into_iter().for_each(|task| self.put(task));
     }
 
-    /// Writes a task that has no parts, and says whether this is one.
-    #[inline]
-    fn write_simple(&mut self, task: Task<'a>) -> bool {
-        let arena = &self.model.arena;
+    fn perform(&mut self, task: Task<'a>) {
+        self.depth += 1;
         match task {
             Task::Text(text) => self.text(text),
             Task::Number(value) => write_number(value, &mut self.out),
-            Task::Expression(id, _) => match arena.op(id) {
-                op if op.is_symbol() => self.symbol(op),
-                Op::Rounded(number) => write_number(arena.constant_value(number), &mut self.out),
-                Op::Literal(number) => match (arena.literal(number), arena.constant_value(number)) {
-                    (Literal::String(text), _) => write_string(text, &mut self.out),
-                    (Literal::Enumeration(it), ordinal) => {
-                        self.out.extend([self.naming.type_name(&Base::Enumeration(it.clone())), "."]);
-                        write_literal(&it.literals[ordinal as usize - 1], &mut self.out);
-                    }
-                    (_, value) => self.text(if value == 0.0 { "false" } else { "true" }),
-                },
-                _ if let Some(name) = self.alias(id) => self.text(name),
-                _ => return false,
-            },
-            Task::Opposite(_) | Task::Otherwise(_) => return false,
+            Task::Expression(id, level) => self.write(id, level),
+            Task::Opposite(id) => self.enclose(true, |it| it.sum(it.model.arena.operands(id), true, Level::If)),
+            Task::Otherwise(id) if self.shape(id) == Some(Op::If) => self.branches(" elseif ", id),
+            Task::Otherwise(id) => self.put_all([Task::Text(" else "), Task::Expression(id, Level::If)]),
         }
-        true
+        self.depth -= 1;
     }
 
+    /// Writes an expression, or puts it off if the recursion is too deep or the text too long.
+    fn write(&mut self, id: ExprId, level: Level) {
+        match self.model.arena.op(id) {
+            op if op.is_symbol() => self.symbol(op),
+            Op::Rounded(number) => write_number(self.model.arena.constant_value(number), &mut self.out),
+            Op::Literal(number) => self.literal(number),
+            _ if let Some(name) = self.alias(id) => self.text(name),
+            _ if self.depth >= RECURSION || self.out.len() > self.limit => self.put_off(Task::Expression(id, level)),
+            op => {
+                self.depth += 1;
+                if op == Op::Sum {
+                    self.sum(self.model.arena.operands(id), false, level)
+                } else {
+                    self.compound(id, level)
+                }
+                self.depth -= 1;
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn literal(&mut self, number: u32) {
+        match (self.model.arena.literal(number), self.model.arena.constant_value(number)) {
+            (Literal::String(text), _) => write_string(text, &mut self.out),
+            (Literal::Enumeration(it), ordinal) => {
+                self.out.extend([self.naming.type_name(&Base::Enumeration(it.clone())), "."]);
+                write_literal(&it.literals[ordinal as usize - 1], &mut self.out);
+            }
+            (_, value) => self.text(if value == 0.0 { "false" } else { "true" }),
+        }
+    }
+
+    #[inline]
     fn alias(&self, id: ExprId) -> Option<&'a str> {
         self.naming.alias(id).filter(|_| self.defining != Some(id))
     }
 
     /// The operator of an expression that is written out.
+    #[inline]
     fn shape(&self, id: ExprId) -> Option<Op> {
         self.alias(id).is_none().then(|| self.model.arena.op(id))
     }
 
+    #[inline(always)]
     fn enclose(&mut self, needed: bool, inside: impl FnOnce(&mut Self)) {
-        self.put_all(needed.then_some(Task::Text("(")));
+        self.put_if(needed, "(");
         inside(self);
-        self.put_all(needed.then_some(Task::Text(")")));
+        self.put_if(needed, ")");
     }
 
+    /// Writes anything but a sum or a leaf.
+    #[inline(never)]
     fn compound(&mut self, id: ExprId, level: Level) {
         let arena: &'a _ = &self.model.arena;
         let operands = arena.operands(id);
@@ -264,7 +303,7 @@ impl<'a, N: Naming> Printer<'a, N> {
         };
         let space = Task::Text(" ");
         match arena.op(id) {
-            Op::Number(_) | Op::Sum => self.sum(|| arena.terms(id), false, level),
+            Op::Number(_) => self.sum(arena.terms(id).next().as_slice(), false, level),
             Op::Product => self.enclose(level > Level::Product, |it| it.product((1.0, 1.0), operands, None)),
             Op::Function(Function::Power) => {
                 form(self, Level::Power, &[operand(0, Level::Primary), Task::Text("^"), operand(1, Level::Primary)])
@@ -314,7 +353,7 @@ impl<'a, N: Naming> Printer<'a, N> {
                 _ => self.call(arena.callee(callee).call.name(), None, operands),
             },
             Op::Undefined => form(self, Level::Product, &[Task::Text("0/0")]),
-            _ => self.put(Task::Expression(id, level)),
+            _ => self.write(id, level),
         }
     }
 
@@ -336,7 +375,7 @@ impl<'a, N: Naming> Printer<'a, N> {
         let (own, words) =
             if is_equal { (Level::And, [" >= ", " and ", " <= "]) } else { (Level::Or, [" < ", " or ", " > "]) };
         let [first, joint, second] = words.map(Task::Text);
-        self.put_all((!events).then_some(Task::Text("noEvent")));
+        self.put_if(!events, "noEvent");
         self.enclose(!events || own < level, |printer| {
             printer.put_all([left, first, right, joint, left, second, right])
         });
@@ -375,24 +414,25 @@ impl<'a, N: Naming> Printer<'a, N> {
     }
 
     /// Writes a positive term first if there is one, and the constant last if there is another.
-    fn sum<I: Iterator<Item = Operand>>(&mut self, terms: impl Fn() -> I, negated: bool, level: Level) {
+    fn sum(&mut self, terms: &[Operand], negated: bool, level: Level) {
         let arena = &self.model.arena;
-        let is_negative = |term: &Operand| (arena.coefficient_f64(term.weight).is_sign_negative()) != negated;
-        let constant = terms().next().filter(|term| term.id == ExprId::ONE);
-        let ordered = || terms().skip(usize::from(constant.is_some())).chain(constant);
-        let Some(first) = ordered().find(|term| !is_negative(term)).or_else(|| ordered().next()) else {
-            return self.put(Task::Text("0"));
-        };
-        if !is_negative(&first) && terms().nth(1).is_none() {
+        let is_negative = |term: &Operand| arena.is_negative(term.weight) != negated;
+        let (constant, others) = terms.split_at(terms.first().is_some_and(|term| term.id == ExprId::ONE).into());
+        let positive = others.iter().find(|term| !is_negative(term)).or(constant.first().filter(|it| !is_negative(it)));
+        let Some(&first) = positive.or(others.first()).or(constant.first()) else { return self.put(Task::Text("0")) };
+        if positive.is_some() && terms.len() == 1 {
             return self.term(first, None, level);
         }
         self.enclose(level > Level::Sum, |printer| {
-            let absorber = if is_negative(&first) { printer.difference_in(first.id) } else { None };
-            printer.put_all((is_negative(&first) && absorber.is_none()).then_some(Task::Text("-")));
+            let absorber = if positive.is_none() { printer.difference_in(first.id) } else { None };
+            printer.put_if(positive.is_none() && absorber.is_none(), "-");
             printer.term(first, absorber, Level::Product);
-            for term in ordered().filter(|term| term.id != first.id) {
-                printer.put(Task::Text(if is_negative(&term) { " - " } else { " + " }));
-                printer.term(term, None, Level::Product);
+            for terms in [others, constant] {
+                for term in terms.iter().filter(|term| term.id != first.id) {
+                    printer.put_if(is_negative(term), " - ");
+                    printer.put_if(!is_negative(term), " + ");
+                    printer.term(*term, None, Level::Product);
+                }
             }
         });
     }
@@ -406,9 +446,21 @@ impl<'a, N: Naming> Printer<'a, N> {
     }
 
     /// Writes a term without its sign.
+    #[inline(always)]
     fn term(&mut self, term: Operand, opposite: Option<ExprId>, level: Level) {
+        if term.weight.abs() == 1 && self.model.arena.op(term.id).is_symbol() {
+            self.put(Task::Expression(term.id, level))
+        } else {
+            self.multiple(term, opposite, level)
+        }
+    }
+
+    fn multiple(&mut self, term: Operand, opposite: Option<ExprId>, level: Level) {
         let arena = &self.model.arena;
-        let size = if term.weight.abs() == 1 { (1.0, 1.0) } else { quotient(&arena.coefficient(term.weight).abs()) };
+        let size = match arena.coefficient(term.weight) {
+            number if let Some(small @ -1000..=1000) = number.to_integer() => (small.abs() as f64, 1.0),
+            number => quotient(&number.abs()),
+        };
         let alone = [Operand { id: term.id, weight: 1 }];
         let factors = match self.shape(term.id) {
             Some(Op::Number(_)) if size.1 == 1.0 => return self.put(Task::Number(size.0)),
@@ -421,51 +473,63 @@ impl<'a, N: Naming> Printer<'a, N> {
     }
 
     fn product(&mut self, (top, bottom): (f64, f64), factors: &[Operand], opposite: Option<ExprId>) {
-        let above = factors.iter().filter(|factor| factor.weight > 0);
-        let below = factors.iter().filter(|factor| factor.weight < 0);
-        let divisors = below.clone().count() + usize::from(bottom != 1.0);
-        self.factors((top != 1.0 || above.clone().next().is_none()).then_some(top), above, opposite);
+        let below = factors.iter().filter(|factor| factor.weight < 0).count();
+        let divisors = below + usize::from(bottom != 1.0);
+        self.factors((top != 1.0 || below == factors.len()).then_some(top), (factors, false), opposite);
         if divisors > 0 {
             self.put(Task::Text("/"));
-            self.enclose(divisors > 1, |printer| printer.factors((bottom != 1.0).then_some(bottom), below, opposite));
+            self.enclose(divisors > 1, |it| it.factors((bottom != 1.0).then_some(bottom), (factors, true), opposite));
         }
     }
 
-    /// Writes the number, then the constant factors, then the others.
-    fn factors<'f>(
-        &mut self,
-        number: Option<f64>,
-        factors: impl Iterator<Item = &'f Operand> + Clone,
-        opposite: Option<ExprId>,
-    ) {
-        let model = self.model;
-        let varies = |factor: &&Operand| model.arena.has(factor.id, Facts::VARYING);
-        self.put_all(number.map(Task::Number));
+    /// Writes the number, then the constant factors, then the others: those that `divide`, or those that do not.
+    fn factors(&mut self, number: Option<f64>, (factors, divide): (&[Operand], bool), opposite: Option<ExprId>) {
         let mut follows = number.is_some();
-        for factor in factors.clone().filter(|factor| !varies(factor)).chain(factors.filter(varies)) {
-            let base = match factor.weight.abs() {
-                _ if opposite == Some(factor.id) => Task::Opposite(factor.id),
-                1 => Task::Expression(factor.id, Level::Power),
-                _ => Task::Expression(factor.id, Level::Primary),
-            };
-            // A power is Real in Modelica, even of an Integer.
-            let is_integer = || model.declaration(model.arena.op(factor.id)).is_some_and(|symbol| !symbol.is_real());
-            let repeats = if (2..=MAX_REPEATS).contains(&factor.weight) && is_integer() { factor.weight } else { 1 };
-            for _ in 0..repeats {
-                self.put_all(std::mem::replace(&mut follows, true).then_some(Task::Text("*")));
-                self.put(base);
+        if let Some(number) = number {
+            self.put(Task::Number(number));
+        }
+        for varies in [false, true] {
+            for factor in factors {
+                if (factor.weight < 0) == divide && self.model.arena.has(factor.id, Facts::VARYING) == varies {
+                    self.put_if(std::mem::replace(&mut follows, true), "*");
+                    self.factor(*factor, opposite == Some(factor.id));
+                }
             }
-            if factor.weight.abs() > repeats {
-                self.put_all([Task::Text("^"), Task::Number(factor.weight.abs().into())]);
-            }
+        }
+    }
+
+    /// Writes a factor with the size of its exponent.
+    fn factor(&mut self, Operand { id, weight: exponent }: Operand, is_opposite: bool) {
+        let level = if exponent.abs() == 1 { Level::Power } else { Level::Primary };
+        let base = if is_opposite { Task::Opposite(id) } else { Task::Expression(id, level) };
+        self.put(base);
+        // A power is Real in Modelica, even of an Integer.
+        let is_integer = || self.model.declaration(self.model.arena.op(id)).is_some_and(|symbol| !symbol.is_real());
+        if (2..=MAX_REPEATS).contains(&exponent) && is_integer() {
+            (1..exponent).for_each(|_| self.put_all([Task::Text("*"), base]));
+        } else if exponent.abs() > 1 {
+            self.put(Task::Text("^"));
+            self.put(Task::Number(exponent.abs().into()));
         }
     }
 }
 
 impl Model {
     /// Writes a declared name as Modelica spells it.
+    #[inline]
     pub fn write_name(&self, declaration: &Declaration, out: &mut String) {
-        write_identifier(self.names.get(declaration.name), declaration.quoted, out);
+        if self.needs_quotes(declaration) {
+            out.push('\'');
+            out.push_str(self.names.get(declaration.name));
+            out.push('\'');
+        } else {
+            out.push_str(self.names.get(declaration.name));
+        }
+    }
+
+    #[inline]
+    pub fn needs_quotes(&self, declaration: &Declaration) -> bool {
+        declaration.quoted || !self.names.is_identifier(declaration.name)
     }
 
     /// An expression for a person to read, cut short if it is long.

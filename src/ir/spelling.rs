@@ -2,8 +2,8 @@
 
 use crate::expr::ExprId;
 
-/// Writes a name, in quotes if it is `quoted` or no identifier.
-pub fn write_identifier(name: &str, quoted: bool, out: &mut String) {
+/// Whether a name can be written without quotes, unless it is a keyword.
+pub(super) fn is_identifier(name: &str) -> bool {
     const IS_PLAIN: [bool; 256] = {
         let (mut table, mut byte) = ([false; 256], 0u8);
         while byte < 128 {
@@ -12,10 +12,12 @@ pub fn write_identifier(name: &str, quoted: bool, out: &mut String) {
         }
         table
     };
-    let is_plain = !quoted
-        && name.bytes().all(|byte| IS_PLAIN[usize::from(byte)])
-        && !name.starts_with(|first: char| first.is_ascii_digit());
-    if is_plain { out.push_str(name) } else { out.extend(["'", name, "'"]) }
+    name.bytes().all(|byte| IS_PLAIN[usize::from(byte)]) && !name.starts_with(|first: char| first.is_ascii_digit())
+}
+
+/// Writes a name, in quotes if it is `quoted` or no identifier.
+pub fn write_identifier(name: &str, quoted: bool, out: &mut String) {
+    if !quoted && is_identifier(name) { out.push_str(name) } else { out.extend(["'", name, "'"]) }
 }
 
 /// Writes plain text as a string literal.
@@ -37,7 +39,11 @@ pub fn write_string(text: &str, out: &mut String) {
 
 /// Writes a finite number. Only one that fits a 32-bit Integer is written without a point or an exponent.
 pub fn write_number(value: f64, out: &mut String) {
-    if f64::from(value as i32) == value && value as i32 != i32::MIN {
+    if let digit @ 0..=9 = value as u8
+        && f64::from(digit) == value
+    {
+        out.push((b'0' + digit).into());
+    } else if f64::from(value as i32) == value && value as i32 != i32::MIN {
         out.push_str(itoa::Buffer::new().format(value as i32));
     } else {
         out.push_str(ryu::Buffer::new().format(value));

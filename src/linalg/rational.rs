@@ -38,6 +38,7 @@ impl Rational {
     }
 
     /// The denominator is positive.
+    #[inline]
     pub fn fraction(numerator: i128, denominator: i128) -> Self {
         debug_assert!(denominator > 0);
         match (i64::try_from(numerator), i64::try_from(denominator)) {
@@ -67,7 +68,8 @@ impl Rational {
         let text = value.is_finite().then(|| buffer.format_finite(value))?;
         let (mantissa, exponent) = text.split_once('e').unwrap_or((text, "0"));
         let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
-        let digits = format!("{whole}{fraction}").parse().ok()?;
+        let digits = whole.bytes().chain(fraction.bytes()).filter(u8::is_ascii_digit);
+        let digits = digits.fold(0, |number, digit| 10 * number + i128::from(digit - b'0')) * value.signum() as i128;
         Some(Self::decimal(digits, exponent.parse::<i32>().ok()? - fraction.len() as i32))
     }
 

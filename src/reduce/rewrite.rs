@@ -4,15 +4,12 @@
 //! A projected xⱼ^(k) gets a state s, with xⱼ^(k) = s + Σᵢ Jᵢⱼ·μᵢ and der(s) = xⱼ^(k+1) − Σᵢ der(Jᵢⱼ)·μᵢ. The second
 //! sum makes the motion exact for any μ. Without it, the error that gathers in μ would drive the model.
 
-use smallvec::SmallVec;
-
 use super::choose::Choice;
 use super::{Reason, Reduced, State, ties};
-use crate::expr::{ExprId, Facts, Op, VarId};
+use crate::expr::{ExprId, Facts, Op, Operand, VarId};
 use crate::graph::Lists;
 use crate::initialize::Start;
 use crate::ir::{Declaration, Equation, Model, Variable};
-use crate::linalg::{Field, Rational};
 
 struct Writer<'a> {
     model: &'a mut Model,
@@ -88,23 +85,24 @@ impl Writer<'_> {
         model.arena.rewrite(&mut entries, Facts::VARIABLE, |arena, id| renamed(start, names, arena.op(id)));
         let normals = choice.normals.iter().zip(0..).map(|(&(place, constraint, _), at)| (place, (constraint, at)));
         let normals: Lists<(u32, u32)> = Lists::grouped(choice.roles.len(), normals);
+        let (mut terms, mut parts, minus_one) = (Vec::new(), Vec::new(), model.arena.integer(-1));
+        self.reduced.equations.reserve(2 * projected.len());
         for &(place, state) in projected {
             let constraints = normals[place].iter().map(|&(constraint, _)| choice.constraints[constraint as usize]);
-            let parts: SmallVec<[_; 4]> =
-                constraints.map(|(row, order)| (model.equations[row as usize].origin, order)).collect();
+            parts.clear();
+            parts.extend(constraints.map(|(row, order)| (model.equations[row as usize].origin, order)));
             for (order, how) in ["as a projection", "as the rate of a projection"].into_iter().enumerate() {
                 let (origin, arena) = (model.derive(how, parts.iter().copied()), &mut model.arena);
                 let (own, state) = (names[place + order], arena.variable(state, order as u32));
-                let mut terms: SmallVec<[_; 6]> = SmallVec::new();
-                terms.extend([(Rational::MINUS_ONE, own), (Rational::ONE, state)]);
-                terms.extend(normals[place].iter().map(|&(constraint, at)| {
-                    arena.split_product([(entries[2 * at as usize + order], 1), (multipliers[constraint as usize], 1)])
-                }));
                 // The first is solved for the variable, and the second for the derivative of the state.
-                let left = if order == 0 { own } else { state };
-                let residual = arena.sum(
-                    terms.into_iter().map(|(weight, term)| (if order == 0 { weight.negated() } else { weight }, term)),
-                );
+                let (left, sign, sign_factor) = if order == 0 { (own, -1, minus_one) } else { (state, 1, ExprId::ONE) };
+                terms.clear();
+                terms.extend([Operand { id: own, weight: -sign }, Operand { id: state, weight: sign }]);
+                for &(constraint, at) in &normals[place] {
+                    let factors = [sign_factor, entries[2 * at as usize + order], multipliers[constraint as usize]];
+                    terms.push(arena.weighted_product(factors.map(|factor| (factor, 1))));
+                }
+                let residual = arena.weighted_sum(&terms);
                 self.reduced.equations.push(Equation { left, ..Equation::vanishing(residual, origin) });
             }
         }
