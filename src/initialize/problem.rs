@@ -7,7 +7,7 @@ use super::unknowns::{Unknowns, resolve_events};
 use crate::diagnostic::{Location, Outcome};
 use crate::expr::{DiscreteId, ExprId, Facts, Op, Relation, VarId, Walk};
 use crate::graph::Lists;
-use crate::ir::{Equation, Model};
+use crate::ir::{EqId, Equation, Model};
 use crate::structure::Structure;
 
 /// Rows come in this order: the model's equations with their derivatives, the definitions of discrete variables
@@ -176,8 +176,13 @@ impl Problem {
     }
 
     /// The row of an equation of the model, differentiated so often.
-    pub fn row(&self, equation: u32, differentiated: u32) -> u32 {
-        self.staged.starts()[equation as usize] + differentiated
+    pub fn row(&self, equation: EqId, differentiated: u32) -> u32 {
+        self.staged.starts()[equation.index()] + differentiated
+    }
+
+    /// The rows of an equation of the model and of its derivatives.
+    pub fn rows_of(&self, equation: EqId) -> Range<u32> {
+        self.row(equation, 0)..self.staged.starts()[equation.index() + 1]
     }
 
     /// All columns that a row reads.

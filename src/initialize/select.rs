@@ -9,7 +9,7 @@ use super::point::Point;
 use super::problem::Problem;
 use crate::expr::{Facts, Op, Walk};
 use crate::graph::{Lists, Matching, NONE, strong_components};
-use crate::ir::{Model, StateSelect};
+use crate::ir::{EqId, Model, StateSelect};
 use crate::linalg::{Elimination, Field, Matrix, Noisy};
 use crate::structure::Structure;
 
@@ -51,9 +51,9 @@ impl Matcher {
     fn new(problem: &Problem, structure: &Structure) -> Self {
         let graph: Lists<u32> = problem.required().map(|row| problem.strong[row as usize].iter().copied()).collect();
         let mut matching = Matching::empty(graph.len(), problem.unknowns.len());
-        for (equation, &variable) in structure.matching.column_of.iter().enumerate() {
-            let rows = problem.staged.starts()[equation]..problem.staged.starts()[equation + 1];
-            for (row, column) in rows.rev().zip(problem.unknowns.orders(variable as usize).rev()) {
+        for equation in EqId::all(structure.p.len()) {
+            let columns = problem.unknowns.orders(structure.variable_of(equation).index());
+            for (row, column) in problem.rows_of(equation).rev().zip(columns.rev()) {
                 if graph[row as usize].contains(&column) {
                     matching.pair(row, column);
                 }
@@ -230,12 +230,12 @@ fn rows_that_matter(structure: &Structure, problem: &Problem) -> (Vec<(u32, u32)
     let others = definitions.clone().chain(problem.conditions());
     others.flat_map(|row| problem.columns(row)).for_each(|column| is_read[column as usize] = true);
     let mut rows: Vec<(u32, u32)> = Vec::new();
-    for (block, equations) in structure.blocks.iter().enumerate().rev() {
+    for block in structure.blocks().rev() {
         let highest = || structure.columns(block).map(|variable| problem.unknowns.highest(variable.index()) as usize);
         let matters = highest().any(|column| is_read[column]);
         highest().for_each(|column| is_left_out[column] = !matters);
-        for &equation in equations {
-            let count = structure.p[equation as usize];
+        for equation in structure.rows(block) {
+            let count = structure.p[equation.index()];
             rows.extend((u32::from(!matters)..=count).map(|stage| (stage, problem.row(equation, count - stage))));
             let read = problem.columns(problem.row(equation, count)).filter(|_| matters);
             read.for_each(|column| is_read[column as usize] = true);

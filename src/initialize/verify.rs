@@ -6,7 +6,7 @@ use super::select::Selection;
 use super::solve::Pass;
 use crate::expr::{Evaluator, Facts, Function, Op, Walk};
 use crate::graph::NONE;
-use crate::ir::Model;
+use crate::ir::{EqId, Model};
 use crate::linalg::{Field, Noisy};
 use crate::structure::{Probe, RankTest, Structure};
 
@@ -84,21 +84,18 @@ pub(super) fn singularities(
     for ((columns, _), block) in selection.blocks.iter().zip(&pass.is_regular).zip(0..).filter(|((_, is), _)| **is) {
         columns.iter().for_each(|&column| solved_in[column as usize] = block);
     }
-    let top_row = |&equation: &u32| problem.row(equation, structure.p[equation as usize]);
+    let top_row = |equation: EqId| problem.row(equation, structure.p[equation.index()]);
+    let top_column = |equation: EqId| problem.unknowns.highest(structure.variable_of(equation).index());
     let (mut probe, mut quick, mut wide) = (Probe::default(), RankTest::new(), RankTest::new());
-    for (block, equations) in structure.blocks.iter().enumerate() {
+    for block in structure.blocks() {
+        let mut equations = structure.rows(block);
         // Most blocks have just been solved as they stand, and were found regular then.
-        let top_column = |variable: u32| problem.unknowns.highest(variable as usize);
-        let home = solved_in[top_column(structure.matching.column_of[equations[0] as usize]) as usize];
-        let is_at_home = |equation: &u32| {
-            let columns = [
-                selection.matching.column_of[top_row(equation) as usize],
-                top_column(structure.matching.column_of[*equation as usize]),
-            ];
+        let home = solved_in[top_column(structure.row(block, 0)) as usize];
+        let is_at_home = |equation: EqId| {
+            let columns = [selection.matching.column_of[top_row(equation) as usize], top_column(equation)];
             columns.iter().all(|&column| solved_in[column as usize] == home)
         };
-        if home != NONE && selection.blocks[home as usize].len() == equations.len() && equations.iter().all(is_at_home)
-        {
+        if home != NONE && selection.blocks[home as usize].len() == equations.len() && equations.all(is_at_home) {
             continue;
         }
         probe.aim(model, structure, block);
@@ -111,9 +108,8 @@ pub(super) fn singularities(
         if quick.is_regular(model, structure, &probe, read) == Some(false)
             && wide.is_regular(model, structure, &probe, read_wide) == Some(false)
         {
-            let rows: Vec<u32> = wide.dependent_rows().map(|at| top_row(&equations[at])).collect();
-            let columns =
-                wide.dependent_columns().map(|at| top_column(structure.matching.column_of[equations[at] as usize]));
+            let rows: Vec<u32> = wide.dependent_rows().map(|at| top_row(structure.row(block, at))).collect();
+            let columns = wide.dependent_columns().map(|at| top_column(structure.row(block, at)));
             let is_switching = is_switching(model, problem, point, &rows);
             let is_at_kink = is_at_kink(model, problem, point, &rows);
             found.push(Singularity { rows, columns: columns.collect(), is_switching, is_at_kink });

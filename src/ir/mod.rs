@@ -12,7 +12,7 @@ mod rates;
 mod spelling;
 
 pub use declaration::{Declaration, Discrete, Parameter, Role, StateSelect, Variability, Variable};
-pub use equation::{Assertion, Derivations, Equation, Origin};
+pub use equation::{Assertion, Derivations, EqId, Equation, Origin};
 pub use events::{Action, Branch, Events, Statement};
 pub use model::{Experiment, Instance, InstanceId, MAX_ORDER, Model};
 pub use names::{Name, Names, Text, Texts};

@@ -1,7 +1,9 @@
 //! The model as a whole.
 
+use std::ops::{Index, IndexMut};
+
 use super::{
-    Assertion, Declaration, Derivations, Discrete, Equation, Events, Names, Origin, Parameter, Text, Texts,
+    Assertion, Declaration, Derivations, Discrete, EqId, Equation, Events, Names, Origin, Parameter, Text, Texts,
     Variability, Variable,
 };
 use crate::diagnostic::{Code, Diagnostic, Location, Outcome, Span};
@@ -85,7 +87,28 @@ pub struct Model {
     pub derivations: Derivations,
 }
 
+impl Index<EqId> for Model {
+    type Output = Equation;
+
+    #[inline]
+    fn index(&self, row: EqId) -> &Equation {
+        &self.equations[row.index()]
+    }
+}
+
+impl IndexMut<EqId> for Model {
+    #[inline]
+    fn index_mut(&mut self, row: EqId) -> &mut Equation {
+        &mut self.equations[row.index()]
+    }
+}
+
 impl Model {
+    /// The ids of `equations`, in order.
+    pub fn rows(&self) -> impl DoubleEndedIterator<Item = EqId> + ExactSizeIterator + Clone + use<> {
+        EqId::all(self.equations.len())
+    }
+
     pub fn add_variable(&mut self, variable: Variable) -> VarId {
         self.variables.push(variable);
         VarId(self.variables.len() as u32 - 1)
@@ -145,6 +168,11 @@ impl Model {
         spans.sort_unstable();
         spans.dedup();
         spans
+    }
+
+    /// [`Self::sources`] for equations of the model.
+    pub fn sources_of(&self, rows: impl IntoIterator<Item = EqId>) -> Vec<Location> {
+        self.sources(rows.into_iter().map(|row| self[row].origin))
     }
 
     /// Makes a parameter final, because the result depends on its binding.

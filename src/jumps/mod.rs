@@ -14,7 +14,7 @@ use signals::Signals;
 
 use crate::diagnostic::{Code, Diagnostic, Location, Outcome, SHOWN, Span, name_list};
 use crate::expr::{ExprId, Facts, Op, VarId};
-use crate::ir::{Model, Origin};
+use crate::ir::{EqId, Equation, Model, Origin};
 use crate::regularize::{Regular, Step};
 use crate::structure::Structure;
 
@@ -94,14 +94,14 @@ fn earlier_suspects(steps: &[Step]) -> Vec<Suspect> {
 /// its jump there.
 fn present_suspects(model: &mut Model, structure: &Structure, signals: &Signals) -> Vec<Suspect> {
     let mut suspects = Vec::new();
-    for (row, (equation, entries)) in model.equations.iter().zip(structure.signature.rows().iter()).enumerate() {
-        let origin = equation.origin;
+    for row in model.rows() {
+        let (Equation { residual, origin, .. }, entries) = (model[row], structure.signature.row(row));
         for &(column, order) in entries.iter().filter(|entry| entry.1 > 0 && signals.formula(VarId(entry.0)).is_some())
         {
             suspects.push(Suspect { root: model.arena.variable(VarId(column), 0), order, origin });
         }
-        if structure.p[row] > 0 && !signals.is_defining(row) {
-            suspects.push(Suspect { root: equation.residual, order: structure.p[row], origin });
+        if structure.p[row.index()] > 0 && !signals.is_defining(row) {
+            suspects.push(Suspect { root: residual, order: structure.p[row.index()], origin });
         }
     }
     suspects
@@ -113,11 +113,11 @@ fn variables_in(model: &mut Model, roots: impl IntoIterator<Item = ExprId>) -> V
 }
 
 /// The signals behind `roots` whose own equations switch.
-fn switching_signals(model: &mut Model, signals: &Signals, roots: &[ExprId]) -> Vec<(VarId, u32)> {
+fn switching_signals(model: &mut Model, signals: &Signals, roots: &[ExprId]) -> Vec<(VarId, EqId)> {
     let mut behind = signals.behind(variables_in(model, roots.iter().copied()));
     behind.retain(|&(variable, row)| {
         let varies = signals.formula(variable).is_some_and(|formula| model.arena.has(formula, Facts::VARYING));
-        varies && model.arena.has(model.equations[row as usize].residual, SWITCHING)
+        varies && model.arena.has(model[row].residual, SWITCHING)
     });
     behind
 }
@@ -132,8 +132,8 @@ fn first_place(error: &Diagnostic) -> Option<Span> {
     error.labels.first().map(|label| label.span)
 }
 
-fn lines(model: &Model, culprits: &[(VarId, u32)]) -> Vec<Location> {
-    model.sources(culprits.iter().map(|&(_, row)| model.equations[row as usize].origin))
+fn lines(model: &Model, culprits: &[(VarId, EqId)]) -> Vec<Location> {
+    model.sources_of(culprits.iter().map(|&(_, row)| row))
 }
 
 /// So many derivatives that signals take of each other are followed to find the one that jumps.
@@ -150,7 +150,7 @@ fn certain(
     let mut culprits = switching_signals(model, signals, &[suspect.root]);
     // A signal may be written with a derivative, so any of its derivatives can be the one that jumps.
     let chain = signals.behind(variables_in(model, [suspect.root]));
-    let roots = chain.iter().map(|&(_, row)| model.equations[row as usize].residual).chain([suspect.root]);
+    let roots = chain.iter().map(|&(_, row)| model[row].residual).chain([suspect.root]);
     let symbols = model.arena.symbols(roots.collect::<Vec<_>>(), Facts::VARIABLE).into_iter();
     let highest = symbols
         .map(|symbol| if let Op::Variable(_, order) = symbol { order.into() } else { 0 })
@@ -205,7 +205,7 @@ fn possible(model: &mut Model, signals: &Signals, suspects: &[Suspect]) -> Diagn
     variables.retain(|&variable| is_declared(model, VarId(variable)));
     variables.sort_unstable();
     variables.dedup();
-    let origins = culprits.iter().map(|&(_, row)| model.equations[row as usize].origin);
+    let origins = culprits.iter().map(|&(_, row)| model[row].origin);
     let names = variables.iter().map(|&variable| model.variable_name(VarId(variable)));
     let place = if variables.is_empty() { String::new() } else { format!(" in {}", name_list(names.clone())) };
     Diagnostic::warning(Code::PossibleJump, format!("an expression{place} may jump, and must be differentiated"))

@@ -1,8 +1,8 @@
 //! The variables that explicit equations make known functions of time, so that their switches can be timed.
 
 use crate::expr::{Arena, ExprId, Facts, Op, VarId, Walk};
-use crate::graph::{Lists, NONE};
-use crate::ir::{Discrete, Model};
+use crate::graph::Lists;
+use crate::ir::{Discrete, EqId, Model};
 
 /// A longer sum is not copied into the equations that use it, so that a chain of sums stays linear.
 const TERMS: usize = 64;
@@ -10,8 +10,8 @@ const TERMS: usize = 64;
 #[derive(Debug)]
 pub struct Signals {
     formulas: Vec<Option<ExprId>>,
-    /// The equation that defines each variable, or `NONE`.
-    rows: Vec<u32>,
+    /// The equation that defines each variable, or `EqId::NONE`.
+    rows: Vec<EqId>,
     is_defining: Vec<bool>,
     /// The variables of each equation.
     holds: Lists<u32>,
@@ -50,17 +50,17 @@ impl Signals {
             holds.push(row.drain(..));
         }
         let (uses, mut unknown): (_, Vec<usize>) = (holds.transposed(count), holds.iter().map(<[u32]>::len).collect());
-        let mut ready: Vec<u32> = (0..holds.len() as u32).filter(|&row| unknown[row as usize] == 1).collect();
+        let mut ready: Vec<EqId> = model.rows().filter(|row| unknown[row.index()] == 1).collect();
         let is_defining = vec![false; holds.len()];
-        let mut signals = Self { formulas: vec![None; count], rows: vec![NONE; count], is_defining, holds };
+        let mut signals = Self { formulas: vec![None; count], rows: vec![EqId::NONE; count], is_defining, holds };
         while let Some(row) = ready.pop() {
-            let residual = signals.expand(model, model.equations[row as usize].residual);
+            let residual = signals.expand(model, model[row].residual);
             let Some((variable, formula)) = solve(&mut model.arena, residual) else { continue };
             (signals.formulas[variable.index()], signals.rows[variable.index()]) = (Some(formula), row);
-            signals.is_defining[row as usize] = true;
+            signals.is_defining[row.index()] = true;
             for &user in &uses[variable.index()] {
                 unknown[user as usize] -= 1;
-                ready.extend(Some(user).filter(|&user| unknown[user as usize] == 1));
+                ready.extend((unknown[user as usize] == 1).then_some(EqId(user)));
             }
         }
         signals
@@ -70,7 +70,7 @@ impl Signals {
     pub fn expand(&self, model: &mut Model, root: ExprId) -> ExprId {
         let Model { arena, discretes, equations, .. } = model;
         let is_own = |variable: VarId| {
-            equations.get(self.rows[variable.index()] as usize).is_some_and(|own| own.residual == root)
+            equations.get(self.rows[variable.index()].index()).is_some_and(|own| own.residual == root)
         };
         arena.substitute(root, Facts::VARIABLE.and(Facts::DISCRETE), |arena, symbol| match symbol {
             Op::Variable(variable, _) if is_own(variable) => None,
@@ -84,18 +84,18 @@ impl Signals {
         self.formulas[variable.index()]
     }
 
-    pub fn is_defining(&self, row: usize) -> bool {
-        self.is_defining[row]
+    pub fn is_defining(&self, row: EqId) -> bool {
+        self.is_defining[row.index()]
     }
 
     /// The signals among `variables` and all that they depend on, each with its equation.
-    pub fn behind(&self, mut variables: Vec<u32>) -> Vec<(VarId, u32)> {
+    pub fn behind(&self, mut variables: Vec<u32>) -> Vec<(VarId, EqId)> {
         let (mut seen, mut found) = (hashbrown::HashSet::new(), Vec::new());
         while let Some(variable) = variables.pop() {
             let row = self.rows[variable as usize];
-            if row != NONE && seen.insert(variable) {
+            if row != EqId::NONE && seen.insert(variable) {
                 found.push((VarId(variable), row));
-                variables.extend(&self.holds[row as usize]);
+                variables.extend(&self.holds[row.index()]);
             }
         }
         found

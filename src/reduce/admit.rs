@@ -5,7 +5,7 @@
 use crate::diagnostic::Outcome;
 use crate::expr::{ExprId, Facts, Function, Op, VarId, Walk};
 use crate::graph::{Lists, connected_components};
-use crate::ir::{Model, StateSelect};
+use crate::ir::{EqId, Model, StateSelect};
 use crate::regularize::Regular;
 use crate::structure::Structure;
 use crate::typed::Base;
@@ -19,10 +19,11 @@ pub fn admit_substitutes(Regular { model, structure, .. }: &mut Regular) -> Outc
     if pending.is_empty() {
         return Ok(());
     }
-    let rows = structure.signature.rows().iter().zip(&structure.matching.column_of);
-    let algebraic = rows.filter(|(_, solved)| q[**solved as usize] == 0);
-    let edges = algebraic
-        .flat_map(|(entries, &solved)| entries.iter().filter(|entry| entry.1 == 0).map(move |entry| (entry.0, solved)));
+    let rows = model.rows().map(|row| (structure.signature.row(row), structure.variable_of(row)));
+    let algebraic = rows.filter(|(_, solved)| q[solved.index()] == 0);
+    let edges = algebraic.flat_map(|(entries, VarId(solved))| {
+        entries.iter().filter(|entry| entry.1 == 0).map(move |entry| (entry.0, solved))
+    });
     let (users, mut is_reached, mut preferred) = (Lists::grouped(count, edges), vec![false; count], Vec::new());
     while let Some(column) = pending.pop() {
         for &user in
@@ -46,13 +47,13 @@ pub fn admit_substitutes(Regular { model, structure, .. }: &mut Regular) -> Outc
 ///
 /// A state cannot jump, so that changes the solution unless all equations that tie it to the old states are continuous.
 pub fn admit_preferred(Regular { model, structure, .. }: &mut Regular) -> Outcome<bool> {
-    let is_wanted = |&column: &usize| {
-        let block = structure.block_of(structure.matching.row_of[column]);
-        model.variables[column].state_select == StateSelect::Prefer
-            && structure.q[column] == 0
-            && structure.blocks[block].len() > 1
+    let is_wanted = |&variable: &VarId| {
+        let block = structure.block_of(structure.equation_of(variable));
+        model.variables[variable.index()].state_select == StateSelect::Prefer
+            && structure.q[variable.index()] == 0
+            && structure.rows(block).len() > 1
     };
-    let mut wanted: Vec<VarId> = (0..structure.q.len()).filter(is_wanted).map(|it| VarId(it as u32)).collect();
+    let mut wanted: Vec<VarId> = (0..structure.q.len() as u32).map(VarId).filter(is_wanted).collect();
     // Each round drops some, and those that are left may then be tied otherwise.
     while !wanted.is_empty() {
         let raised = structure.raised(model, wanted.iter().map(|&variable| (variable, 1)))?;
@@ -69,15 +70,15 @@ pub fn admit_preferred(Regular { model, structure, .. }: &mut Regular) -> Outcom
 /// For each variable, whether the constraints of `raised` tie it to an old state that it may replace, and all of those
 /// constraints are continuous.
 fn safely_tied(model: &Model, old: &Structure, raised: &Structure) -> Vec<bool> {
-    let rows: Vec<usize> = (0..raised.p.len()).filter(|&row| raised.p[row] > 0).collect();
-    let columns: Lists<u32> = rows.iter().map(|&row| raised.signature.rows()[row].iter().map(|it| it.0)).collect();
+    let rows: Vec<EqId> = model.rows().filter(|row| raised.p[row.index()] > 0).collect();
+    let columns: Lists<u32> = rows.iter().map(|&row| raised.signature.row(row).iter().map(|it| it.0)).collect();
     let (mut is_safe, mut walk) = (vec![false; raised.q.len()], Walk::default());
     let gives_way = |&column: &u32| {
         old.q[column as usize] > 0 && model.variables[column as usize].state_select < StateSelect::Prefer
     };
     for group in connected_components(&columns, raised.q.len()).iter() {
         let members = || group.iter().flat_map(|&at| &columns[at as usize]);
-        let residuals: Vec<ExprId> = group.iter().map(|&at| model.equations[rows[at as usize]].residual).collect();
+        let residuals: Vec<ExprId> = group.iter().map(|&at| model[rows[at as usize]].residual).collect();
         if members().any(gives_way) && is_continuous(model, &mut walk, &residuals) {
             members().for_each(|&column| is_safe[column as usize] = true);
         }

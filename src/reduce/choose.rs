@@ -12,11 +12,11 @@ use crate::diagnostic::{Diagnostic, Outcome};
 use crate::expr::{ExprId, Facts, Op, VarId};
 use crate::graph::{Lists, NONE, connected_components};
 use crate::initialize::Start;
-use crate::ir::{Model, StateSelect};
+use crate::ir::{EqId, Model, StateSelect};
 use crate::structure::Structure;
 
 /// A constraint that gets a multiplier: an equation, and how often it is differentiated.
-pub type Constraint = (u32, u8);
+pub type Constraint = (EqId, u8);
 
 /// What becomes of each derivative xⱼ^(k) with k ≤ qⱼ.
 #[derive(Debug)]
@@ -33,7 +33,7 @@ pub struct Choice {
 /// The part of a level that has more candidates than constraints, in a numbering of its own.
 struct Open {
     level: u32,
-    rows: Vec<u32>,
+    rows: Vec<EqId>,
     columns: Vec<VarId>,
     /// The columns of each row.
     pattern: Lists<u32>,
@@ -60,7 +60,7 @@ struct Chooser<'a> {
     form: States,
     jacobian: Jacobian<'a>,
     /// The rows with p > 0 that each column of J meets.
-    meeting: Lists<u32>,
+    meeting: Lists<EqId>,
     /// The highest derivative of each variable in the equations as they are written.
     written: Vec<u8>,
     choice: Choice,
@@ -145,7 +145,7 @@ impl<'a> Chooser<'a> {
         let constraints = signature.iter().zip(&structure.p).zip(0..).filter(|((_, p), _)| **p > 0);
         let tight = constraints.flat_map(|((entries, &p), row)| {
             let leading = entries.iter().filter(move |&&(column, order)| order + p == structure.q[column as usize]);
-            leading.map(move |&(column, _)| (column, row))
+            leading.map(move |&(column, _)| (column, EqId(row)))
         });
         let mut written = vec![0; width];
         for &(column, order) in signature.items() {
@@ -185,16 +185,16 @@ impl<'a> Chooser<'a> {
 
     /// Makes the candidates that the structure forces algebraic, and returns the rest of the level.
     fn open_part(&mut self, level: u32) -> Open {
-        let Structure { p, q, matching, .. } = self.structure;
+        let structure @ Structure { p, q, .. } = self.structure;
         let candidates = (0..q.len() as u32).filter(|&column| q[column as usize] >= level);
-        let is_matched = |column: &u32| p[matching.row_of[*column as usize] as usize] >= level;
+        let is_matched = |column: &u32| p[structure.equation_of(VarId(*column)).index()] >= level;
         let mut pending: Vec<u32> = candidates.clone().filter(|column| !is_matched(column)).collect();
         let (mut is_open, mut local) = (vec![false; p.len()], vec![NONE; q.len()]);
         while let Some(column) = pending.pop() {
-            for &row in self.meeting[column as usize].iter().filter(|&&row| p[row as usize] >= level) {
+            for &row in self.meeting[column as usize].iter().filter(|row| p[row.index()] >= level) {
                 local[column as usize] = 0;
-                if !std::mem::replace(&mut is_open[row as usize], true) {
-                    pending.push(matching.column_of[row as usize]);
+                if !std::mem::replace(&mut is_open[row.index()], true) {
+                    pending.push(structure.variable_of(row).0);
                 }
             }
         }
@@ -208,7 +208,7 @@ impl<'a> Chooser<'a> {
                 self.choice.roles[place] = None;
             }
         }
-        let rows: Vec<u32> = (0..p.len() as u32).filter(|&row| is_open[row as usize]).collect();
+        let rows: Vec<EqId> = EqId::all(p.len()).filter(|&row| is_open[row.index()]).collect();
         let preferences = columns.iter().map(|&variable| self.preference(variable, level)).collect();
         let (mut tableau, mut pattern) = (Tableau::new(rows.len(), preferences), Lists::default());
         for (&row, at) in rows.iter().zip(0..) {
@@ -226,7 +226,7 @@ impl<'a> Chooser<'a> {
         let mut open = self.open_part(level);
         self.model.check_budget()?;
         open.tableau.eliminate();
-        let dependent: Vec<u32> = open.tableau.dependent_rows().map(|row| open.rows[row as usize]).collect();
+        let dependent: Vec<EqId> = open.tableau.dependent_rows().map(|row| open.rows[row as usize]).collect();
         if !dependent.is_empty() {
             return Err(complaints::dependent(self.model, &dependent).into());
         }
@@ -350,7 +350,7 @@ impl<'a> Chooser<'a> {
         }
         for (rows, finding) in components.iter().zip(&mut findings) {
             for row in rows.iter().map(|&row| open.rows[row as usize]) {
-                if self.model.arena.has(self.model.equations[row as usize].residual, Facts::CALL) {
+                if self.model.arena.has(self.model[row].residual, Facts::CALL) {
                     let formulas: Vec<ExprId> =
                         self.jacobian.row(self.model, row).iter().map(|(_, entry)| entry.formula).collect();
                     finding.must_be_static |= complaints::missing_derivative(self.model, formulas).is_some();
@@ -379,7 +379,7 @@ impl<'a> Chooser<'a> {
         let relative = |variable: VarId| apparent.get(&variable).copied().unwrap_or(1.0);
         for (normal, slopes) in normals().zip(slopes.iter()) {
             let row = open.rows[normal[0].0 as usize];
-            self.choice.constraints.push((row, (self.structure.p[row as usize] - open.level) as u8));
+            self.choice.constraints.push((row, (self.structure.p[row.index()] - open.level) as u8));
             // The projection is orthogonal in nominal sizes, and the multiplier is scaled to be relative to them.
             let length = slopes.iter().map(|&(variable, slope)| slope * relative(variable)).fold(0.0, f64::max);
             let scale = if length.is_normal() && !(1e-3..1e3).contains(&length) { -decade(length) } else { 0 };

@@ -3,18 +3,14 @@
 use super::{Reduced, States};
 use crate::diagnostic::{Code, Diagnostic, Location, Outcome, name_list};
 use crate::expr::{CalleeId, ExprId, Facts, Op, VarId, Walk};
-use crate::ir::Model;
+use crate::ir::{EqId, Model};
 use crate::structure::Structure;
 
 /// Some equations, and what they are solved for.
 #[derive(Debug, Default)]
 pub struct Complaint {
-    pub rows: Vec<u32>,
+    pub rows: Vec<EqId>,
     pub symbols: Vec<Op>,
-}
-
-fn sources(model: &Model, rows: &[u32]) -> Vec<Location> {
-    model.sources(rows.iter().map(|&row| model.equations[row as usize].origin))
 }
 
 fn names<'a>(model: &'a Model, variables: &'a [VarId]) -> impl Iterator<Item = &'a str> + Clone {
@@ -34,7 +30,7 @@ pub fn fragile(model: &Model, pivots: &Complaint, form: States) -> Option<Diagno
     };
     (!solved.is_empty()).then(|| {
         Diagnostic::warning(Code::FragileStates, "the choice of states can turn singular during the simulation")
-            .labels(sources(model, &pivots.rows), format!("solved for {}", name_list(&solved)))
+            .labels(model.sources_of(pivots.rows.iter().copied()), format!("solved for {}", name_list(&solved)))
             .note("that works at the start, but the coefficients vary, and an integrator fails where one reaches zero")
             .help(help)
             .variables(solved)
@@ -51,7 +47,7 @@ pub fn tied(model: &Model, ties: &Complaint) -> Option<Diagnostic> {
         let message = format!("`reinit` sets {}, which a constraint ties", name_list(names(model, &variables)));
         Diagnostic::warning(Code::TiedReinit, message)
             .labels(declarations(model, &variables), "")
-            .labels(sources(model, &ties.rows), "tied by this")
+            .labels(model.sources_of(ties.rows.iter().copied()), "tied by this")
             .note("the constraint always holds: new values that violate it are changed so that they do not")
             .help("check that the new values satisfy the constraint, or set only as many as are free")
             .variables(names(model, &variables))
@@ -62,16 +58,16 @@ pub fn tied(model: &Model, ties: &Complaint) -> Option<Diagnostic> {
 pub fn denied(model: &Model, structure: &Structure, variables: &[VarId]) -> Option<Diagnostic> {
     let mut is_denied = vec![false; structure.q.len()];
     variables.iter().for_each(|variable| is_denied[variable.index()] = true);
-    let ties = |&row: &u32| {
-        let p = structure.p[row as usize];
-        p > 0 && structure.signature.rows()[row as usize].iter().any(|entry| is_denied[entry.0 as usize])
+    let ties = |&row: &EqId| {
+        let p = structure.p[row.index()];
+        p > 0 && structure.signature.row(row).iter().any(|entry| is_denied[entry.0 as usize])
     };
     (!variables.is_empty()).then(|| {
-        let rows: Vec<u32> = (0..structure.p.len() as u32).filter(ties).collect();
+        let rows = EqId::all(structure.p.len()).filter(ties);
         let what = if variables.len() == 1 { "a state" } else { "states" };
         Diagnostic::error(Code::CannotBeState, format!("{} cannot be {what}", name_list(names(model, variables))))
             .labels(declarations(model, variables), "`StateSelect.always` or `reinit` asks for a state here")
-            .labels(sources(model, &rows), "but at the start, this leaves nothing else to solve for")
+            .labels(model.sources_of(rows), "but at the start, this leaves nothing else to solve for")
             .help("ask for fewer states or for others, or say `StateSelect.prefer`")
             .variables(names(model, variables))
     })
@@ -92,9 +88,9 @@ pub fn unwanted(model: &Model, variables: &[VarId]) -> Option<Diagnostic> {
 }
 
 /// The error for constraints that can be solved for nothing at the start.
-pub fn dependent(model: &Model, rows: &[u32]) -> Diagnostic {
+pub fn dependent(model: &Model, rows: &[EqId]) -> Diagnostic {
     Diagnostic::error(Code::NoStates, "no states can be chosen at the initial point")
-        .labels(sources(model, rows), "there, this constraint is flat or depends on the others")
+        .labels(model.sources_of(rows.iter().copied()), "there, this constraint is flat or depends on the others")
         .help("start the model away from this singular position")
 }
 

@@ -10,7 +10,7 @@ use super::tableau::Entry;
 use crate::expr::{Evaluator, ExprId, Facts, Op, VarId};
 use crate::graph::{Lists, connected_components};
 use crate::initialize::Start;
-use crate::ir::Model;
+use crate::ir::{EqId, Model};
 use crate::linalg::{Field, Noisy, Real};
 use crate::structure::{Points, Sample, Structure};
 
@@ -56,23 +56,23 @@ impl<'a> Jacobian<'a> {
     }
 
     /// The entries of a row. Their values are for a change of one nominal size.
-    pub fn row(&mut self, model: &mut Model, row: u32) -> &[(VarId, Entry)] {
-        let range = self.known[row as usize].clone().unwrap_or_else(|| {
+    pub fn row(&mut self, model: &mut Model, row: EqId) -> &[(VarId, Entry)] {
+        let range = self.known[row.index()].clone().unwrap_or_else(|| {
             let (structure, first) = (self.structure, self.entries.len() as u32);
-            let entries = &structure.signature.rows()[row as usize];
+            let entries = structure.signature.row(row);
             let counts = |variable: VarId| entries.binary_search_by_key(&variable.0, |entry| entry.0).is_ok();
             let leading = |symbol| match symbol {
                 Op::Variable(variable, _) if structure.is_leading(row, symbol) && counts(variable) => Some(variable.0),
                 _ => None,
             };
-            for (column, formula) in model.arena.gradient(model.equations[row as usize].residual, leading) {
+            for (column, formula) in model.arena.gradient(model[row].residual, leading) {
                 let value = self.value(model, formula).times(&Noisy::from_f64(self.sizes[column as usize]));
                 let varies = model.arena.has(formula, Facts::VARYING);
                 self.entries.push((VarId(column), Entry { formula, value, varies }));
             }
             first..self.entries.len() as u32
         });
-        self.known[row as usize] = Some(range.clone());
+        self.known[row.index()] = Some(range.clone());
         &self.entries[range.start as usize..range.end as usize]
     }
 

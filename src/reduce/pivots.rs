@@ -9,14 +9,14 @@ use foldhash::fast::FixedState;
 use hashbrown::HashMap;
 
 use crate::expr::{Arena, ExprId, Facts, Function, Op, ParamId, Relation, VarId};
-use crate::ir::{Assertion, Model, Variability};
+use crate::ir::{Assertion, EqId, Model, Variability};
 
 /// The elimination may take so many operations for each entry. Beyond that, the parameters become final.
 const OPERATIONS: usize = 16;
 
 /// One step of the elimination: a row of the model, the variable that it is solved for, and the row's entries.
 pub struct Step {
-    pub row: u32,
+    pub row: EqId,
     pub variable: VarId,
     pub entries: Vec<(VarId, ExprId)>,
 }
@@ -40,7 +40,7 @@ pub fn assert_pivots(model: &mut Model, steps: &[Step]) {
         let condition = model.arena.compare(Relation::Greater, false, size, ExprId::ZERO);
         if !known.contains(&condition) && !tunable_in(model, vec![factor]).is_empty() {
             let message = model.arena.string("The choice of states needs this to be nonzero: compile again with -p");
-            let origin = model.derive("where it can be solved", [(model.equations[row as usize].origin, 0)]);
+            let origin = model.derive("where it can be solved", [(model[row].origin, 0)]);
             model.assertions.push(Assertion { condition, message, is_warning: false, is_initial: false, origin });
         }
     }

@@ -47,7 +47,7 @@ impl Writer<'_> {
             self.name.extend(["mu_", itoa::Buffer::new().format(number + 1)]);
             let multiplier = self.add(0.0, None, false);
             let multiplier = self.model.arena.variable(multiplier, 0);
-            let constraint = (self.model.equations[row as usize].origin, differentiated);
+            let constraint = (self.model[row].origin, differentiated);
             let origin = self.model.derive("holds at the start without projection", [constraint]);
             self.reduced.initial_equations.push(Equation::vanishing(multiplier, origin));
             multiplier
@@ -90,7 +90,7 @@ impl Writer<'_> {
         for &(place, state) in projected {
             let constraints = normals[place].iter().map(|&(constraint, _)| choice.constraints[constraint as usize]);
             parts.clear();
-            parts.extend(constraints.map(|(row, order)| (model.equations[row as usize].origin, order)));
+            parts.extend(constraints.map(|(row, order)| (model[row].origin, order)));
             for (order, how) in ["as a projection", "as the rate of a projection"].into_iter().enumerate() {
                 let (origin, arena) = (model.derive(how, parts.iter().copied()), &mut model.arena);
                 let (own, state) = (names[place + order], arena.variable(state, order as u32));

@@ -10,7 +10,7 @@ use super::validity::assert_conditions;
 use super::{ColumnTerm, Proof, RowTerm, Step, assumptions, dense};
 use crate::diagnostic::{Code, Diagnostic, Outcome};
 use crate::expr::{Arena, Evaluator, ExprId, Facts, Op, VarId, Walk};
-use crate::ir::{Equation, Model, Variability};
+use crate::ir::{EqId, Equation, Model, Variability};
 use crate::linalg::{Field, Noisy, Wide};
 use crate::structure::{Points, Sample, Structure};
 
@@ -24,11 +24,11 @@ pub struct Round {
     steps: Vec<Step>,
     /// For each step, its block and the equations that it adds.
     places: Vec<(usize, std::ops::Range<usize>)>,
-    replaced: Vec<(u32, Equation)>,
+    replaced: Vec<(EqId, Equation)>,
     added: Vec<Equation>,
     changed: Vec<(VarId, ExprId)>,
     /// Rows, each with the step whose cancelled variables it no longer depends on.
-    independent: Vec<(u32, u32)>,
+    independent: Vec<(EqId, u32)>,
     cancelled: HashSet<VarId, foldhash::fast::FixedState>,
 }
 
@@ -91,7 +91,7 @@ impl Round {
     /// Changes the model, and gives the steps and the points that go with the new one.
     pub fn apply(mut self, model: &mut Model, structure: &Structure) -> Outcome<(Vec<Step>, Points)> {
         self.steps.iter().flat_map(|step| &step.frozen).for_each(|&parameter| model.freeze(parameter));
-        self.replaced.iter().for_each(|&(row, equation)| model.equations[row as usize] = equation);
+        self.replaced.iter().for_each(|&(row, equation)| model[row] = equation);
         let first_added = model.equations.len();
         model.equations.append(&mut self.added);
         change_variables(model, &self.changed);
@@ -105,14 +105,14 @@ impl Round {
                     && structure.is_leading(row, symbol)
                     && matches!(symbol, Op::Variable(variable, _) if self.cancelled.contains(&variable))
             };
-            let leftovers = model.arena.find([model.equations[row as usize].residual], Facts::VARIABLE, has_cancelled);
+            let leftovers = model.arena.find([model[row].residual], Facts::VARIABLE, has_cancelled);
             if !leftovers.is_empty() {
-                remove(model, (&points, &mut evaluator), row as usize, &leftovers)?;
+                remove(model, (&points, &mut evaluator), row, &leftovers)?;
             }
         }
         for (step, (block, added)) in self.steps.iter_mut().zip(self.places) {
-            let rows = structure.blocks[block].iter().map(|&row| row as usize).chain(added.map(|at| first_added + at));
-            step.after = rows.map(|row| model.equations[row]).collect();
+            let added = &model.equations[first_added..][added];
+            step.after = structure.rows(block).map(|row| model[row]).chain(added.iter().copied()).collect();
         }
         Ok((self.steps, points))
     }
@@ -121,24 +121,24 @@ impl Round {
     fn fold(&self, model: &mut Model, structure: &Structure) {
         let is_floating = |it: &(&Step, _)| it.0.method == dense::NAME && it.0.proof == Proof::Rounding;
         let (mut folder, mut walk) = (None, Walk::default());
-        let independent: HashSet<u32> = self.independent.iter().map(|entry| entry.0).collect();
+        let independent: HashSet<EqId> = self.independent.iter().map(|entry| entry.0).collect();
         for (step, (block, _)) in self.steps.iter().zip(&self.places).filter(is_floating) {
             let folder = folder.get_or_insert_with(|| Folder::new(model));
-            for (&row, before) in structure.blocks[*block].iter().zip(&step.before) {
+            for (row, before) in structure.rows(*block).zip(&step.before) {
                 let has_cancelled = |symbol| {
                     independent.contains(&row)
                         && structure.position_in(*block, symbol).is_some()
                         && structure.is_leading(row, symbol)
                         && matches!(symbol, Op::Variable(variable, _) if self.cancelled.contains(&variable))
                 };
-                let equation = &mut model.equations[row as usize];
+                let equation = model[row];
                 // A product of matrices costs every later stage more than its value does.
                 let is_nested = |walk: &mut Walk| {
                     walk.all(&model.arena, [equation.residual], Facts::VARIABLE).len() > 32 * step.before.len()
                 };
                 if equation.residual != before.residual || is_nested(&mut walk) {
                     let residual = folder.fold(&mut model.arena, equation.residual, has_cancelled);
-                    *equation = Equation { residual, left: residual, ..*equation };
+                    model[row] = Equation { residual, left: residual, ..equation };
                 }
             }
         }
@@ -203,10 +203,10 @@ fn with_regular_values(
 pub fn remove(
     model: &mut Model,
     (points, evaluator): (&Points, &mut Evaluator<Noisy<Wide>>),
-    row: usize,
+    row: EqId,
     leftovers: &[ExprId],
 ) -> Outcome<()> {
-    let equation = model.equations[row];
+    let equation = model[row];
     for choice in 0..REGULAR_VALUES.len() {
         let sides = with_regular_values(&mut model.arena, points, &equation, leftovers, choice);
         let keeps_value = Sample::each_spread().all(|sample| {
@@ -217,8 +217,7 @@ pub fn remove(
         });
         if keeps_value && sides[0] != ExprId::UNDEFINED {
             let origin = model.derive("without the terms that cancel", [(equation.origin, equation.differentiated)]);
-            model.equations[row] =
-                Equation { residual: sides[0], left: sides[1], origin, differentiated: 0, ..equation };
+            model[row] = Equation { residual: sides[0], left: sides[1], origin, differentiated: 0, ..equation };
             return Ok(());
         }
     }

@@ -15,7 +15,7 @@ use super::unmix::unmix;
 use crate::diagnostic::Outcome;
 use crate::expr::{Arena, Evaluator, Expander, ExprId, Facts, Function, Op, VarId};
 use crate::graph::{Lists, NONE};
-use crate::ir::{Declaration, Equation, Model, StateSelect, Variable};
+use crate::ir::{Declaration, EqId, Equation, Model, StateSelect, Variable};
 use crate::linalg::{Elimination, Matrix, Rational, echelon};
 use crate::structure::{Points, Structure};
 
@@ -37,12 +37,12 @@ pub fn spare_jumps(model: &mut Model, structure: &Structure) -> Outcome<Option<S
         return Ok(None);
     }
     let better = attempt(model, structure, name_inputs)?;
-    let mut residuals = exposed.iter().map(|&row| model.equations[row as usize].residual);
+    let mut residuals = exposed.iter().map(|row| model.equations[row.index()].residual);
     if better.is_some() || !residuals.any(|residual| can_switch(&mut model.arena, residual)) {
         return Ok(better);
     }
-    let is_near = |&row: &u32| structure.p.len() <= SMALL || structure.p[row as usize] > 0;
-    let rows: Vec<u32> = (0..structure.p.len() as u32).filter(is_near).collect();
+    let is_near = |row: &EqId| structure.p.len() <= SMALL || structure.p[row.index()] > 0;
+    let rows: Vec<EqId> = EqId::all(structure.p.len()).filter(is_near).collect();
     attempt(model, structure, |model| unmix(model, &rows))
 }
 
@@ -56,7 +56,7 @@ fn attempt(
         let signature = last.signature.updated(model);
         Structure::of(model, signature).ok()
     };
-    let exposure = |structure: &Structure, rows: &[u32]| rows.iter().map(|&row| structure.p[row as usize]).sum::<u32>();
+    let exposure = |structure: &Structure, rows: &[EqId]| rows.iter().map(|&row| structure.p[row.index()]).sum::<u32>();
     let mut best = (model.equations.clone(), model.variables.len(), None);
     let mut least = exposure(structure, &exposed_rows(model, structure));
     let is_changed = prepare(model);
@@ -100,9 +100,9 @@ pub fn is_rough(model: &mut Model, root: ExprId) -> bool {
 }
 
 /// The rough equations that index reduction would differentiate.
-fn exposed_rows(model: &mut Model, structure: &Structure) -> Vec<u32> {
-    let differentiated = (0..structure.p.len() as u32).filter(|&row| structure.p[row as usize] > 0);
-    differentiated.filter(|&row| is_rough(model, model.equations[row as usize].residual)).collect()
+fn exposed_rows(model: &mut Model, structure: &Structure) -> Vec<EqId> {
+    let differentiated = EqId::all(structure.p.len()).filter(|&row| structure.p[row.index()] > 0);
+    differentiated.filter(|&row| is_rough(model, model[row].residual)).collect()
 }
 
 /// Gives each input that is differentiated a variable, so that it can take part in a charge. Says if there is one.
@@ -141,23 +141,23 @@ struct Leading {
     /// For each variable of the model, its place in `columns`.
     places: Vec<u32>,
     /// The equations that hold any of those derivatives.
-    rows: Vec<u32>,
+    rows: Vec<EqId>,
 }
 
 impl Leading {
-    fn behind(structure: &Structure, mut open: Vec<u32>) -> Self {
+    fn behind(structure: &Structure, mut open: Vec<EqId>) -> Self {
         let (signature, count, users) = (structure.signature.rows(), structure.q.len(), structure.leading_rows());
         let mut highest = vec![0; count];
         signature.items().iter().for_each(|&(at, order)| highest[at as usize] = highest[at as usize].max(order));
         let mut leading = Self { columns: Vec::new(), demanded: 0, places: vec![NONE; count], rows: Vec::new() };
         let mut is_seen = vec![false; count];
         while let Some(row) = open.pop() {
-            let column = structure.matching.column_of[row as usize];
+            let column = structure.variable_of(row).0;
             for &(user, order) in &users[column as usize] {
                 if order > 0 {
                     leading.add(column, highest[column as usize]);
                 }
-                if structure.p[user as usize] > 0 && !std::mem::replace(&mut is_seen[user as usize], true) {
+                if structure.p[user.index()] > 0 && !std::mem::replace(&mut is_seen[user.index()], true) {
                     open.push(user);
                 }
             }
@@ -172,7 +172,7 @@ impl Leading {
             next += 1;
             for &row in &holders[variable.index()] {
                 if !std::mem::replace(&mut is_seen[row as usize], true) {
-                    leading.rows.push(row);
+                    leading.rows.push(EqId(row));
                     holds[row as usize].iter().for_each(|&column| leading.add(column, highest[column as usize]));
                 }
             }
@@ -195,8 +195,7 @@ impl Leading {
     }
 
     fn entries(&self, model: &mut Model) -> Matrix<ExprId> {
-        let Model { arena, equations, .. } = model;
-        let gradient = |&row: &u32| arena.gradient(equations[row as usize].residual, |symbol| self.place(symbol));
+        let gradient = |&row: &EqId| model.arena.gradient(model[row].residual, |symbol| self.place(symbol));
         Matrix::from_rows(self.columns.len(), self.rows.iter().map(gradient))
     }
 
@@ -230,10 +229,10 @@ impl Leading {
         evaluator.tape.stand_ins = true;
         for &row in &self.rows {
             let has_cancelled = |symbol| self.place(symbol).is_some_and(|place| is_pivot[place as usize]);
-            let leftovers = model.arena.find([model.equations[row as usize].residual], Facts::VARIABLE, has_cancelled);
+            let leftovers = model.arena.find([model[row].residual], Facts::VARIABLE, has_cancelled);
             if !leftovers.is_empty() {
                 // Where this fails the derivative stays, which is right but gains nothing.
-                _ = remove(model, (&points, &mut evaluator), row as usize, &leftovers);
+                _ = remove(model, (&points, &mut evaluator), row, &leftovers);
             }
         }
         model.check_budget().map(|()| true)
@@ -246,7 +245,7 @@ impl Leading {
         let mut found = Vec::new();
         let mut is_spared = vec![true; self.demanded];
         for (&row, gradient) in self.rows.iter().zip(entries.rows.iter()) {
-            let residual = model.equations[row as usize].residual;
+            let residual = model[row].residual;
             let split = self.split(model, &mut expander, residual, gradient);
             let rest = split.map_or(residual, |split| split.1);
             for place in model.arena.symbols([rest], Facts::VARIABLE).into_iter().filter_map(|it| self.place(it)) {
@@ -260,7 +259,7 @@ impl Leading {
         let points = Points::new(model);
         let mut basis = Basis::new(found.iter().map(|entry| entry.2), &model.arena);
         for (row, like, charge, rest) in found {
-            let equation = model.equations[row as usize];
+            let equation = model[row];
             let part = [(equation.origin, equation.differentiated)];
             let name = basis.express(&mut model.arena, charge).unwrap_or_else(|| {
                 let (nominal, name) =
@@ -273,7 +272,7 @@ impl Leading {
             });
             let (rate, origin) = (model.arena.derivative(name), model.derive("in terms of its charge", part));
             let residual = model.arena.plus(rate, rest);
-            model.equations[row as usize] = Equation { residual, left: rate, origin, differentiated: 0, ..equation };
+            model[row] = Equation { residual, left: rate, origin, differentiated: 0, ..equation };
         }
         true
     }

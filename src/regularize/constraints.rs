@@ -6,7 +6,7 @@ use super::sampling::randomize_branches;
 use super::site::Site;
 use crate::expr::{Arena, ExprId, Facts, Op, Registers, Tape, VarId, Walk};
 use crate::graph::NONE;
-use crate::ir::Model;
+use crate::ir::{EqId, Model};
 use crate::linalg::{Elimination, Equations, Field, Matrix, Noisy, Precision, Rational, Real, least_squares};
 use crate::structure::{Points, Sample};
 
@@ -24,7 +24,7 @@ const STEPS: f64 = 16.0;
 /// An equation of the model that gives a symbol explicitly, once it is differentiated so many `times`.
 #[derive(Clone, Copy, Debug)]
 pub struct Definition {
-    pub row: u32,
+    pub row: EqId,
     pub times: u32,
     /// The value before it is differentiated.
     pub formula: ExprId,
@@ -34,7 +34,7 @@ pub struct Definition {
 #[derive(Debug, Default)]
 pub struct Constraints {
     /// The rows of the model that they come from.
-    pub rows: Vec<u32>,
+    pub rows: Vec<EqId>,
     /// With their branches chosen by lot.
     pub residuals: Vec<ExprId>,
     pub definitions: HashMap<Op, Definition>,
@@ -46,21 +46,21 @@ pub struct Constraints {
     tape: Tape,
 }
 
-/// For each variable, an equation that has it alone on its left side, or `NONE`.
-pub fn written_definitions(model: &Model) -> Vec<u32> {
-    let mut rows = vec![NONE; model.variables.len()];
-    for (row, equation) in model.equations.iter().enumerate().rev() {
+/// For each variable, an equation that has it alone on its left side, or `EqId::NONE`.
+pub fn written_definitions(model: &Model) -> Vec<EqId> {
+    let mut rows = vec![EqId::NONE; model.variables.len()];
+    for (row, equation) in model.rows().zip(&model.equations).rev() {
         if let Op::Variable(variable, 0) = model.arena.op(equation.left) {
-            rows[variable.index()] = row as u32;
+            rows[variable.index()] = row;
         }
     }
     rows
 }
 
 /// The equation `row` as a definition of a derivative of `variable`, if it can be solved for that as it stands.
-fn definition(site: &mut Site, row: u32, variable: VarId, order: u32) -> Option<Definition> {
-    let lowest = site.structure.q[variable.index()].checked_sub(*site.structure.p.get(row as usize)?)?;
-    let (residual, times) = (site.model.equations[row as usize].residual, order.checked_sub(lowest)?);
+fn definition(site: &mut Site, row: EqId, variable: VarId, order: u32) -> Option<Definition> {
+    let lowest = site.structure.q[variable.index()].checked_sub(*site.structure.p.get(row.index())?)?;
+    let (residual, times) = (site.model[row].residual, order.checked_sub(lowest)?);
     let arena = &mut site.model.arena;
     let leaf = arena.variable(variable, lowest);
     let weight = arena.coefficient(arena.terms(residual).find(|term| term.id == leaf)?.weight);
@@ -72,7 +72,7 @@ fn definition(site: &mut Site, row: u32, variable: VarId, order: u32) -> Option<
 impl Constraints {
     /// Follows each symbol of the block's entries to the equation that determines it, and so on. The block's own
     /// equations of least offset count only as definitions, since a repair replaces one of them.
-    pub fn of(site: &mut Site, written: &[u32]) -> Option<Self> {
+    pub fn of(site: &mut Site, written: &[EqId]) -> Option<Self> {
         let structure = site.structure;
         let least = *site.offsets.p.iter().min()?;
         let (mut found, mut taken, mut defined) = (Self::default(), HashSet::new(), Vec::new());
@@ -90,15 +90,15 @@ impl Constraints {
         let mut next = 0;
         while let Some(&symbol @ Op::Variable(variable, order)) = found.unknowns.get(next) {
             next += 1;
-            let (order, matched) = (u32::from(order), structure.matching.row_of[variable.index()]);
-            let is_replaceable = structure.block_of(matched) == site.block && structure.p[matched as usize] == least;
+            let (order, matched) = (u32::from(order), structure.equation_of(variable));
+            let is_replaceable = structure.block_of(matched) == site.block && structure.p[matched.index()] == least;
             let matched = Some(matched).filter(|_| !is_replaceable);
             let candidates = [Some(written[variable.index()]), matched].into_iter().flatten();
             let explicit = candidates
                 .filter_map(|row| definition(site, row, variable, order))
                 .find(|definition| !taken.contains(&(definition.row, definition.times)));
             let implicit =
-                |row: u32| Some((row, (structure.p[row as usize] + order).checked_sub(structure.q[variable.index()])?));
+                |row: EqId| Some((row, (structure.p[row.index()] + order).checked_sub(structure.q[variable.index()])?));
             let Some((row, times)) = explicit.map(|it| (it.row, it.times)).or_else(|| implicit(matched?)) else {
                 continue;
             };
@@ -108,7 +108,7 @@ impl Constraints {
             if taken.len() > MOST {
                 return None;
             }
-            let residual = site.model.arena.nth_derivative(site.model.equations[row as usize].residual, times);
+            let residual = site.model.arena.nth_derivative(site.model[row].residual, times);
             found.add_unknowns(&mut site.model.arena, [residual]);
             found.definitions.extend(explicit.map(|definition| (symbol, definition)));
             defined.push(explicit.map_or(NONE, |_| next as u32 - 1));

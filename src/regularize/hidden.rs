@@ -17,7 +17,7 @@ use super::site::Site;
 use super::{Method, parameters, remarks};
 use crate::diagnostic::{Diagnostic, SHOWN};
 use crate::expr::{Arena, ExprId, Facts, Op, Walk};
-use crate::ir::Equation;
+use crate::ir::{EqId, Equation};
 use crate::linalg::Field;
 use crate::structure::{Probe, RankTest, Sample};
 
@@ -41,11 +41,11 @@ pub struct Findings {
 /// Examines the nonlinear blocks. Unless it `may_rewrite`, it leaves the model's equations as they are.
 pub fn search(site: &mut Site, method: Method, may_rewrite: bool) -> Findings {
     let (mut findings, structure) = (Findings::default(), site.structure);
-    let mut blocks: Vec<usize> = (0..structure.blocks.len()).filter(|&block| is_nonlinear(site, block)).collect();
+    let mut blocks: Vec<usize> = structure.blocks().filter(|&block| is_nonlinear(site, block)).collect();
     if blocks.is_empty() {
         return findings;
     }
-    blocks.sort_by_key(|&block| std::cmp::Reverse(structure.blocks[block].len()));
+    blocks.sort_by_key(|&block| std::cmp::Reverse(structure.rows(block).len()));
     let (written, mut spent, mut stubborn) = (written_definitions(site.model), 0, Vec::new());
     let (mut probe, mut rank_test, mut walk) = (Probe::default(), RankTest::<f64>::new(), Walk::default());
     for block in blocks {
@@ -79,7 +79,7 @@ pub fn search(site: &mut Site, method: Method, may_rewrite: bool) -> Findings {
         return findings;
     }
     // A repair rests on its constraints, so no repair of the same round may replace one of them.
-    let (mut used, mut replaced): (HashSet<u32>, HashSet<u32>) = Default::default();
+    let (mut used, mut replaced): (HashSet<EqId>, HashSet<EqId>) = Default::default();
     for (block, constraints) in stubborn {
         if constraints.rows.iter().any(|row| replaced.contains(row)) {
             continue;
@@ -105,15 +105,16 @@ pub fn search(site: &mut Site, method: Method, may_rewrite: bool) -> Findings {
 
 /// Whether the block's entries may hold variables, and it is not too large.
 fn is_nonlinear(site: &Site, block: usize) -> bool {
-    let (arena, rows) = (&site.model.arena, &site.structure.blocks[block]);
-    let residual = |row: u32| site.model.equations[row as usize].residual;
-    if let [row] = *rows {
+    let (arena, mut rows) = (&site.model.arena, site.structure.rows(block));
+    let residual = |row: EqId| site.model[row].residual;
+    if rows.len() == 1 {
+        let row = site.structure.row(block, 0);
         let is_solved = |op| site.structure.position_in(block, op).is_some() && site.structure.is_leading(row, op);
         if arena.terms(residual(row)).any(|term| is_solved(arena.op(term.id))) {
             return false;
         }
     }
-    rows.len() <= LARGEST && !rows.iter().all(|&row| is_linear(arena, residual(row), 4))
+    rows.len() <= LARGEST && !rows.all(|row| is_linear(arena, residual(row), 4))
 }
 
 /// Whether `root` is linear in the variables, as far as so many levels of it show.
@@ -140,15 +141,14 @@ fn put_in_definitions(site: &mut Site, constraints: &Constraints) -> bool {
         })
         .collect();
     let mut before = Vec::new();
-    for &row in site.structure.blocks[site.block].iter().filter(|row| !defining.contains(*row)) {
-        let equation = site.model.equations[row as usize];
+    for row in site.structure.rows(site.block).filter(|row| !defining.contains(row)) {
+        let equation = site.model[row];
         let mut sides = [equation.residual, equation.left];
         site.model.arena.rewrite(&mut sides, Facts::VARIABLE, |_, id| written.get(&id).copied());
         if sides[0] != equation.residual && sides[0] != ExprId::UNDEFINED {
             let origin =
                 site.model.derive("with named terms written out", [(equation.origin, equation.differentiated)]);
-            site.model.equations[row as usize] =
-                Equation { residual: sides[0], left: sides[1], origin, differentiated: 0, ..equation };
+            site.model[row] = Equation { residual: sides[0], left: sides[1], origin, differentiated: 0, ..equation };
             before.push((row, equation));
         }
     }
@@ -157,7 +157,7 @@ fn put_in_definitions(site: &mut Site, constraints: &Constraints) -> bool {
     let given = site.parameters().clone();
     let is_singular = !before.is_empty() && site.defect(&given) > 0;
     if !is_singular {
-        before.into_iter().for_each(|(row, equation)| site.model.equations[row as usize] = equation);
+        before.into_iter().for_each(|(row, equation)| site.model[row] = equation);
     }
     is_singular
 }
@@ -167,7 +167,7 @@ fn written_out(
     arena: &mut Arena,
     constraints: &Constraints,
     symbol: Op,
-    (values, defining): (&mut HashMap<Op, ExprId>, &mut HashSet<u32>),
+    (values, defining): (&mut HashMap<Op, ExprId>, &mut HashSet<EqId>),
 ) -> ExprId {
     if let Some(&known) = values.get(&symbol) {
         return known;
@@ -189,7 +189,7 @@ fn written_out(
 }
 
 /// The LC method at points on the constraints. It replaces none of the `used` rows.
-fn combine(site: &mut Site, used: &HashSet<u32>) -> Option<Repair> {
+fn combine(site: &mut Site, used: &HashSet<EqId>) -> Option<Repair> {
     let held = parameters::needed(site);
     let mut dependence = Dependence::of(site, &held, Side::Rows).ok()?;
     dependence.kernel.retain(|(pivot, _)| !used.contains(&site.row(*pivot)));

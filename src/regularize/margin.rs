@@ -10,7 +10,7 @@ use super::sampling::Precise;
 use super::site::Site;
 use crate::diagnostic::{Code, Diagnostic, name_list};
 use crate::expr::{ExprId, Facts, Op};
-use crate::ir::{Equation, Model};
+use crate::ir::{EqId, Equation, Model};
 use crate::linalg::{Condition, Field, Lu, Matrix, Real, add_terms};
 use crate::structure::{Margin, Sample};
 
@@ -20,7 +20,7 @@ const NEGLIGIBLE: f64 = 1e-13;
 /// Long literals, or parameters that hold one, each with the row of the model in which it stands for zero.
 #[derive(Debug, Default)]
 pub struct Residues {
-    found: BTreeSet<(u32, ExprId)>,
+    found: BTreeSet<(EqId, ExprId)>,
 }
 
 /// One term of an entry.
@@ -67,15 +67,14 @@ impl Residues {
     pub fn remove(self, model: &mut Model) -> Option<Diagnostic> {
         let literals: BTreeSet<ExprId> = self.found.iter().map(|found| found.1).collect();
         let names = name_list(literals.iter().map(|&literal| model.show(literal)));
-        let places = model.sources(self.found.iter().map(|found| model.equations[found.0 as usize].origin));
+        let places = model.sources_of(self.found.iter().map(|found| found.0));
         for &(row, literal) in &self.found {
-            let equation = model.equations[row as usize];
+            let equation = model[row];
             let mut sides = [equation.residual, equation.left];
             let facts = Facts::ROUNDED.and(Facts::PARAMETER);
             model.arena.rewrite(&mut sides, facts, |_, id| (id == literal).then_some(ExprId::ZERO));
             let origin = model.derive("without a residue of rounding", [(equation.origin, equation.differentiated)]);
-            model.equations[row as usize] =
-                Equation { residual: sides[0], left: sides[1], origin, differentiated: 0, ..equation };
+            model[row] = Equation { residual: sides[0], left: sides[1], origin, differentiated: 0, ..equation };
         }
         (!literals.is_empty()).then(|| {
             Diagnostic::warning(Code::LiteralAsZero, format!("daec takes {names} for zero"))

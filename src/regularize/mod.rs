@@ -154,7 +154,7 @@ fn find_repairs(
             }
             Verdict::SingularInOneMode(sample, rows) => Some((sample, rows)),
             Verdict::Singular => {
-                site.is_regular_in_another_mode().then(|| (Sample(0), site.structure.blocks[block].to_vec()))
+                site.is_regular_in_another_mode().then(|| (Sample(0), site.structure.rows(block).collect()))
             }
         };
         match mode {

@@ -9,7 +9,7 @@ use super::remarks;
 use super::site::Site;
 use crate::diagnostic::{Diagnostic, SHOWN};
 use crate::expr::{DiscreteId, ExprId, Facts, Op, Registers, Tape, Walk};
-use crate::ir::{Action, Model};
+use crate::ir::{Action, EqId, Model};
 use crate::linalg::{Field, Noisy, Real, Wide};
 use crate::structure::{Probe, RankTest, Sample};
 
@@ -27,17 +27,17 @@ pub fn singular_modes(site: &mut Site, known: &[usize]) -> Vec<Diagnostic> {
     let (structure, mut warnings, mut work, mut assigned) = (site.structure, Vec::new(), 0, None);
     let (mut probe, mut quick, mut wide) = (Probe::default(), RankTest::<f64>::new(), RankTest::<Wide>::new());
     let mut switch = Switch::default();
-    for (block, rows) in structure.blocks.iter().enumerate() {
+    for block in structure.blocks() {
         let switching = Facts::BRANCH.and(Facts::DISCRETE);
-        let can_switch = |&row: &u32| site.model.arena.has(site.model.equations[row as usize].residual, switching);
-        if !rows.iter().any(can_switch) || known.binary_search(&block).is_ok() {
+        let can_switch = |row: EqId| site.model.arena.has(site.model[row].residual, switching);
+        if !structure.rows(block).any(can_switch) || known.binary_search(&block).is_ok() {
             continue;
         }
         if work > WORK || known.len() + warnings.len() >= SHOWN {
             break;
         }
         site.focus(block);
-        let (mut moves, most) = (Vec::new(), BLOCK_WORK / rows.len());
+        let (mut moves, most) = (Vec::new(), BLOCK_WORK / site.size());
         for id in site.model.arena.find(site.entries.values(), switching, |op| op != Op::If).into_iter() {
             match (site.model.arena.op(id), site.model.arena.indicator(id)) {
                 _ if moves.len() >= most => break,
@@ -52,7 +52,7 @@ pub fn singular_modes(site: &mut Site, known: &[usize]) -> Vec<Diagnostic> {
                 _ => {}
             }
         }
-        work += rows.len() * (1 + moves.len());
+        work += site.size() * (1 + moves.len());
         if moves.is_empty() {
             continue;
         }
@@ -65,7 +65,7 @@ pub fn singular_modes(site: &mut Site, known: &[usize]) -> Vec<Diagnostic> {
                 && wide.is_regular(model, structure, &probe, read_wide) == Some(false)
         });
         if let Some(moved) = singular {
-            let rows: Vec<u32> = wide.dependent_rows().map(|at| rows[at]).collect();
+            let rows: Vec<EqId> = wide.dependent_rows().map(|at| structure.row(block, at)).collect();
             if is_reachable(site, moved.0, &rows) {
                 warnings.push(remarks::singular_mode(site, (BASE, Some(moved)), &rows));
             }
@@ -76,12 +76,12 @@ pub fn singular_modes(site: &mut Site, known: &[usize]) -> Vec<Diagnostic> {
 
 /// Whether moving `axis` alone is likely to give a mode of `rows` that the model has. That is not so if an earlier
 /// block solves for it, and other variables switch too: the flows at a junction cannot all turn outwards.
-fn is_reachable(site: &mut Site, axis: Op, rows: &[u32]) -> bool {
+fn is_reachable(site: &mut Site, axis: Op, rows: &[EqId]) -> bool {
     let structure = site.structure;
     let is_solved_earlier = matches!(axis, Op::Variable(variable, order) if structure.q[variable.index()] == u32::from(order))
         && structure.position_in(site.block, axis).is_none();
     let Model { arena, equations, .. } = &mut *site.model;
-    let residuals = rows.iter().map(|&row| equations[row as usize].residual);
+    let residuals = rows.iter().map(|row| equations[row.index()].residual);
     let relations = arena.find(residuals, Facts::BRANCH, |op| matches!(op, Op::Compare { .. }));
     !is_solved_earlier || arena.symbols(relations, Facts::VARIABLE).iter().all(|&symbol| symbol == axis)
 }

@@ -4,7 +4,7 @@ use super::site::Site;
 use super::{Method, Proof, Step};
 use crate::diagnostic::{Code, Diagnostic, count, list, name_list};
 use crate::expr::{Evaluator, ExprId, Facts, Op};
-use crate::ir::Model;
+use crate::ir::{EqId, Model};
 use crate::linalg::{Field, Noisy, Real};
 use crate::structure::Sample;
 
@@ -61,9 +61,9 @@ pub fn hidden(site: &mut Site) -> Diagnostic {
 }
 
 /// These rows depend on each other in one mode, but not in all: that of `sample`, with one symbol `moved` to a value.
-pub fn singular_mode(site: &mut Site, (sample, moved): (Sample, Option<(Op, f64)>), rows: &[u32]) -> Diagnostic {
+pub fn singular_mode(site: &mut Site, (sample, moved): (Sample, Option<(Op, f64)>), rows: &[EqId]) -> Diagnostic {
     let model = &mut *site.model;
-    let residuals: Vec<ExprId> = rows.iter().map(|&row| model.equations[row as usize].residual).collect();
+    let residuals: Vec<ExprId> = rows.iter().map(|&row| model[row].residual).collect();
     let branches = model.arena.find(residuals, Facts::BRANCH, |op| op == Op::If);
     let mut conditions: Vec<ExprId> = branches
         .iter()
@@ -89,7 +89,7 @@ pub fn singular_mode(site: &mut Site, (sample, moved): (Sample, Option<(Op, f64)
         format!("where {}", list(states))
     };
     Diagnostic::warning(Code::SingularMode, "the system Jacobian is singular in some modes")
-        .labels(model.sources(rows.iter().map(|&row| model.equations[row as usize].origin)), "not solvable in every mode")
+        .labels(model.sources_of(rows.iter().copied()), "not solvable in every mode")
         .note(format!("it is singular {mode}"))
         .help("the output is not valid in such a mode; if the model can reach one, give an ideal switch a small resistance and conductance")
 }

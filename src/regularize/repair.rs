@@ -4,7 +4,7 @@ use super::Proof;
 use super::pair::Pair;
 use super::site::{Held, Site};
 use crate::expr::{ExprId, VarId};
-use crate::ir::{Declaration, Equation, Model, Origin, Variable};
+use crate::ir::{Declaration, EqId, Equation, Model, Origin, Variable};
 
 /// A verified certificate, and what follows from it.
 #[derive(Debug)]
@@ -29,7 +29,7 @@ pub struct Edit {
     /// ... the variables at these.
     pub independent_of: Vec<u32>,
     /// Nor do these equations of the model, which lie outside the block.
-    pub independent_outside: Vec<u32>,
+    pub independent_outside: Vec<EqId>,
     /// Whether the changes hold only on the branch of the constraints that the start values are on.
     pub is_on_constraints: bool,
     /// What must not become zero.

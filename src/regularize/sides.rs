@@ -7,12 +7,12 @@
 use super::exact::LinearSymbolic;
 use super::pair::{Pair, Side};
 use super::site::Site;
-use crate::ir::StateSelect;
+use crate::ir::{EqId, StateSelect};
 use crate::linalg::{Matrix, Rational, Vector};
 
 /// The constant directions of the block's differentiated variables along which no equation of the model changes,
 /// and the equations outside the block that hold their highest derivatives.
-pub fn lower_order(site: &mut Site, matrix: &LinearSymbolic) -> Option<(Pair<Rational>, Vec<u32>)> {
+pub fn lower_order(site: &mut Site, matrix: &LinearSymbolic) -> Option<(Pair<Rational>, Vec<EqId>)> {
     let can_give_way = |position: u32| {
         let variable = &site.model.variables[site.variable(position).index()];
         site.offsets.q[position as usize] > 0 && !variable.reinit && variable.state_select < StateSelect::Prefer
@@ -27,7 +27,7 @@ pub fn lower_order(site: &mut Site, matrix: &LinearSymbolic) -> Option<(Pair<Rat
     if !outside.is_empty() {
         let mut rows = site.entries.rows.clone();
         for &row in &outside {
-            rows.push(site.gradient(site.model.equations[row as usize].residual, site.structure.p[row as usize]));
+            rows.push(site.gradient(site.model[row].residual, site.structure.p[row.index()]));
         }
         let entries = Matrix { rows, width: site.size() };
         let mut is_member = vec![false; site.size()];
@@ -37,10 +37,10 @@ pub fn lower_order(site: &mut Site, matrix: &LinearSymbolic) -> Option<(Pair<Rat
     Some((Pair::of_kernel(&site.offsets, Side::Columns, &kernel)?, outside))
 }
 
-fn rows_outside(site: &Site, kernel: &[Vector<Rational>]) -> Vec<u32> {
+fn rows_outside(site: &Site, kernel: &[Vector<Rational>]) -> Vec<EqId> {
     let (structure, users) = (site.structure, site.leading_rows());
     let rows = kernel.iter().flatten().flat_map(|entry| &users[site.variable(entry.0).index()]).map(|user| user.0);
-    let mut rows: Vec<u32> = rows.filter(|&row| structure.block_of(row) != site.block).collect();
+    let mut rows: Vec<EqId> = rows.filter(|&row| structure.block_of(row) != site.block).collect();
     rows.sort_unstable();
     rows.dedup();
     rows

@@ -9,7 +9,7 @@ use super::pair::Offsets;
 use super::sampling::Sampler;
 use crate::expr::{Expander, ExprId, Facts, Op, ParamId, VarId};
 use crate::graph::Lists;
-use crate::ir::{Equation, Model, Variability};
+use crate::ir::{EqId, Equation, Model, Variability};
 use crate::linalg::{Matrix, Rational};
 use crate::structure::{Points, Structure};
 
@@ -27,7 +27,7 @@ pub struct Site<'a> {
     pub entries: Matrix<ExprId>,
     pub expander: Expander,
     pub(super) sampler: Sampler,
-    leading_rows: OnceCell<Lists<(u32, u32)>>,
+    leading_rows: OnceCell<Lists<(EqId, u32)>>,
 }
 
 impl<'a> Site<'a> {
@@ -41,7 +41,7 @@ impl<'a> Site<'a> {
         let structure = self.structure;
         self.block = block;
         self.offsets.p.clear();
-        self.offsets.p.extend(structure.blocks[block].iter().map(|&row| structure.p[row as usize]));
+        self.offsets.p.extend(structure.rows(block).map(|row| structure.p[row.index()]));
         self.offsets.q.clear();
         self.offsets.q.extend(structure.columns(block).map(|column| structure.q[column.index()]));
         self.entries.reset(self.size());
@@ -68,25 +68,25 @@ impl<'a> Site<'a> {
     }
 
     /// For each variable of the model, the rows of J that hold it.
-    pub fn leading_rows(&self) -> &Lists<(u32, u32)> {
+    pub fn leading_rows(&self) -> &Lists<(EqId, u32)> {
         self.leading_rows.get_or_init(|| self.structure.leading_rows())
     }
 
     pub fn size(&self) -> usize {
-        self.structure.blocks[self.block].len()
+        self.structure.rows(self.block).len()
     }
 
     /// The model's row at a position of the block.
-    pub fn row(&self, position: u32) -> u32 {
-        self.structure.blocks[self.block][position as usize]
+    pub fn row(&self, position: u32) -> EqId {
+        self.structure.row(self.block, position as usize)
     }
 
     pub fn equation(&self, position: u32) -> Equation {
-        self.model.equations[self.row(position) as usize]
+        self.model[self.row(position)]
     }
 
     pub fn variable(&self, position: u32) -> VarId {
-        VarId(self.structure.matching.column_of[self.row(position) as usize])
+        self.structure.variable_of(self.row(position))
     }
 
     pub fn residuals(&self) -> Vec<ExprId> {

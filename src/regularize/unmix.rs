@@ -7,7 +7,7 @@
 use hashbrown::HashMap;
 
 use crate::expr::{Arena, Expander, ExprId, Facts, Op};
-use crate::ir::{Equation, Model};
+use crate::ir::{EqId, Equation, Model};
 
 /// All pairs of equations are compared, so there are at most this many, of at most this many terms.
 pub const ROWS: usize = 200;
@@ -18,14 +18,14 @@ type Terms = Vec<(ExprId, ExprId)>;
 
 /// Puts definitions in place of the variables that they define, and shortens the other equations by each other.
 pub fn untangle(model: &mut Model) {
-    let rows: Vec<u32> = (0..model.equations.len()).filter(|&row| !resolve(model, row)).map(|row| row as u32).collect();
+    let rows: Vec<EqId> = model.rows().filter(|&row| !resolve(model, row)).collect();
     unmix(model, &rows);
 }
 
 /// If one side of the equation `row` is a variable that is never differentiated, and that the other side does not
 /// hold, puts the other side in its place in all other equations. Says whether it is so.
-fn resolve(model: &mut Model, row: usize) -> bool {
-    let (definition, arena) = (model.equations[row], &mut model.arena);
+fn resolve(model: &mut Model, row: EqId) -> bool {
+    let (definition, arena) = (model[row], &mut model.arena);
     let (left, right) = (definition.left, arena.minus(definition.left, definition.residual));
     let symbols = arena.symbols(model.equations.iter().map(|it| it.residual), Facts::VARIABLE);
     let defined = [(left, right), (right, left)].into_iter().find(|&(name, value)| {
@@ -34,29 +34,30 @@ fn resolve(model: &mut Model, row: usize) -> bool {
             && !arena.symbols([value], Facts::VARIABLE).contains(&Op::Variable(variable, 0))
     });
     let Some((name, value)) = defined else { return false };
-    for user in (0..model.equations.len()).filter(|&user| user != row) {
-        let equation = model.equations[user];
+    for user in model.rows().filter(|&user| user != row) {
+        let equation = model[user];
         let mut sides = [equation.residual, equation.left];
         model.arena.rewrite_along(&mut sides, Facts::VARIABLE, Op::is_strong_in, |_, id| (id == name).then_some(value));
         if sides[0] != equation.residual {
             let origin = model.derive("combined", [equation, definition].map(|it| (it.origin, it.differentiated)));
-            model.equations[user] = Equation { residual: sides[0], left: sides[1], origin, ..equation };
+            model[user] = Equation { residual: sides[0], left: sides[1], origin, ..equation };
         }
     }
     true
 }
 
 /// Shortens the equations `rows` by each other, and says whether it could.
-pub fn unmix(model: &mut Model, rows: &[u32]) -> bool {
+pub fn unmix(model: &mut Model, rows: &[EqId]) -> bool {
     if rows.len() > ROWS {
         return false;
     }
     let mut expander = Expander::default();
-    let mut sums: Vec<(usize, ExprId, Terms)> = Vec::new();
+    let mut sums: Vec<(EqId, ExprId, Terms)> = Vec::new();
     for &row in rows {
-        let sum = expander.expand(&mut model.arena, model.equations[row as usize].residual);
+        let residual = model[row].residual;
+        let sum = expander.expand(&mut model.arena, residual);
         if model.arena.terms(sum).count() <= TERMS {
-            sums.push((row as usize, sum, terms(&mut model.arena, sum)));
+            sums.push((row, sum, terms(&mut model.arena, sum)));
         }
     }
     let (mut has_changed, mut is_settled) = (false, false);
@@ -69,8 +70,8 @@ pub fn unmix(model: &mut Model, rows: &[u32]) -> bool {
             let multiple = expander.expand(arena, multiple);
             let (row, rest) = (sums[to].0, arena.minus(sums[to].1, multiple));
             if arena.terms(rest).count() < sums[to].2.len() && arena.has(rest, Facts::VARIABLE) {
-                let parts = [row, *other].map(|row| (model.equations[row].origin, model.equations[row].differentiated));
-                model.equations[row] = Equation::vanishing(rest, model.derive("combined", parts));
+                let parts = [row, *other].map(|row| (model[row].origin, model[row].differentiated));
+                model[row] = Equation::vanishing(rest, model.derive("combined", parts));
                 sums[to] = (row, rest, terms(&mut model.arena, rest));
                 (has_changed, is_settled) = (true, false);
             }

@@ -5,14 +5,14 @@
 
 use crate::expr::{ExprId, Facts, Op, VarId, Walk};
 use crate::graph::{Lists, NONE};
-use crate::ir::Model;
+use crate::ir::{EqId, Model};
 
 /// A smaller model fits in the cache, and keeps the order of its source.
 const LARGE: usize = 20_000;
 
 /// The order is judged at so many places, each with so many equations before it.
 const PLACES: usize = 128;
-const WINDOW: usize = 8;
+const WINDOW: u32 = 8;
 
 /// Variables whose numbers differ by less than this lie near each other in memory.
 const NEAR: u32 = 64;
@@ -27,28 +27,28 @@ pub fn improve_locality(model: &mut Model) {
         return;
     }
     let mut incidence = Lists::default();
-    (0..model.equations.len()).for_each(|row| incidence.push(variables_of(model, &mut walk, row)));
+    model.rows().for_each(|row| incidence.push(variables_of(model, &mut walk, row)));
     let (rows, columns) = breadth_first(&incidence, model.variables.len());
-    model.equations = rows.iter().map(|&row| model.equations[row as usize]).collect();
+    model.equations = rows.iter().map(|&row| model[EqId(row)]).collect();
     renumber(model, &columns);
 }
 
-fn variables_of<'a>(model: &'a Model, walk: &'a mut Walk, row: usize) -> impl Iterator<Item = u32> + 'a {
-    let nodes = walk.all(&model.arena, [model.equations[row].residual], Facts::VARIABLE).iter();
+fn variables_of<'a>(model: &'a Model, walk: &'a mut Walk, row: EqId) -> impl Iterator<Item = u32> + 'a {
+    let nodes = walk.all(&model.arena, [model[row].residual], Facts::VARIABLE).iter();
     nodes.filter_map(|&id| if let Op::Variable(variable, _) = model.arena.op(id) { Some(variable.0) } else { None })
 }
 
 /// Whether most equations read mostly variables that lie far from all that the equations just before them read.
 fn is_scattered(model: &Model, walk: &mut Walk) -> bool {
     let stride = model.equations.len() / (PLACES + 1);
-    let is_jump = |row: &usize| {
+    let is_jump = |&row: &u32| {
         let mut recent = Vec::new();
-        (row - WINDOW..*row).for_each(|earlier| recent.extend(variables_of(model, walk, earlier).take(HUB)));
+        (row - WINDOW..row).map(EqId).for_each(|earlier| recent.extend(variables_of(model, walk, earlier).take(HUB)));
         let is_near = |variable: &u32| recent.iter().any(|other| other.abs_diff(*variable) < NEAR);
-        let (near, far): (Vec<u32>, Vec<u32>) = variables_of(model, walk, *row).take(HUB).partition(is_near);
+        let (near, far): (Vec<u32>, Vec<u32>) = variables_of(model, walk, EqId(row)).take(HUB).partition(is_near);
         far.len() > near.len()
     };
-    4 * (1..=PLACES).map(|place| place * stride).filter(is_jump).count() > 3 * PLACES
+    4 * (1..=PLACES).map(|place| (place * stride) as u32).filter(is_jump).count() > 3 * PLACES
 }
 
 /// All rows and all columns, in the order in which a breadth-first search meets them.

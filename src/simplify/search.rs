@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 use super::classes::Classes;
 use crate::expr::{Arena, ExprId, Facts, Op, VarId, Walk};
 use crate::graph::Lists;
-use crate::ir::Model;
+use crate::ir::{EqId, Model};
 use crate::linalg::{Field, Rational};
 
 /// An equation with more variables than this waits until the shorter ones have nothing more to give.
@@ -21,11 +21,11 @@ const BITS: usize = 256;
 pub struct Found {
     pub classes: Classes,
     /// The equations that joined classes, each with one of its variables from either class.
-    pub aliases: Vec<(u32, [VarId; 2])>,
+    pub aliases: Vec<(EqId, [VarId; 2])>,
     /// The equations that gave a class its value, each with one of its variables from that class.
-    pub constants: Vec<(u32, VarId)>,
+    pub constants: Vec<(EqId, VarId)>,
     /// The equations that hold each variable.
-    pub uses: Lists<u32>,
+    pub uses: Lists<EqId>,
     pub is_differentiated: Vec<bool>,
 }
 
@@ -81,14 +81,13 @@ struct Search<'a> {
     holds: Lists<u32>,
     status: Vec<Status>,
     /// The short equations, and the long.
-    queues: [VecDeque<u32>; 2],
+    queues: [VecDeque<EqId>; 2],
 }
 
 /// `None` where no equation is an alias or a constant.
 pub fn search(model: &mut Model) -> Option<Found> {
-    let rows = 0..model.equations.len() as u32;
-    let seeds: VecDeque<u32> =
-        rows.filter(|&row| shape(&model.arena, model.equations[row as usize].residual).is_some()).collect();
+    let seeds: VecDeque<EqId> =
+        model.rows().filter(|&row| shape(&model.arena, model[row].residual).is_some()).collect();
     if seeds.is_empty() {
         return None;
     }
@@ -102,8 +101,9 @@ pub fn search(model: &mut Model) -> Option<Found> {
         }));
     }
     let mut status = vec![Status::Idle; holds.len()];
-    seeds.iter().for_each(|&row| status[row as usize] = Status::Queued);
-    let (classes, uses) = (Classes::new(count), holds.transposed(count));
+    seeds.iter().for_each(|&row| status[row.index()] = Status::Queued);
+    let held = holds.iter().zip(model.rows()).flat_map(|(variables, row)| variables.iter().map(move |&it| (it, row)));
+    let (classes, uses) = (Classes::new(count), Lists::grouped(count, held));
     let found = Found { classes, aliases: Vec::new(), constants: Vec::new(), uses, is_differentiated };
     let mut search = Search { model, found, holds, status, queues: [seeds, VecDeque::new()] };
     while let Some(row) = search.queues.iter_mut().find_map(VecDeque::pop_front) {
@@ -113,10 +113,10 @@ pub fn search(model: &mut Model) -> Option<Found> {
 }
 
 impl Search<'_> {
-    fn examine(&mut self, row: u32) {
+    fn examine(&mut self, row: EqId) {
+        self.status[row.index()] = Status::Idle;
+        let mut residual = self.model[row].residual;
         let (arena, classes) = (&mut self.model.arena, &self.found.classes);
-        self.status[row as usize] = Status::Idle;
-        let mut residual = self.model.equations[row as usize].residual;
         // Most equations are aliases as they stand, and need no new expression.
         let is_plain = matches!(shape(arena, residual), Some(Shape::Alias([a, b], _))
             if classes.find(a).0 != classes.find(b).0 && classes.value(a).or(classes.value(b)).is_none());
@@ -130,7 +130,7 @@ impl Search<'_> {
             Some(Shape::Alias(ends, is_negated)) => {
                 let [(a, first), (b, second)] = ends.map(|end| classes.find(end));
                 let roots = classes.by_size(a, b);
-                self.status[row as usize] = Status::Used;
+                self.status[row.index()] = Status::Used;
                 self.found.aliases.push((row, roots.map(|root| self.member_in(row, root))));
                 self.wake(roots[0]);
                 self.found.classes.join(roots, is_negated ^ first ^ second);
@@ -139,7 +139,7 @@ impl Search<'_> {
                 let variable = arena.variable(root, 0);
                 let value = arena.sum([(Rational::ONE, variable), (Rational::MINUS_ONE.over(&coefficient), residual)]);
                 if !arena.has(value, Facts::VARYING) && is_small(arena, value) {
-                    self.status[row as usize] = Status::Used;
+                    self.status[row.index()] = Status::Used;
                     self.found.constants.push((row, self.member_in(row, root)));
                     self.found.classes.set_value(root, value);
                     self.wake(root);
@@ -150,17 +150,17 @@ impl Search<'_> {
     }
 
     /// A variable of the equation that is in the class of `root`.
-    fn member_in(&self, row: u32, root: VarId) -> VarId {
-        let mut variables = self.holds[row as usize].iter().map(|&variable| VarId(variable));
+    fn member_in(&self, row: EqId, root: VarId) -> VarId {
+        let mut variables = self.holds[row.index()].iter().map(|&variable| VarId(variable));
         variables.find(|&variable| self.found.classes.find(variable).0 == root).unwrap_or(root)
     }
 
     /// Queues the equations that hold a member of the class.
     fn wake(&mut self, root: VarId) {
         for &row in self.found.classes.members(root).flat_map(|member| &self.found.uses[member.index()]) {
-            if self.status[row as usize] == Status::Idle {
-                self.status[row as usize] = Status::Queued;
-                self.queues[usize::from(self.holds[row as usize].len() > SHORT)].push_back(row);
+            if self.status[row.index()] == Status::Idle {
+                self.status[row.index()] = Status::Queued;
+                self.queues[usize::from(self.holds[row.index()].len() > SHORT)].push_back(row);
             }
         }
     }

@@ -3,8 +3,8 @@
 use super::{Points, Sample, balance, network};
 use crate::diagnostic::{Code, Diagnostic, count, name_list};
 use crate::expr::{Evaluator, ExprId, Facts, Op, Registers, Tape, VarId, Walk};
-use crate::graph::{Lists, Matching, NONE};
-use crate::ir::{Model, Origin};
+use crate::graph::{Lists, Matching};
+use crate::ir::{EqId, Model, Origin};
 use crate::linalg::{Field, Lu, Matrix, Noisy, Random, Real, collect_terms};
 
 /// So many separate surpluses are shown; the rest are counted.
@@ -45,11 +45,12 @@ fn surpluses(model: &Model, graph: &Lists<u32>, matching: &Matching, free: &[u32
         .take(SURPLUSES)
         .map(|row| {
             let (rows, mut columns) = matching.reach(graph, [row]);
+            let rows: Vec<EqId> = rows.into_iter().map(EqId).collect();
             if let Some(repeating) = repetition(model, &rows, &columns) {
                 return dependence(model, &repeating, &columns, free);
             }
             columns.sort_unstable();
-            let origins = rows.iter().map(|&row| model.equations[row as usize].origin);
+            let origins = rows.iter().map(|&row| model[row].origin);
             if origins.clone().any(|origin| matches!(origin, Origin::Derived(_)))
                 || (columns.is_empty() && !free.is_empty())
             {
@@ -78,9 +79,9 @@ fn surpluses(model: &Model, graph: &Lists<u32>, matching: &Matching, free: &[u32
 }
 
 /// Equations that are too many only once their terms have cancelled.
-fn dependence(model: &Model, rows: &[u32], columns: &[u32], free: &[u32]) -> Diagnostic {
-    let spans = model.sources(rows.iter().map(|&row| model.equations[row as usize].origin));
-    let (residual, names) = (model.equations[rows[0] as usize].residual, user_names(model, free));
+fn dependence(model: &Model, rows: &[EqId], columns: &[u32], free: &[u32]) -> Diagnostic {
+    let spans = model.sources_of(rows.iter().copied());
+    let (residual, names) = (model[rows[0]].residual, user_names(model, free));
     let several = spans.len() > 1;
     let (subject, one) = if several { ("a combination of these", "one of them") } else { ("this", "it") };
     let points = Points::new(model);
@@ -119,7 +120,7 @@ fn dependence(model: &Model, rows: &[u32], columns: &[u32], free: &[u32]) -> Dia
         _ => format!("{} are not determined, since {culprit}", name_list(&names)),
     };
     // A variable of the equations at fault is better advice than one that only follows from it.
-    let (mut walk, written) = (Walk::default(), rows.iter().map(|&row| model.equations[row as usize].residual));
+    let (mut walk, written) = (Walk::default(), rows.iter().map(|&row| model[row].residual));
     let own = walk.all(&model.arena, written, Facts::VARIABLE).iter().map(|&id| model.arena.op(id));
     let mut own = own.filter_map(|op| if let Op::Variable(variable, _) = op { Some(variable.0) } else { None });
     let advice =
@@ -156,15 +157,14 @@ fn shortage(model: &Model, graph: &Lists<u32>, matching: &Matching, free: &[u32]
 /// in the kernel of its linearization leaves out those whose terms cancel.
 fn free_variables(model: &Model, graph: &Lists<u32>, matching: &Matching) -> Vec<u32> {
     let (mut columns, _) = matching.reach_back(&graph.transposed(model.variables.len()), matching.unmatched_columns());
-    let rows: Vec<u32> = columns.iter().map(|&column| matching.row_of[column as usize]).collect();
+    let rows: Vec<EqId> = columns.iter().map(|&column| EqId(matching.row_of[column as usize])).collect();
     if let Some(matrix) = linearize(model, &rows, &columns) {
         let (mut random, mut lu) = (Random::new(0), Lu::default());
         let mut motion: Vec<_> =
-            rows.iter().map(|&row| Noisy::from_f64(if row == NONE { random.signed() } else { 0.0 })).collect();
-        let held =
-            matrix.rows.iter().zip(0..).map(|(entries, at)| {
-                if rows[at as usize] == NONE { vec![(at, Noisy::one())] } else { entries.to_vec() }
-            });
+            rows.iter().map(|&row| Noisy::from_f64(if row == EqId::NONE { random.signed() } else { 0.0 })).collect();
+        let held = matrix.rows.iter().zip(0..).map(|(entries, at)| {
+            if rows[at as usize] == EqId::NONE { vec![(at, Noisy::one())] } else { entries.to_vec() }
+        });
         if lu.factor(&Matrix::from_rows(matrix.width, held)) {
             lu.solve(&mut motion);
             // Far along a chain the motion underflows to a plain zero, which is no cancellation.
@@ -178,19 +178,19 @@ fn free_variables(model: &Model, graph: &Lists<u32>, matching: &Matching) -> Vec
 
 /// Among `rows`, which hold `columns` and are one too many, a smaller set that depends on itself, if there is one.
 /// An equation that stands twice looks like any other surplus by structure.
-fn repetition(model: &Model, rows: &[u32], columns: &[u32]) -> Option<Vec<u32>> {
+fn repetition(model: &Model, rows: &[EqId], columns: &[u32]) -> Option<Vec<EqId>> {
     let (mut matrix, mut lu) = (linearize(model, rows, columns)?, Lu::default());
     matrix.width += 1;
     lu.factor(&matrix);
     let weights = lu.left_kernel(&matrix).into_iter().min_by_key(Vec::len)?;
-    let members: Vec<u32> = weights.iter().map(|weight| rows[weight.0 as usize]).collect();
+    let members: Vec<EqId> = weights.iter().map(|weight| rows[weight.0 as usize]).collect();
     (members.len() < rows.len()).then_some(members)
 }
 
-/// The linearization of `rows` by `columns` at a random point, with a random number for d/dt. `NONE` gives an empty
-/// row. There is none where branches would make one point misleading.
-fn linearize(model: &Model, rows: &[u32], columns: &[u32]) -> Option<Matrix<Noisy<f64>>> {
-    let residual = |&row: &u32| model.equations.get(row as usize).map_or(ExprId::ZERO, |equation| equation.residual);
+/// The linearization of `rows` by `columns` at a random point, with a random number for d/dt. `EqId::NONE` gives an
+/// empty row. There is none where branches would make one point misleading.
+fn linearize(model: &Model, rows: &[EqId], columns: &[u32]) -> Option<Matrix<Noisy<f64>>> {
+    let residual = |row: &EqId| model.equations.get(row.index()).map_or(ExprId::ZERO, |equation| equation.residual);
     let residuals: Vec<ExprId> = rows.iter().map(residual).collect();
     let mut position = vec![None; model.variables.len()];
     columns.iter().zip(0..).for_each(|(&column, at)| position[column as usize] = Some(at));

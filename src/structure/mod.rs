@@ -17,10 +17,12 @@ pub use screen::{Margin, Probe, RankTest, Screen, Verdict};
 pub use signature::Signature;
 pub use written::inline_solved_calls;
 
+use std::ops::Range;
+
 use crate::diagnostic::{Code, Diagnostic, Outcome};
 use crate::expr::{Op, VarId};
 use crate::graph::{Assignment, Lists, Matching, Unassignable, strong_components};
-use crate::ir::{MAX_ORDER, Model};
+use crate::ir::{EqId, MAX_ORDER, Model};
 
 /// The structure of a square model that has a transversal. Rows are equations, and columns are variables.
 #[derive(Clone, Debug, Default)]
@@ -31,9 +33,9 @@ pub struct Structure {
     /// The highest derivative of each variable, once they are.
     pub q: Vec<u32>,
     /// A transversal of greatest weight.
-    pub matching: Matching,
+    matching: Matching,
     /// The rows of each irreducible diagonal block of J, each block after those that it needs.
-    pub blocks: Lists<u32>,
+    blocks: Lists<u32>,
     /// For each column, its block and its position there, which is that of its matched row.
     places: Vec<(u32, u32)>,
 }
@@ -64,10 +66,10 @@ impl Structure {
         let Assignment { matching, p, q, tight } = match Assignment::solve(signature.rows(), floor, MAX_ORDER) {
             Ok(assignment) => assignment,
             Err(Unassignable::Deficient(matching, graph)) => return Err(imbalance::explain(model, &graph, &matching)),
-            Err(Unassignable::TooHigh(row)) => return Err(too_high(model, row).into()),
+            Err(Unassignable::TooHigh(row)) => return Err(too_high(model, EqId(row)).into()),
         };
         if let Some(column) = q.iter().position(|&order| order > MAX_ORDER) {
-            return Err(too_high(model, matching.row_of[column]).into());
+            return Err(too_high(model, EqId(matching.row_of[column])).into());
         }
         let blocks = strong_components(&tight.map(|&column| matching.row_of[column as usize]));
         let mut places = vec![(0, 0); q.len()];
@@ -92,15 +94,15 @@ impl Structure {
 
     /// Whether J differentiates equation `row` by this symbol.
     #[inline]
-    pub fn is_leading(&self, row: u32, symbol: Op) -> bool {
-        matches!(symbol, Op::Variable(variable, order) if u32::from(order) + self.p[row as usize] == self.q[variable.index()])
+    pub fn is_leading(&self, row: EqId, symbol: Op) -> bool {
+        matches!(symbol, Op::Variable(variable, order) if u32::from(order) + self.p[row.index()] == self.q[variable.index()])
     }
 
     /// For each variable, the rows whose row of J holds it, each with the order that it has there.
-    pub fn leading_rows(&self) -> Lists<(u32, u32)> {
+    pub fn leading_rows(&self) -> Lists<(EqId, u32)> {
         let entries = self.signature.rows().iter().zip(&self.p).zip(0..).flat_map(|((entries, &p), row)| {
             let leading = entries.iter().filter(move |&&(column, order)| order + p == self.q[column as usize]);
-            leading.map(move |&(column, order)| (column, (row, order)))
+            leading.map(move |&(column, order)| (column, (EqId(row), order)))
         });
         Lists::grouped(self.q.len(), entries)
     }
@@ -113,18 +115,57 @@ impl Structure {
     }
 
     /// The block that equation `row` belongs to.
-    pub fn block_of(&self, row: u32) -> usize {
-        self.places[self.matching.column_of[row as usize] as usize].0 as usize
+    pub fn block_of(&self, row: EqId) -> usize {
+        self.places[self.variable_of(row).index()].0 as usize
+    }
+
+    /// The variable that the transversal pairs with equation `row`.
+    #[inline]
+    pub fn variable_of(&self, row: EqId) -> VarId {
+        VarId(self.matching.column_of[row.index()])
+    }
+
+    /// The equation that the transversal pairs with `variable`.
+    #[inline]
+    pub fn equation_of(&self, variable: VarId) -> EqId {
+        EqId(self.matching.row_of[variable.index()])
+    }
+
+    /// The irreducible diagonal blocks of J, each after those that it needs.
+    pub fn blocks(&self) -> Range<usize> {
+        0..self.blocks.len()
+    }
+
+    /// The equations of `block`.
+    #[inline]
+    pub fn rows(&self, block: usize) -> impl ExactSizeIterator<Item = EqId> + Clone {
+        self.blocks[block].iter().copied().map(EqId)
+    }
+
+    /// The equation at a position of `block`.
+    #[inline]
+    pub fn row(&self, block: usize, position: usize) -> EqId {
+        EqId(self.blocks[block][position])
+    }
+
+    /// All equations, block after block.
+    pub fn rows_by_block(&self) -> impl ExactSizeIterator<Item = EqId> + Clone {
+        self.blocks.items().iter().copied().map(EqId)
+    }
+
+    /// Where each block starts in [`Self::rows_by_block`], and where the last ends.
+    pub fn block_starts(&self) -> &[u32] {
+        self.blocks.starts()
     }
 
     /// The variables of `block`, in the order of its rows.
     pub fn columns(&self, block: usize) -> impl Iterator<Item = VarId> {
-        self.blocks[block].iter().map(|&row| VarId(self.matching.column_of[row as usize]))
+        self.rows(block).map(|row| self.variable_of(row))
     }
 }
 
-fn too_high(model: &Model, row: u32) -> Diagnostic {
+fn too_high(model: &Model, row: EqId) -> Diagnostic {
     Diagnostic::error(Code::OrderTooHigh, format!("reducing the index needs derivatives of an order above {MAX_ORDER}"))
-        .labels(model.sources([model.equations[row as usize].origin]), "this would be differentiated that often")
+        .labels(model.sources_of([row]), "this would be differentiated that often")
         .help("check that the model prescribes its inputs, and not the far end of a long chain of integrators")
 }

@@ -11,7 +11,7 @@ use rayon::prelude::*;
 
 use super::{Points, Sample, Structure};
 use crate::expr::{ExprId, Facts, Op, Registers, Tape, Walk};
-use crate::ir::Model;
+use crate::ir::{EqId, Model};
 use crate::linalg::{Condition, Field, Lu, Matrix, Noisy, Precision, Real, Wide};
 
 /// From so many blocks on, threads share the work, this many blocks at a time.
@@ -29,18 +29,13 @@ pub struct Probe {
     pub tape: Tape,
     walk: Walk,
     residuals: Vec<ExprId>,
-    rows: Vec<u32>,
+    rows: Vec<EqId>,
 }
 
 impl Probe {
     /// Aims at `block` of the model's own equations.
     pub fn aim(&mut self, model: &Model, structure: &Structure, block: usize) {
-        self.aim_at(
-            model,
-            structure,
-            block,
-            structure.blocks[block].iter().map(|&row| model.equations[row as usize].residual),
-        );
+        self.aim_at(model, structure, block, structure.rows(block).map(|row| model[row].residual));
     }
 
     /// Aims at `block`, with `residuals` in place of its equations'.
@@ -54,7 +49,7 @@ impl Probe {
         self.residuals.clear();
         self.residuals.extend(residuals);
         self.rows.clear();
-        self.rows.extend(&structure.blocks[block]);
+        self.rows.extend(structure.rows(block));
         self.tape.stand_ins = true;
         self.tape.compile(&model.arena, &mut self.walk, &self.residuals, |symbol| structure.position_in(block, symbol));
     }
@@ -113,7 +108,7 @@ pub enum Verdict {
     /// Regular, but ill-conditioned at every point.
     BarelyRegular(Margin),
     /// Regular at some points, but at this one these rows of the model depend on each other.
-    SingularInOneMode(Sample, Vec<u32>),
+    SingularInOneMode(Sample, Vec<EqId>),
     Singular,
 }
 
@@ -173,25 +168,24 @@ pub struct Screen {
 
 fn fingerprint(model: &Model, structure: &Structure, block: usize) -> u64 {
     let mut hasher = FixedState::default().build_hasher();
-    for (&row, column) in structure.blocks[block].iter().zip(structure.columns(block)) {
-        (model.equations[row as usize].residual, structure.p[row as usize], column, structure.q[column.index()])
-            .hash(&mut hasher);
+    for (row, column) in structure.rows(block).zip(structure.columns(block)) {
+        (model[row].residual, structure.p[row.index()], column, structure.q[column.index()]).hash(&mut hasher);
     }
     hasher.finish() | 1
 }
 
 fn has_modes(model: &Model, structure: &Structure, block: usize) -> bool {
-    structure.blocks[block].iter().any(|&row| model.arena.has(model.equations[row as usize].residual, Facts::BRANCH))
+    structure.rows(block).any(|row| model.arena.has(model[row].residual, Facts::BRANCH))
 }
 
 impl Screen {
     /// The blocks that are not plainly regular in `f64`, in order.
     pub fn doubtful_blocks(&mut self, model: &Model, structure: &Structure, points: &Points) -> Vec<usize> {
         self.cleared.resize(model.equations.len(), 0);
-        let first_row = |block: usize| structure.blocks[block][0] as usize;
+        let first_row = |block: usize| structure.row(block, 0).index();
         let batch = |probe: &mut Probe, start: usize| -> Vec<(usize, u64, bool)> {
             let mut rank_test = RankTest::<f64> { clearance: CLEARANCE, ..RankTest::new() };
-            let blocks = (start..structure.blocks.len().min(start + BATCH))
+            let blocks = (start..structure.blocks().len().min(start + BATCH))
                 .map(|block| (block, fingerprint(model, structure, block)));
             let screened =
                 blocks.filter(|&(block, print)| self.cleared[first_row(block)] != print).map(|(block, print)| {
@@ -200,14 +194,14 @@ impl Screen {
                         rank_test.is_regular(model, structure, probe, |symbol| points.value(model, sample, symbol))
                     });
                     // Computed numbers can be off by more than the screen allows for.
-                    let is_plain = (structure.blocks[block].len() == 1 || !probe.tape.has_computed(&model.arena))
+                    let is_plain = (structure.rows(block).len() == 1 || !probe.tape.has_computed(&model.arena))
                         && verdicts.next() == Some(true)
                         && (!has_modes(model, structure, block) || verdicts.all(|regular| regular));
                     (block, print, is_plain)
                 });
             screened.collect()
         };
-        let starts = (0..structure.blocks.len().div_ceil(BATCH)).map(|number| number * BATCH);
+        let starts = (0..structure.blocks().len().div_ceil(BATCH)).map(|number| number * BATCH);
         let batches: Vec<_> = if starts.len() > 1 {
             let share = starts.len().div_ceil(rayon::current_num_threads());
             starts.collect::<Vec<_>>().into_par_iter().with_min_len(share / 2).map_init(Probe::default, batch).collect()
@@ -239,8 +233,7 @@ impl Screen {
                     (is_regular, is_clear) = (true, margin.is_none());
                 }
                 Some(false) if singular.is_none() => {
-                    singular =
-                        Some((sample, rank_test.dependent_rows().map(|at| structure.blocks[block][at]).collect()));
+                    singular = Some((sample, rank_test.dependent_rows().map(|at| structure.row(block, at)).collect()));
                 }
                 _ => {}
             }
@@ -259,7 +252,7 @@ impl Screen {
             Some((sample, rows)) if has_modes => Verdict::SingularInOneMode(sample, rows),
             _ if let Some(margin) = margin => Verdict::BarelyRegular(margin),
             _ => {
-                self.cleared[structure.blocks[block][0] as usize] = fingerprint(model, structure, block);
+                self.cleared[structure.row(block, 0).index()] = fingerprint(model, structure, block);
                 Verdict::Regular
             }
         }

@@ -2,7 +2,7 @@
 
 use crate::expr::{ExprId, Facts, Op, Walk};
 use crate::graph::Lists;
-use crate::ir::{Model, StateSelect};
+use crate::ir::{EqId, Model, StateSelect};
 
 /// For each equation, its variables with their highest orders. A variable that occurs only in a condition,
 /// under a step function, in a delay or in a call that hides variables does not count, since the equation is not
@@ -48,6 +48,12 @@ impl Signature {
     /// The `(column, order)` of each row, by column.
     pub fn rows(&self) -> &Lists<(u32, u32)> {
         &self.rows
+    }
+
+    /// The `(column, order)` of one equation, by column.
+    #[inline]
+    pub fn row(&self, row: EqId) -> &[(u32, u32)] {
+        &self.rows[row.index()]
     }
 }
 

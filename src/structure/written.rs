@@ -6,15 +6,15 @@
 
 use super::{Signature, Structure};
 use crate::expr::{ExprId, Facts, Op, VarId, Walk};
-use crate::ir::{Equation, Model};
+use crate::ir::{EqId, Equation, Model};
 
 /// Inlines the calls that hide variables and cannot count as known signals, because their equation is solved for
 /// something in them. The chain rule then differentiates the body, and the annotation promises the same result.
 /// Calls that are not differentiated are inlined too.
 pub fn inline_solved_calls(model: &mut Model) {
     let (mut walk, mut inner) = (Walk::default(), Walk::default());
-    let mut hiding: Vec<(usize, Equation, Vec<ExprId>)> = Vec::new();
-    for (row, equation) in model.equations.iter().enumerate() {
+    let mut hiding: Vec<(EqId, Equation, Vec<ExprId>)> = Vec::new();
+    for (row, equation) in model.rows().zip(&model.equations) {
         let nodes = walk.all(&model.arena, [equation.residual], Facts::CALL).iter().copied();
         let calls: Vec<ExprId> = nodes.filter(|&id| model.arena.hides_variables(id, &mut inner)).collect();
         hiding.extend((!calls.is_empty()).then_some((row, *equation, calls)));
@@ -25,18 +25,18 @@ pub fn inline_solved_calls(model: &mut Model) {
     let mut sides: Vec<ExprId> = hiding.iter().flat_map(|(_, written, _)| [written.residual, written.left]).collect();
     model.arena.inline_calls(&mut sides, |arena, id| arena.hides_variables(id, &mut inner));
     for (&(row, ..), sides) in hiding.iter().zip(sides.chunks(2)) {
-        (model.equations[row].residual, model.equations[row].left) = (sides[0], sides[1]);
+        (model[row].residual, model[row].left) = (sides[0], sides[1]);
     }
     let in_conditions: Vec<ExprId> = model.initial_equations.iter().map(|equation| equation.residual).collect();
     let (orders, signature) = (orders_in(model, in_conditions), Signature::of(model));
     // A model without a structure is refused by the next stage.
     let Ok(structure) = Structure::of(model, signature).and_then(|least| least.raised(model, orders)) else { return };
-    for (row, written, mut values) in hiding.into_iter().filter(|&(row, ..)| structure.p[row] > 0) {
-        let block = structure.places[structure.matching.column_of[row] as usize].0 as usize;
+    for (row, written, mut values) in hiding.into_iter().filter(|&(row, ..)| structure.p[row.index()] > 0) {
+        let block = structure.block_of(row);
         model.arena.inline_calls(&mut values, |arena, id| arena.hides_variables(id, &mut inner));
         let mut read = walk.strong(&model.arena, values, Facts::VARIABLE).iter();
         if read.all(|&id| structure.position_in(block, model.arena.op(id)).is_none()) {
-            model.equations[row] = written;
+            model[row] = written;
         }
     }
 }

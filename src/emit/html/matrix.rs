@@ -32,9 +32,9 @@ pub struct Offsets {
 
 impl Page<'_> {
     pub(super) fn structure(&mut self, structure: &Structure, is_repaired: bool) -> io::Result<()> {
-        let (model, order) = (self.words.model, structure.blocks.items());
-        let largest = structure.blocks.iter().map(<[u32]>::len).max().unwrap_or(0);
-        let (blocks, largest) = (count(structure.blocks.len(), "block"), count(largest, "equation"));
+        let (model, order) = (self.words.model, structure.rows_by_block());
+        let largest = structure.blocks().map(|block| structure.rows(block).len()).max().unwrap_or(0);
+        let (blocks, largest) = (count(structure.blocks().len(), "block"), count(largest, "equation"));
         writeln!(
             self.out,
             "<h2 id=\"structure\">Structure</h2>\n<p>The signature matrix{}: each cell is the highest derivative of a \
@@ -46,35 +46,35 @@ impl Page<'_> {
         if order.len() > DETAILED {
             self.pattern(structure)?;
         }
-        let rows = || order.iter().take(DETAILED).map(|&row| row as usize);
-        let columns: Vec<VarId> = rows().map(|row| VarId(structure.matching.column_of[row])).collect();
-        let ends = structure.blocks.starts()[1..].iter().take(DETAILED).map(|&end| (end as usize).min(DETAILED));
+        let rows = || order.clone().take(DETAILED);
+        let columns: Vec<VarId> = rows().map(|row| structure.variable_of(row)).collect();
+        let ends = structure.block_starts()[1..].iter().take(DETAILED).map(|&end| (end as usize).min(DETAILED));
         let offsets = Offsets {
-            p: rows().map(|row| structure.p[row]).collect(),
+            p: rows().map(|row| structure.p[row.index()]).collect(),
             q: columns.iter().map(|column| structure.q[column.index()]).collect(),
             ends: ends.collect(),
         };
         let caption =
             if order.len() > DETAILED { format!("Its first {DETAILED} rows and columns") } else { String::new() };
-        self.matrix(&caption, &rows().map(|row| model.equations[row]).collect::<Vec<_>>(), &columns, Some(&offsets))
+        self.matrix(&caption, &rows().map(|row| model[row]).collect::<Vec<_>>(), &columns, Some(&offsets))
     }
 
     /// The whole matrix in block order, with a dot wherever its square holds an entry.
     fn pattern(&mut self, structure: &Structure) -> io::Result<()> {
-        let order = structure.blocks.items();
+        let order = structure.rows_by_block();
         let (size, side) = (order.len(), order.len().min(DOTS));
         let mut places = vec![0; size];
-        for (at, &row) in order.iter().enumerate() {
-            places[structure.matching.column_of[row as usize] as usize] = at * side / size;
+        for (at, row) in order.clone().enumerate() {
+            places[structure.variable_of(row).index()] = at * side / size;
         }
         let mut dots = vec![false; side * side];
-        for (at, &row) in order.iter().enumerate() {
-            for &(column, _) in &structure.signature.rows()[row as usize] {
+        for (at, row) in order.clone().enumerate() {
+            for &(column, _) in structure.signature.row(row) {
                 dots[at * side / size * side + places[column as usize]] = true;
             }
         }
-        let pointed = order.iter().step_by(size.div_ceil(POINTED));
-        let lines: Vec<_> = pointed.map(|&row| self.lines([self.words.model.equations[row as usize].origin])).collect();
+        let pointed = order.step_by(size.div_ceil(POINTED));
+        let lines: Vec<_> = pointed.map(|row| self.lines([self.words.model[row].origin])).collect();
         write!(
             self.out,
             "<figure><figcaption>All {size} rows and columns, in the order of the blocks</figcaption>\
@@ -87,7 +87,7 @@ impl Page<'_> {
             write!(self.out, "M{} {}h1v1h-1z", at % side, at / side)?;
         }
         write!(self.out, "\"/><path class=\"block\" vector-effect=\"non-scaling-stroke\" d=\"")?;
-        for ends in structure.blocks.starts().windows(2) {
+        for ends in structure.block_starts().windows(2) {
             let [start, end] = [ends[0], ends[1]].map(|at| at as usize * side / size);
             if end > start + 1 {
                 write!(self.out, "M{start} {start}H{end}V{end}H{start}z")?;

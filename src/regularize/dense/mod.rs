@@ -20,7 +20,7 @@ use super::repair::{Edit, Repair};
 use super::sampling::{Precise, randomize_branches};
 use super::site::{Held, Site};
 use crate::expr::{Evaluator, ExprId, Facts, Op, ParamId, Registers, VarId, Walk};
-use crate::ir::Variability;
+use crate::ir::{EqId, Variability};
 use crate::linalg::{Lu, Matrix, Perturbed, Real};
 use crate::structure::{Margin, Probe, Sample};
 
@@ -113,26 +113,26 @@ fn tunable(site: &Site, parameters: &Held) -> Vec<ParamId> {
 
 fn is_dense(site: &Site) -> bool {
     let (structure, size) = (site.structure, site.size());
-    let in_row = |&row: &u32| {
-        let entries = structure.signature.rows()[row as usize].iter();
+    let in_row = |row: EqId| {
+        let entries = structure.signature.row(row).iter();
         let symbols = entries.map(|&(column, order)| Op::Variable(VarId(column), order as u8));
         symbols.filter(|&it| structure.is_leading(row, it) && structure.position_in(site.block, it).is_some()).count()
     };
     size >= 3 && {
-        let entries: usize = structure.blocks[site.block].iter().map(in_row).sum();
+        let entries: usize = structure.rows(site.block).map(in_row).sum();
         2 * entries >= size * size || (entries >= 6 * size && 16 * entries >= size * size)
     }
 }
 
 /// Expressions of which the slopes of the block's equations, by those derivatives of its variables that are `wanted`
 /// in a row, are sums of products. Finding them takes one walk for each offset.
-fn coefficients(site: &Site, wanted: impl Fn(&Site, u32, Op) -> bool) -> Vec<ExprId> {
+fn coefficients(site: &Site, wanted: impl Fn(&Site, EqId, Op) -> bool) -> Vec<ExprId> {
     let (structure, arena) = (site.structure, &site.model.arena);
-    let mut rows = structure.blocks[site.block].to_vec();
-    rows.sort_by_key(|&row| structure.p[row as usize]);
+    let mut rows: Vec<EqId> = structure.rows(site.block).collect();
+    rows.sort_by_key(|&row| structure.p[row.index()]);
     let (mut factors, mut walk) = (Vec::new(), Walk::default());
-    for rows in rows.chunk_by(|a, b| structure.p[*a as usize] == structure.p[*b as usize]) {
-        walk.all(arena, rows.iter().map(|&row| site.model.equations[row as usize].residual), Facts::VARIABLE);
+    for rows in rows.chunk_by(|a, b| structure.p[a.index()] == structure.p[b.index()]) {
+        walk.all(arena, rows.iter().map(|&row| site.model[row].residual), Facts::VARIABLE);
         let mut is_active: Vec<bool> = Vec::new();
         for &id in walk.order() {
             let (op, operands) = (arena.op(id), arena.operands(id));

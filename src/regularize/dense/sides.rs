@@ -4,7 +4,7 @@ use hashbrown::HashMap;
 
 use super::Folder;
 use crate::expr::{Facts, Op, VarId};
-use crate::ir::StateSelect;
+use crate::ir::{EqId, StateSelect};
 use crate::linalg::{Field, Matrix, Perturbed, dense_left_kernel};
 use crate::regularize::charges::is_rough;
 use crate::regularize::pair::{Basis, Pair, Side, units};
@@ -14,12 +14,12 @@ use crate::structure::Structure;
 /// Whether each block of the model gives something that can jump, or has no derivative.
 fn rough_blocks(site: &mut Site) -> Vec<bool> {
     let (structure, mut rough) = (site.structure, Vec::<bool>::new());
-    for rows in structure.blocks.iter() {
-        let is_rough = rows.iter().any(|&row| {
-            let entries = structure.signature.rows()[row as usize].iter();
+    for block in structure.blocks() {
+        let is_rough = structure.rows(block).any(|row| {
+            let entries = structure.signature.row(row).iter();
             let mut symbols = entries.map(|&(column, order)| Op::Variable(VarId(column), order as u8));
             symbols.any(|symbol| comes_from(structure, &rough, row, symbol))
-                || is_rough(site.model, site.model.equations[row as usize].residual)
+                || is_rough(site.model, site.model[row].residual)
         });
         rough.push(is_rough);
     }
@@ -27,10 +27,9 @@ fn rough_blocks(site: &mut Site) -> Vec<bool> {
 }
 
 /// Whether a symbol in `row` is computed by one of the `marked` blocks.
-fn comes_from(structure: &Structure, marked: &[bool], row: u32, symbol: Op) -> bool {
+fn comes_from(structure: &Structure, marked: &[bool], row: EqId, symbol: Op) -> bool {
     let Op::Variable(variable, _) = symbol else { return false };
-    structure.is_leading(row, symbol)
-        && marked.get(structure.block_of(structure.matching.row_of[variable.index()])) == Some(&true)
+    structure.is_leading(row, symbol) && marked.get(structure.block_of(structure.equation_of(variable))) == Some(&true)
 }
 
 /// The block with a further column for each term of its equations that can jump, if there are any.

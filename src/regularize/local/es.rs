@@ -52,7 +52,7 @@ pub fn attempt(site: &mut Site, held: &Held) -> Attempt {
 fn rows_meeting(site: &mut Site, weights: &[(u32, ExprId)]) -> Option<(Vec<u32>, u32)> {
     let is_member = |column: u32| weights.binary_search_by_key(&column, |weight| weight.0).is_ok();
     let meets = |&row: &u32| {
-        site.structure.signature.rows()[site.row(row) as usize].iter().any(|&(variable, order)| {
+        site.structure.signature.row(site.row(row)).iter().any(|&(variable, order)| {
             let symbol = Op::Variable(crate::expr::VarId(variable), order as u8);
             site.structure.is_leading(site.row(row), symbol)
                 && site.structure.position_in(site.block, symbol).is_some_and(is_member)
