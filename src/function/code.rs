@@ -5,6 +5,8 @@
 
 use std::sync::{Arc, OnceLock};
 
+use hashbrown::HashMap;
+
 use super::arrays::Operator;
 use super::native::Native;
 use super::{Cause, Value};
@@ -174,6 +176,17 @@ pub struct Bytecode {
 pub struct Unit {
     pub function: Arc<Function>,
     pub code: OnceLock<Bytecode>,
+}
+
+/// One unit for each function, by its address.
+#[derive(Debug, Default)]
+pub struct Units(HashMap<usize, Arc<Unit>>);
+
+impl Units {
+    pub fn of(&mut self, function: &Arc<Function>) -> Arc<Unit> {
+        let new = || Arc::new(Unit { function: function.clone(), code: OnceLock::new() });
+        self.0.entry(Arc::as_ptr(function).addr()).or_insert_with(new).clone()
+    }
 }
 
 /// By name alone, since a unit can hold itself.

@@ -8,6 +8,7 @@ use super::code::{Foreign, Place};
 use super::failure::{Cause, Ran, fail, fault};
 use super::native::{Argument, Context};
 use super::strings::Strings;
+use crate::elementary;
 use crate::typed::{Base, External};
 
 /// What external functions keep.
@@ -25,6 +26,14 @@ fn transposed<T: Clone>(items: Vec<T>, rows: usize, columns: usize) -> Vec<T> {
 
 pub fn unavailable(function: &str, external: &External) -> String {
     format!("`{function}` calls the external function `{}`, which daec does not have", external.symbol)
+}
+
+/// The function that an `external` clause names, if it is built into Modelica or into C under the same meaning.
+pub fn elementary_function(external: &External) -> Option<elementary::Function> {
+    let is_own = |function: &elementary::Function| external.annotations.is_empty() && !function.has_branches();
+    let function = elementary::Function::named(&external.symbol)?;
+    let is_plain = function.arity() == external.arguments.len() && external.result.is_some();
+    Some(function).filter(|function| is_plain && (external.language == "builtin" || is_own(function)))
 }
 
 impl Outside {

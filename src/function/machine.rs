@@ -1,13 +1,13 @@
 //! The interpreter.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
-use hashbrown::{HashMap, HashSet};
+use hashbrown::HashSet;
 use smallvec::SmallVec;
 
 use super::arrays::{outside_domain, range_length};
-use super::code::{Bytecode, Callable, Detail, Instruction, Part, Place, Unit};
-use super::compile::compile;
+use super::code::{Bytecode, Callable, Detail, Instruction, Part, Place, Unit, Units};
+use super::compile::{Shared, compile};
 use super::derivative::Derivatives;
 use super::external::Outside;
 use super::failure::{Ran, fail, fault};
@@ -38,8 +38,7 @@ pub struct Machine {
     /// The assertions of level `warning` that have failed, each the first time.
     pub warnings: Vec<Failure>,
     warned: HashSet<Span>,
-    /// By the address of their function.
-    units: HashMap<usize, Arc<Unit>>,
+    pub units: Units,
     /// The frames of all calls in progress.
     registers: Vec<f64>,
     slots: Vec<Value>,
@@ -56,9 +55,9 @@ struct Frame<'c> {
 }
 
 impl Machine {
-    pub fn unit(&mut self, function: &Arc<Function>) -> Arc<Unit> {
-        let new = || Arc::new(Unit { function: function.clone(), code: OnceLock::new() });
-        self.units.entry(Arc::as_ptr(function).addr()).or_insert_with(new).clone()
+    pub fn compile(&mut self, function: &Arc<Function>) -> Ran<Bytecode> {
+        let Self { strings, derivatives, units, .. } = self;
+        compile(Shared { strings, derivatives, units }, function)
     }
 
     /// Runs a call that comes from no other.
@@ -66,7 +65,7 @@ impl Machine {
         (self.steps, self.depth) = (0, 0);
         self.registers.clear();
         self.slots.clear();
-        let unit = self.unit(function);
+        let unit = self.units.of(function);
         self.call_on(&unit, inputs).map_err(|mut failure| {
             if self.is_out_of_steps() {
                 failure.message = format!("the call of `{}` {}", function.name, failure.message);
@@ -96,7 +95,7 @@ impl Machine {
         let code = match unit.code.get() {
             Some(code) => code,
             None => {
-                let code = compile(self, &unit.function)?;
+                let code = self.compile(&unit.function)?;
                 unit.code.get_or_init(|| code)
             }
         };
@@ -161,7 +160,7 @@ impl Machine {
             Callable::Unit(unit) => self.call_on(unit, arguments),
             Callable::Closure(place) => {
                 let Value::Closure(closure) = self.get(frame, *place) else { return fault("this is no function") };
-                let (unit, mut open) = (self.unit(&closure.function), arguments.into_iter());
+                let (unit, mut open) = (self.units.of(&closure.function), arguments.into_iter());
                 self.call_on(
                     &unit,
                     closure.bound.iter().filter_map(|bound| bound.clone().or_else(|| open.next())).collect(),

@@ -5,7 +5,6 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::code::Unit;
-use super::compile::compile;
 use super::machine::Machine;
 use super::{Failure, Value};
 use crate::typed::Function;
@@ -58,9 +57,9 @@ impl Runtime {
     /// A function with its code.
     pub fn unit(&self, function: &Arc<Function>) -> Result<Arc<Unit>, Failure> {
         let machine = &mut *self.machine();
-        let unit = machine.unit(function);
+        let unit = machine.units.of(function);
         if unit.code.get().is_none() {
-            let code = compile(machine, function).map_err(|failure| *failure)?;
+            let code = machine.compile(function).map_err(|failure| *failure)?;
             unit.code.get_or_init(|| code);
         }
         Ok(unit)

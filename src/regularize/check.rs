@@ -1,8 +1,9 @@
 //! The checker of certificates. Every method's result passes through it, and it shares no code with their searches.
 
 use super::Proof;
+use super::branches::randomize_branches;
 use super::pair::{Basis, Pair};
-use super::sampling::{Point, randomize_branches};
+use super::sampling::Point;
 use super::site::{Held, Site};
 use crate::expr::{Evaluator, ExprId, Facts, Op};
 use crate::graph::Lists;

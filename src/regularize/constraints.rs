@@ -2,13 +2,12 @@
 
 use hashbrown::{HashMap, HashSet};
 
-use super::sampling::randomize_branches;
-use super::site::Site;
+use super::branches::randomize_branches;
 use crate::expr::{Arena, ExprId, Facts, Op, Registers, Tape, VarId, Walk};
 use crate::graph::NONE;
 use crate::ir::{EqId, Model};
 use crate::linalg::{Elimination, Equations, Field, Matrix, Noisy, Precision, Rational, Real, least_squares};
-use crate::structure::{Points, Sample};
+use crate::structure::{Points, Sample, Structure};
 
 /// A block with more constraints than this is left to the check at the initial point.
 const MOST: usize = 1000;
@@ -58,10 +57,10 @@ pub fn written_definitions(model: &Model) -> Vec<EqId> {
 }
 
 /// The equation `row` as a definition of a derivative of `variable`, if it can be solved for that as it stands.
-fn definition(site: &mut Site, row: EqId, variable: VarId, order: u32) -> Option<Definition> {
-    let lowest = site.structure.q[variable.index()].checked_sub(*site.structure.p.get(row.index())?)?;
-    let (residual, times) = (site.model[row].residual, order.checked_sub(lowest)?);
-    let arena = &mut site.model.arena;
+fn definition(model: &mut Model, structure: &Structure, row: EqId, variable: VarId, order: u32) -> Option<Definition> {
+    let lowest = structure.q[variable.index()].checked_sub(*structure.p.get(row.index())?)?;
+    let (residual, times) = (model[row].residual, order.checked_sub(lowest)?);
+    let arena = &mut model.arena;
     let leaf = arena.variable(variable, lowest);
     let weight = arena.coefficient(arena.terms(residual).find(|term| term.id == leaf)?.weight);
     let formula = arena.sum([(Rational::ONE, leaf), (Rational::MINUS_ONE.over(&weight), residual)]);
@@ -70,32 +69,38 @@ fn definition(site: &mut Site, row: EqId, variable: VarId, order: u32) -> Option
 }
 
 impl Constraints {
-    /// Follows each symbol of the block's entries to the equation that determines it, and so on. The block's own
+    /// Follows each symbol of the block's `entries` to the equation that determines it, and so on. The block's own
     /// equations of least offset count only as definitions, since a repair replaces one of them.
-    pub fn of(site: &mut Site, written: &[EqId]) -> Option<Self> {
-        let structure = site.structure;
-        let least = *site.offsets.p.iter().min()?;
+    pub fn of(
+        model: &mut Model,
+        structure: &Structure,
+        block: usize,
+        entries: &Matrix<ExprId>,
+        written: &[EqId],
+    ) -> Option<Self> {
+        let least = structure.rows(block).map(|row| structure.p[row.index()]).min()?;
         let (mut found, mut taken, mut defined) = (Self::default(), HashSet::new(), Vec::new());
-        found.add_unknowns(&mut site.model.arena, site.entries.values());
-        let is_own_highest = |block: usize, symbol: Op| {
+        found.add_unknowns(&mut model.arena, entries.values());
+        let is_own_highest = |symbol: Op| {
             matches!(symbol, Op::Variable(variable, order) if u32::from(order) + least == structure.q[variable.index()])
                 && structure.position_in(block, symbol).is_some()
         };
-        if found.unknowns.iter().any(|&symbol| is_own_highest(site.block, symbol)) {
-            for position in 0..site.size() as u32 {
-                let leading = site.leading(position, least).filter(|_| site.offsets.p[position as usize] > least);
-                found.add_unknowns(&mut site.model.arena, leading);
+        if found.unknowns.iter().any(|&symbol| is_own_highest(symbol)) {
+            for (row, variable) in structure.rows(block).zip(structure.columns(block)) {
+                let order = structure.q[variable.index()].checked_sub(least);
+                let leading = order.map(|order| model.arena.variable(variable, order));
+                found.add_unknowns(&mut model.arena, leading.filter(|_| structure.p[row.index()] > least));
             }
         }
         let mut next = 0;
         while let Some(&symbol @ Op::Variable(variable, order)) = found.unknowns.get(next) {
             next += 1;
             let (order, matched) = (u32::from(order), structure.equation_of(variable));
-            let is_replaceable = structure.block_of(matched) == site.block && structure.p[matched.index()] == least;
+            let is_replaceable = structure.block_of(matched) == block && structure.p[matched.index()] == least;
             let matched = Some(matched).filter(|_| !is_replaceable);
             let candidates = [Some(written[variable.index()]), matched].into_iter().flatten();
             let explicit = candidates
-                .filter_map(|row| definition(site, row, variable, order))
+                .filter_map(|row| definition(model, structure, row, variable, order))
                 .find(|definition| !taken.contains(&(definition.row, definition.times)));
             let implicit =
                 |row: EqId| Some((row, (structure.p[row.index()] + order).checked_sub(structure.q[variable.index()])?));
@@ -108,14 +113,14 @@ impl Constraints {
             if taken.len() > MOST {
                 return None;
             }
-            let residual = site.model.arena.nth_derivative(site.model[row].residual, times);
-            found.add_unknowns(&mut site.model.arena, [residual]);
+            let residual = model.arena.nth_derivative(model[row].residual, times);
+            found.add_unknowns(&mut model.arena, [residual]);
             found.definitions.extend(explicit.map(|definition| (symbol, definition)));
             defined.push(explicit.map_or(NONE, |_| next as u32 - 1));
             found.rows.push(row);
             found.residuals.push(residual);
         }
-        let arena = &mut site.model.arena;
+        let arena = &mut model.arena;
         found.has_modes = found.residuals.iter().any(|&id| arena.has(id, Facts::BRANCH.and(Facts::DISCRETE)));
         randomize_branches(arena, &mut found.residuals);
         found.defined = defined;

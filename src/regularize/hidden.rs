@@ -7,12 +7,12 @@
 use hashbrown::{HashMap, HashSet};
 
 use super::apply::{Round, without};
+use super::branches::randomize_branches;
 use super::charges::can_switch;
 use super::constraints::{Constraints, written_definitions};
 use super::local::Dependence;
 use super::pair::Side;
 use super::repair::{Edit, Repair};
-use super::sampling::randomize_branches;
 use super::site::Site;
 use super::{Method, parameters, remarks};
 use crate::diagnostic::{Diagnostic, SHOWN};
@@ -53,7 +53,7 @@ pub fn search(site: &mut Site, method: Method, may_rewrite: bool) -> Findings {
             break;
         }
         site.focus(block);
-        let Some(mut constraints) = Constraints::of(site, &written) else {
+        let Some(mut constraints) = Constraints::of(site.model, structure, block, &site.entries, &written) else {
             spent += PATIENCE / 3;
             continue;
         };

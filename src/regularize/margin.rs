@@ -6,8 +6,7 @@
 
 use std::collections::BTreeSet;
 
-use super::sampling::Precise;
-use super::site::Site;
+use super::site::{Precise, Site};
 use crate::diagnostic::{Code, Diagnostic, name_list};
 use crate::expr::{ExprId, Facts, Op};
 use crate::ir::{EqId, Equation, Model};

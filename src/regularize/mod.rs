@@ -2,6 +2,7 @@
 
 mod apply;
 mod assumptions;
+mod branches;
 mod charges;
 mod check;
 mod constraints;

@@ -1,7 +1,8 @@
 //! Singularities that involve parameters: which ones must be frozen, and pairs that keep the others symbolic.
 
+use super::branches::randomize_branches;
 use super::pair::Pair;
-use super::sampling::{Point, randomize_branches};
+use super::sampling::Point;
 use super::shrunk;
 use super::site::{Held, Site};
 use super::traced::Tracer;

@@ -5,32 +5,15 @@
 
 use hashbrown::HashMap;
 
+use super::branches::randomize_branches;
 use super::constraints::Constraints;
-use super::site::{Held, Site};
-use crate::expr::{Arena, Evaluator, ExprId, Facts, Function, Op, ParamId, Registers};
-use crate::linalg::{Field, Lu, Matrix, Noisy, Real, Wide};
-use crate::structure::{Probe, Sample};
-
-pub type Precise = Noisy<Wide>;
+use super::site::{Held, Precise, Site};
+use crate::expr::{ExprId, Facts, Op, ParamId};
+use crate::linalg::{Field, Lu, Matrix, Real};
+use crate::structure::Sample;
 
 /// A spread is tame if no row changes its size by more digits than this.
 const TAME_DIGITS: f64 = 4.0;
-
-/// The tools for sampling, and what they know of the block that they last served.
-#[derive(Debug, Default)]
-pub struct Sampler {
-    block: Option<usize>,
-    parameters: Held,
-    /// How many of the widest spreads are not tame.
-    wild: Option<usize>,
-    /// Whether each block of the model gives something that can jump.
-    pub rough_blocks: Option<Vec<bool>>,
-    probe: Probe,
-    registers: Registers<Precise>,
-    evaluator: Evaluator<Precise>,
-    /// What all points are moved onto.
-    constraints: Option<Constraints>,
-}
 
 /// A value for every symbol.
 #[derive(Clone, Debug)]
@@ -39,34 +22,6 @@ pub struct Point {
     pub parameters: HashMap<ParamId, Precise>,
     /// The variables that were moved onto constraints.
     pub placed: HashMap<Op, Precise>,
-}
-
-/// Replaces what chooses between branches in time by placeholders, which samples set to 0 or 1.
-pub fn randomize_branches(arena: &mut Arena, roots: &mut [ExprId]) {
-    arena.rewrite(roots, Facts::BRANCH, |arena, id| {
-        let operands = arena.operands(id);
-        let (first, last) = (operands.first()?.id, operands.last()?.id);
-        if !arena.has(id, Facts::VARYING.and(Facts::PLACEHOLDER)) {
-            return None;
-        }
-        let coin = |arena: &mut Arena, draw: u32| arena.symbol(Op::Coin(2 * id.index() as u32 + draw));
-        let (chosen, otherwise) = match arena.op(id) {
-            Op::Compare { .. } => return Some(coin(arena, 0)),
-            Op::Function(Function::Abs) => (first, arena.negate(first)),
-            Op::Function(Function::Min | Function::Max) => (first, last),
-            Op::Function(Function::Mod | Function::Rem) => (first, arena.minus(first, last)),
-            Op::Function(function) if function.is_stepwise() => {
-                let (sign, size) = (coin(arena, 0), coin(arena, 1));
-                let (three, back) = (arena.integer(3), arena.integer(-1));
-                let positive =
-                    arena.select(size, ExprId::ONE, if function == Function::Sign { ExprId::ONE } else { three });
-                return Some(arena.select(sign, positive, back));
-            }
-            _ => return None,
-        };
-        let condition = coin(arena, 0);
-        Some(arena.select(condition, chosen, otherwise))
-    });
 }
 
 impl Site<'_> {

@@ -5,16 +5,34 @@ use std::collections::BTreeSet;
 
 use hashbrown::HashMap;
 
+use super::constraints::Constraints;
 use super::pair::Offsets;
-use super::sampling::Sampler;
-use crate::expr::{Expander, ExprId, Facts, Op, ParamId, VarId};
+use crate::expr::{Evaluator, Expander, ExprId, Facts, Op, ParamId, Registers, VarId};
 use crate::graph::Lists;
 use crate::ir::{EqId, Equation, Model, Variability};
-use crate::linalg::{Matrix, Rational};
-use crate::structure::{Points, Structure};
+use crate::linalg::{Matrix, Noisy, Rational, Wide};
+use crate::structure::{Points, Probe, Structure};
 
 /// Parameters that are taken to follow their bindings, as constants and final ones always do.
 pub type Held = BTreeSet<ParamId>;
+
+pub type Precise = Noisy<Wide>;
+
+/// The tools for sampling, and what they know of the block that they last served.
+#[derive(Debug, Default)]
+pub struct Sampler {
+    pub block: Option<usize>,
+    pub parameters: Held,
+    /// How many of the widest spreads are not tame.
+    pub wild: Option<usize>,
+    /// Whether each block of the model gives something that can jump.
+    pub rough_blocks: Option<Vec<bool>>,
+    pub probe: Probe,
+    pub registers: Registers<Precise>,
+    pub evaluator: Evaluator<Precise>,
+    /// What all points are moved onto.
+    pub constraints: Option<Constraints>,
+}
 
 /// Serves a whole round, one block after another, since its tools have tables as large as the model.
 pub struct Site<'a> {

@@ -8,8 +8,8 @@ use std::cell::RefCell;
 
 use hashbrown::HashMap;
 
-use super::sampling::{Point, Precise};
-use super::site::Site;
+use super::sampling::Point;
+use super::site::{Precise, Site};
 use crate::expr::{Arena, ExprId, Facts};
 use crate::linalg::{Field, Rational, Real};
 

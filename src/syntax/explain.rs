@@ -1,7 +1,8 @@
 //! Says in words why a statement does not parse.
 
+use super::grammar::Rule;
 use super::lex::Token;
-use super::shape::{Mismatch, Rule};
+use super::shape::Mismatch;
 use crate::diagnostic::{Code, Diagnostic, SourceFile, Span};
 
 /// A statement that pest refused.

@@ -3,9 +3,8 @@
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 
+use super::grammar::{Node, Rule};
 use super::lex::Token;
-use super::shape::{Node, Rule};
-use super::tree::Tree;
 use crate::diagnostic::{Code, Diagnostic, Span};
 
 /// How many places of one liberty are kept.
@@ -97,35 +96,6 @@ pub fn in_node(node: &Node, classes: &[Token]) -> Option<(Liberty, u32, u32)> {
         _ => return None,
     };
     Some((liberty, place.first_token, place.last_token))
-}
-
-/// The first prefix of a declaration or a class that may not stand where it does (sections A.2.2 and A.2.4).
-pub fn wrong_prefix(element: Tree<'_>) -> Option<Tree<'_>> {
-    let is_component = matches!(element.rule(), Rule::declaration | Rule::new_component);
-    let kind = if is_component { "" } else { element.find(Rule::class_kind).map_or("operator", Tree::text) };
-    let (mut last, mut previous) = (0, "");
-    element.words().find(|word| {
-        let rank = match (word.text(), kind) {
-            ("constant", "function") if previous == "pure" => return false,
-            ("redeclare", _) => 1,
-            ("each", _) => 2,
-            ("final", _) => 3,
-            ("inner", _) => 4,
-            ("outer", _) => 5,
-            ("replaceable", _) => 6,
-            ("flow" | "stream", "") => 7,
-            ("discrete" | "parameter" | "constant", "") => 8,
-            ("input" | "output", "") => 9,
-            ("encapsulated", _) => 10,
-            ("partial", _) => 11,
-            ("pure" | "impure", "function") | ("expandable", "connector") => 12,
-            ("operator", "record" | "function") => 13,
-            (text, _) if text == kind => 14,
-            _ => 0,
-        };
-        previous = word.text();
-        std::mem::replace(&mut last, rank) >= rank
-    })
 }
 
 /// Where a string or a quoted name has a backslash that begins no escape sequence (section A.1).

@@ -8,6 +8,7 @@
 pub mod brackets;
 mod explain;
 mod file;
+mod grammar;
 mod lex;
 mod liberties;
 mod nest;

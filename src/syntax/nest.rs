@@ -3,9 +3,9 @@
 use std::cell::OnceCell;
 use std::ops::Range;
 
-use super::liberties::{Liberty, wrong_prefix};
+use super::grammar::Rule;
+use super::liberties::Liberty;
 use super::outline::Outline;
-use super::shape::Rule;
 use super::tree::{Statement, Tree};
 use super::{MAX_DEPTH, MAX_ERRORS, too_deep};
 use crate::diagnostic::{Code, Diagnostic, Outcome, Span};
@@ -337,4 +337,33 @@ fn no_element(tree: Tree) -> Diagnostic {
         }
         _ => misplaced(tree, "nothing is open that this could continue or end"),
     }
+}
+
+/// The first prefix of a declaration or a class that may not stand where it does (sections A.2.2 and A.2.4).
+fn wrong_prefix(element: Tree<'_>) -> Option<Tree<'_>> {
+    let is_component = matches!(element.rule(), Rule::declaration | Rule::new_component);
+    let kind = if is_component { "" } else { element.find(Rule::class_kind).map_or("operator", Tree::text) };
+    let (mut last, mut previous) = (0, "");
+    element.words().find(|word| {
+        let rank = match (word.text(), kind) {
+            ("constant", "function") if previous == "pure" => return false,
+            ("redeclare", _) => 1,
+            ("each", _) => 2,
+            ("final", _) => 3,
+            ("inner", _) => 4,
+            ("outer", _) => 5,
+            ("replaceable", _) => 6,
+            ("flow" | "stream", "") => 7,
+            ("discrete" | "parameter" | "constant", "") => 8,
+            ("input" | "output", "") => 9,
+            ("encapsulated", _) => 10,
+            ("partial", _) => 11,
+            ("pure" | "impure", "function") | ("expandable", "connector") => 12,
+            ("operator", "record" | "function") => 13,
+            (text, _) if text == kind => 14,
+            _ => 0,
+        };
+        previous = word.text();
+        std::mem::replace(&mut last, rank) >= rank
+    })
 }

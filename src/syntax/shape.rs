@@ -10,18 +10,10 @@ use pest::error::{ErrorVariant, InputLocation};
 use rayon::prelude::*;
 
 use super::MAX_DEPTH;
+pub use super::grammar::Rule;
+use super::grammar::{Grammar, Node};
 use super::lex::Token;
 use super::liberties::{self, Liberty};
-
-mod grammar {
-    #![allow(clippy::upper_case_acronyms)]
-
-    #[derive(pest_derive::Parser)]
-    #[grammar = "../grammar/modelica.pest"]
-    pub struct Grammar;
-}
-
-pub use grammar::Rule;
 
 /// With fewer tokens than this for pest, starting threads costs more than it saves.
 const PARALLEL_TOKENS: usize = 50_000;
@@ -31,15 +23,6 @@ const PARALLEL_DEPTH: usize = 24;
 
 /// How many subscripts and members may follow a call or parentheses. Each is a level of the tree.
 const MAX_SELECTIONS: usize = 64;
-
-/// A node of a shape. It knows its tokens by their position in the statement, and not their text.
-#[derive(Debug)]
-pub struct Node {
-    pub rule: Rule,
-    pub first_token: u32,
-    pub last_token: u32,
-    pub children: Box<[Node]>,
-}
 
 /// Where pest stopped in a statement, and what it could have gone on with.
 #[derive(Debug)]
@@ -125,7 +108,7 @@ impl Shape {
             ends.push(text.len());
         }
         let rule = [Rule::statement, Rule::fragment, Rule::entry][self.goal as usize];
-        let pairs = grammar::Grammar::parse(rule, &text).map_err(|error| {
+        let pairs = Grammar::parse(rule, &text).map_err(|error| {
             let (InputLocation::Pos(at) | InputLocation::Span((at, _))) = error.location;
             let expected = match error.variant {
                 ErrorVariant::ParsingError { positives, .. } => positives,

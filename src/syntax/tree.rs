@@ -5,8 +5,9 @@ use std::sync::Arc;
 
 use elsa::FrozenMap;
 
+use super::grammar::{Node, Rule};
 use super::lex::{self, Annotations, Token};
-use super::shape::{Goal, Node, Rule, Shape};
+use super::shape::{Goal, Shape};
 use super::{Parser, explain, split, too_deep};
 use crate::diagnostic::{Diagnostic, SourceFile, Span};
 

@@ -5,8 +5,7 @@ use std::sync::Arc;
 
 use hashbrown::HashMap;
 
-use super::externals::Linkage;
-use super::functions;
+use super::linkage::Linkage;
 use super::text::{array, comment, literal, number, relation};
 use crate::diagnostic::Source;
 use crate::function::{Argument, Call, Operation, Runtime, Shape};
@@ -43,7 +42,7 @@ impl<'a> Calls<'a> {
         }
     }
 
-    /// The C name of a function, which [`Self::finish`] defines.
+    /// The C name of a function, which `functions::define_all` defines.
     pub fn function(&mut self, function: &Arc<Function>) -> String {
         let number = *self.numbers.entry(Arc::as_ptr(function).addr()).or_insert_with(|| {
             _ = writeln!(self.declarations, "daec_function daec_function_{};", self.functions.len());
@@ -131,12 +130,11 @@ impl<'a> Calls<'a> {
         }
     }
 
-    /// Defines all functions that have been named, and those that they call.
-    pub fn finish(&mut self) {
-        while let Some(function) = self.functions.get(self.translated).cloned() {
-            self.translated += 1;
-            functions::define(self, &function);
-        }
+    /// Hands out each function that has been named, once.
+    pub fn next_undefined(&mut self) -> Option<Arc<Function>> {
+        let function = self.functions.get(self.translated)?.clone();
+        self.translated += 1;
+        Some(function)
     }
 }
 

@@ -3,30 +3,12 @@
 
 use std::fmt::Write as _;
 
-use super::functions::Writer;
+use super::calls::Calls;
+use super::linkage::link;
+use super::places;
 use super::text::{joined, literal, shielded};
-use crate::diagnostic::Span;
 use crate::function::{Call, Foreign, native};
 use crate::typed::{Base, Builtin, ExprKind, External};
-
-/// What the external functions of a model need.
-#[derive(Debug, Default)]
-pub struct Linkage {
-    /// The text of the `Include` annotations, and the prototypes of the functions that have none.
-    pub includes: Vec<String>,
-    pub include_directories: Vec<String>,
-    pub libraries: Vec<String>,
-    pub library_directories: Vec<String>,
-    pub has_objects: bool,
-    /// The built-in functions that are called, and have no C.
-    pub missing: Vec<(String, Span)>,
-}
-
-fn add_new(list: &mut Vec<String>, item: &str) {
-    if !list.iter().any(|known| known == item) {
-        list.push(item.into());
-    }
-}
 
 /// The C for a function of the standard library, in which `$k` is argument k.
 fn template(symbol: &str) -> Option<&'static str> {
@@ -94,15 +76,15 @@ fn exported(base: &Base, scalar: &str) -> String {
     }
 }
 
-fn imported(writer: &mut Writer, base: &Base, value: &str) -> String {
+fn imported(calls: &mut Calls, base: &Base, value: &str) -> String {
     match base {
         Base::Boolean => format!("{value} != 0"),
         Base::String => format!("daec_intern(m, {value})"),
         Base::Object(object) => {
-            writer.calls.linkage.has_objects = true;
+            calls.linkage.has_objects = true;
             let destructor = object.destructor.get().map_or("NULL".into(), |destructor| {
-                let body = format!("    {}(m, &DAEC_N(x[0]), NULL);\n", writer.calls.function(destructor));
-                writer.calls.define_routine(&destructor.name, &body)
+                let body = format!("    {}(m, &DAEC_N(x[0]), NULL);\n", calls.function(destructor));
+                calls.define_routine(&destructor.name, &body)
             });
             format!("daec_handle(m, {value}, {destructor})")
         }
@@ -110,8 +92,8 @@ fn imported(writer: &mut Writer, base: &Base, value: &str) -> String {
     }
 }
 
-/// The statement for a call. Argument k is in the variable `ak`.
-pub fn call(writer: &mut Writer, foreign: &Foreign) -> String {
+/// The statement for a call, and whether it calls the model's own C. Argument k is in the variable `ak`.
+pub fn call(calls: &mut Calls, foreign: &Foreign) -> (String, bool) {
     let External { symbol, arguments: written, result, .. } = &foreign.external;
     let fortran = i32::from(foreign.is_fortran);
     let (mut before, mut after, mut passed, mut types) = (String::new(), String::new(), Vec::new(), Vec::new());
@@ -121,7 +103,7 @@ pub fn call(writer: &mut Writer, foreign: &Foreign) -> String {
         let is_pointed =
             !is_array && (output.is_some() || foreign.is_fortran) && !(foreign.is_fortran && *base == Base::String);
         let (value, element) = (
-            writer.value(*place),
+            places::value(*place),
             ["DAEC_DOUBLES", "DAEC_TEXTS", "DAEC_INTS"]
                 [["double", "const char *"].iter().position(|&it| it == ty).unwrap_or(2)],
         );
@@ -130,15 +112,15 @@ pub fn call(writer: &mut Writer, foreign: &Foreign) -> String {
             false if output.is_some() && matches!(base, Base::Object(_)) => {
                 writeln!(before, "        void *a{at} = NULL;")
             }
-            false => writeln!(before, "        {ty} a{at} = {};", exported(base, &writer.scalar(*place))),
+            false => writeln!(before, "        {ty} a{at} = {};", exported(base, &places::scalar(*place))),
         };
         _ = write!(after, " (void)a{at};");
         if let Some(output) = *output {
             let statement = if is_array {
-                writer.assign(output, &format!("daec_import(m, {value}, a{at}, {element}, {fortran})"))
+                places::assign(output, &format!("daec_import(m, {value}, a{at}, {element}, {fortran})"))
             } else {
-                let scalar = imported(writer, base, &format!("a{at}"));
-                writer.assign_scalar(output, &scalar)
+                let scalar = imported(calls, base, &format!("a{at}"));
+                places::assign_scalar(output, &scalar)
             };
             _ = write!(after, "\n        {statement}");
         }
@@ -158,47 +140,30 @@ pub fn call(writer: &mut Writer, foreign: &Foreign) -> String {
             .rev()
             .fold(template.to_owned(), |text, (at, argument)| text.replace(&format!("${at}"), argument))
     });
+    let mut is_linked = false;
     let invocation = match filled {
         Some(filled) if !filled.contains('$') => filled,
         _ if foreign.native.is_some() => {
-            writer.calls.linkage.missing.push((symbol.clone(), foreign.span));
-            return format!("daec_fail(m, \"`%s` is not available in generated code\", {});", literal(symbol));
+            calls.linkage.missing.push((symbol.clone(), foreign.span));
+            let failure = format!("daec_fail(m, \"`%s` is not available in generated code\", {});", literal(symbol));
+            return (failure, false);
         }
         _ => {
             let name = shielded(&format!("{symbol}{}", if foreign.is_fortran { "_" } else { "" }));
             let returned = result.as_ref().map_or("void", |result| c_type(&result.ty.base));
             let parameters = if types.is_empty() { "void".into() } else { joined(types) };
-            link(&mut writer.calls.linkage, &foreign.external, &format!("{returned} {name}({parameters});"));
-            writer.is_external = true;
+            link(&mut calls.linkage, &foreign.external, &format!("{returned} {name}({parameters});"));
+            is_linked = true;
             before.push_str("        daec_enter_external(m);\n");
             format!("{name}({})", joined(passed))
         }
     };
     let statement = match foreign.result.zip(result.as_ref()) {
         Some((place, result)) => {
-            let scalar = imported(writer, &result.ty.base, &invocation);
-            writer.assign_scalar(place, &scalar)
+            let scalar = imported(calls, &result.ty.base, &invocation);
+            places::assign_scalar(place, &scalar)
         }
         None => invocation + ";",
     };
-    format!("{{\n{before}        {statement}\n       {after}\n    }}")
-}
-
-fn link(linkage: &mut Linkage, external: &External, prototype: &str) {
-    for (name, values) in &external.annotations {
-        for value in values {
-            let path = value.strip_prefix("file://").unwrap_or(value);
-            match name.as_str() {
-                "Include" => add_new(&mut linkage.includes, &shielded(value)),
-                "IncludeDirectory" => add_new(&mut linkage.include_directories, path),
-                "Library" => add_new(&mut linkage.libraries, value),
-                "LibraryDirectory" => add_new(&mut linkage.library_directories, path),
-                _ => {}
-            }
-        }
-    }
-    let is_declared = external.annotations.iter().any(|annotation| annotation.0 == "Include");
-    if !is_declared {
-        add_new(&mut linkage.includes, prototype);
-    }
+    (format!("{{\n{before}        {statement}\n       {after}\n    }}"), is_linked)
 }

@@ -6,16 +6,16 @@ use std::sync::Arc;
 use hashbrown::HashSet;
 
 use super::calls::{Calls, scalar_operation};
-use super::externals;
 use super::text::{self, array, comment, elementary, joined, literal, number, relation};
+use super::{externals, places};
 use crate::diagnostic::Span;
 use crate::elementary;
 use crate::function::code::{Bytecode, Callable, Detail, Instruction, Part, Place, Register};
 use crate::function::{Operator, Value};
 use crate::typed::{Base, Builtin, Function};
 
-pub struct Writer<'w, 'a> {
-    pub calls: &'w mut Calls<'a>,
+struct Writer<'w, 'a> {
+    calls: &'w mut Calls<'a>,
     code: &'w Bytecode,
     name: &'w str,
     /// The definitions of the constants.
@@ -23,10 +23,17 @@ pub struct Writer<'w, 'a> {
     constant_count: usize,
     /// Whether a division by zero and the like are failures. They are not in what daec has derived.
     is_strict: bool,
-    pub is_external: bool,
+    is_external: bool,
 }
 
-pub fn define(calls: &mut Calls, function: &Arc<Function>) {
+/// Defines all functions that have been named, and those that they call.
+pub fn define_all(calls: &mut Calls) {
+    while let Some(function) = calls.next_undefined() {
+        define(calls, &function);
+    }
+}
+
+fn define(calls: &mut Calls, function: &Arc<Function>) {
     let name = calls.function(function);
     let head =
         format!("{}\nvoid {name}(daec_instance *m, const daec_value *in, daec_value *out)", comment(&function.name));
@@ -81,7 +88,7 @@ impl Writer<'_, '_> {
             "    if (++m->depth > DAEC_MOST_DEPTH) daec_fail(m, \"calls nest more than %d deep\", DAEC_MOST_DEPTH);\n",
         );
         for (at, &input) in code.inputs.iter().enumerate() {
-            _ = writeln!(body, "    {}", self.assign(input, &format!("in[{at}]")));
+            _ = writeln!(body, "    {}", places::assign(input, &format!("in[{at}]")));
         }
         let labels: HashSet<u32> = code.instructions.iter().filter_map(|&it| label_of(it)).collect();
         let mut known_place = None;
@@ -105,7 +112,7 @@ impl Writer<'_, '_> {
         }
         body.push_str("done:\n    m->depth--;\n");
         for (at, &output) in code.outputs.iter().enumerate() {
-            _ = writeln!(body, "    out[{at}] = {};", self.value(output));
+            _ = writeln!(body, "    out[{at}] = {};", places::value(output));
         }
         body
     }
@@ -138,38 +145,6 @@ impl Writer<'_, '_> {
         format!("{{0.0, (daec_node *)&{name}}}")
     }
 
-    pub fn value(&self, place: Place) -> String {
-        match place {
-            Place::Register(at) => format!("DAEC_N(r[{at}])"),
-            Place::Slot(at) => format!("s[{at}]"),
-            Place::Constant(at) => format!("c[{at}]"),
-        }
-    }
-
-    pub fn scalar(&self, place: Place) -> String {
-        if let Place::Register(at) = place { format!("r[{at}]") } else { format!("{}.x", self.value(place)) }
-    }
-
-    fn values(&self, places: &[Place]) -> String {
-        array("daec_value", places.iter().map(|&place| self.value(place)))
-    }
-
-    pub fn assign(&self, to: Place, value: &str) -> String {
-        if let Place::Register(at) = to {
-            format!("r[{at}] = {value}.x;")
-        } else {
-            format!("{} = {value};", self.value(to))
-        }
-    }
-
-    pub fn assign_scalar(&self, to: Place, scalar: &str) -> String {
-        if let Place::Register(at) = to {
-            format!("r[{at}] = {scalar};")
-        } else {
-            self.assign(to, &format!("DAEC_N(({scalar}))"))
-        }
-    }
-
     fn quotient(&self, x: &str, y: &str) -> String {
         if self.is_strict { format!("daec_quotient(m, {x}, {y})") } else { format!("{x} / {y}") }
     }
@@ -198,7 +173,7 @@ impl Writer<'_, '_> {
             Elementary(function, to, x, y) => format!("r[{to}] = {};", self.elementary(function, &r(x), &r(y))),
             Compare(kind, to, x, y) => format!("r[{to}] = r[{x}] {} r[{y}];", relation(kind)),
             Item(to, vector, at) => {
-                format!("r[{to}] = {0}.node->items[daec_item(m, {0}, r[{at}])].x;", self.value(vector))
+                format!("r[{to}] = {0}.node->items[daec_item(m, {0}, r[{at}])].x;", places::value(vector))
             }
             Entry(to, it, row, column) => {
                 format!("r[{to}] = s[{it}].node->items[daec_cell(m, s[{it}], r[{row}], r[{column}])].x;")
@@ -229,8 +204,7 @@ impl Writer<'_, '_> {
         let part = |part: &Part<Place>| match part {
             Part::Field(at) => format!("{{{at}, 0, NULL}}"),
             Part::Index(subscripts) => {
-                let each =
-                    subscripts.iter().map(|subscript| subscript.map_or("daec_open".into(), |place| self.value(place)));
+                let each = subscripts.iter().map(|subscript| subscript.map_or("daec_open".into(), places::value));
                 format!("{{-1, {}, {}}}", subscripts.len(), array("daec_value", each))
             }
         };
@@ -241,28 +215,30 @@ impl Writer<'_, '_> {
         match detail {
             Detail::Apply { to, operator, operands, rank } => self.apply(*to, operator, operands, *rank),
             Detail::Select { to, from, path, rank } => {
-                self.assign(*to, &format!("daec_select(m, {}, {}, {rank})", self.value(*from), self.path(path)))
+                places::assign(*to, &format!("daec_select(m, {}, {}, {rank})", places::value(*from), self.path(path)))
             }
-            Detail::Store { to: to @ Place::Register(_), from, .. } => self.assign_scalar(*to, &self.scalar(*from)),
+            Detail::Store { to: to @ Place::Register(_), from, .. } => {
+                places::assign_scalar(*to, &places::scalar(*from))
+            }
             Detail::Store { to, path, from, fixed, moves } => {
-                let value = if *moves { self.value(*from) } else { format!("daec_keep({})", self.value(*from)) };
-                format!("daec_store(m, &{}, {}, {value}, {fixed}u);", self.value(*to), self.path(path))
+                let value = if *moves { places::value(*from) } else { format!("daec_keep({})", places::value(*from)) };
+                format!("daec_store(m, &{}, {}, {value}, {fixed}u);", places::value(*to), self.path(path))
             }
             Detail::Check { array, dimension, size, name } => {
-                format!("daec_check(m, {}, {dimension}, r[{size}], {});", self.value(*array), literal(name))
+                format!("daec_check(m, {}, {dimension}, r[{size}], {});", places::value(*array), literal(name))
             }
-            Detail::Push { list, row } => format!("daec_push(m, &s[{list}], {});", self.value(*row)),
+            Detail::Push { list, row } => format!("daec_push(m, &s[{list}], {});", places::value(*row)),
             Detail::Call { target, arguments, results } => {
                 let call = match target {
                     Callable::Unit(unit) => format!("{}(m, ", self.calls.function(&unit.function)),
-                    Callable::Closure(place) => format!("daec_invoke(m, {}, ", self.value(*place)),
+                    Callable::Closure(place) => format!("daec_invoke(m, {}, ", places::value(*place)),
                 };
                 let wanted = results
                     .iter()
                     .enumerate()
-                    .filter_map(|(at, place)| Some(self.assign((*place)?, &format!("y[{at}]"))));
+                    .filter_map(|(at, place)| Some(places::assign((*place)?, &format!("y[{at}]"))));
                 let wanted = wanted.collect::<Vec<_>>().join(" ");
-                format!("{{ daec_value y[{}]; {call}{}, y); {wanted} }}", outputs_of(target), self.values(arguments))
+                format!("{{ daec_value y[{}]; {call}{}, y); {wanted} }}", outputs_of(target), places::values(arguments))
             }
             Detail::Map { target, arguments, depths, to, rank } => {
                 let closure = match target {
@@ -270,15 +246,19 @@ impl Writer<'_, '_> {
                         let open = array("daec_value", arguments.iter().map(|_| "daec_open"));
                         format!("daec_closure(m, {}, {}, {open})", self.calls.function(&unit.function), arguments.len())
                     }
-                    Callable::Closure(place) => self.value(*place),
+                    Callable::Closure(place) => places::value(*place),
                 };
-                let (count, values, depths) = (arguments.len(), self.values(arguments), array("int", depths));
-                self.assign(
+                let (count, values, depths) = (arguments.len(), places::values(arguments), array("int", depths));
+                places::assign(
                     *to,
                     &format!("daec_map(m, {closure}, {count}, {values}, {depths}, {}, {rank})", outputs_of(target)),
                 )
             }
-            Detail::Foreign(foreign) => externals::call(self, foreign),
+            Detail::Foreign(foreign) => {
+                let (statement, is_linked) = externals::call(self.calls, foreign);
+                self.is_external |= is_linked;
+                statement
+            }
             Detail::Report { message, level } => format!("daec_assertion(m, r[{message}], r[{level}] == 1.0);"),
             Detail::Fail(_, message) => format!("daec_fail(m, \"%s\", {});", literal(message)),
         }
@@ -287,27 +267,29 @@ impl Writer<'_, '_> {
     /// An operator that works item by item, given its result for scalars.
     fn each(&self, to: Place, operands: &[Place], rank: u8, item: &dyn Fn(&[String]) -> String) -> String {
         if rank == 0 {
-            return self
-                .assign_scalar(to, &item(&operands.iter().map(|&place| self.scalar(place)).collect::<Vec<_>>()));
+            return places::assign_scalar(
+                to,
+                &item(&operands.iter().map(|&place| places::scalar(place)).collect::<Vec<_>>()),
+            );
         }
         let at = |&place: &Place| match place {
-            Place::Register(_) => self.scalar(place),
-            _ => format!("DAEC_AT({}, k).x", self.value(place)),
+            Place::Register(_) => places::scalar(place),
+            _ => format!("DAEC_AT({}, k).x", places::value(place)),
         };
         format!(
             "{{ daec_value y = daec_like(m, {}, {});\n      for (int k = 0; k < y.node->count; k++) y.node->items[k].x = {};\n      {} }}",
             operands.len(),
-            self.values(operands),
+            places::values(operands),
             item(&operands.iter().map(at).collect::<Vec<_>>()),
-            self.assign(to, "y")
+            places::assign(to, "y")
         )
     }
 
     fn apply(&mut self, to: Place, operator: &Operator, operands: &[Place], rank: u8) -> String {
-        let (count, values) = (operands.len(), self.values(operands));
+        let (count, values) = (operands.len(), places::values(operands));
         let bound = |binds: &[bool], operands: &[Place]| {
             let mut operands = operands.iter();
-            let input = |&binds: &bool| if binds { operands.next().map(|&it| self.value(it)) } else { None };
+            let input = |&binds: &bool| if binds { operands.next().map(|&it| places::value(it)) } else { None };
             format!(
                 "{}, {}",
                 binds.len(),
@@ -318,7 +300,7 @@ impl Writer<'_, '_> {
         let value = match operator {
             Operator::Array => format!("daec_stack(m, 1, (int[]){{{count}}}, {values}, {rank})"),
             Operator::Rows => {
-                format!("daec_stack(m, 1, {0}.node->sizes, {0}.node->items, {rank})", self.value(operands[0]))
+                format!("daec_stack(m, 1, {0}.node->sizes, {0}.node->items, {rank})", places::value(operands[0]))
             }
             Operator::Record => format!("daec_record(m, {count}, {values})"),
             Operator::Range => format!("daec_range(m, {count}, {values}, {rank})"),
@@ -327,7 +309,7 @@ impl Writer<'_, '_> {
                 format!("daec_closure(m, {}, {inputs})", self.calls.function(function))
             }
             Operator::Bind(binds) => {
-                format!("daec_bind(m, {}, {})", self.value(operands[0]), bound(binds, &operands[1..]))
+                format!("daec_bind(m, {}, {})", places::value(operands[0]), bound(binds, &operands[1..]))
             }
             Operator::Sum(signs) => {
                 let term =
@@ -354,9 +336,9 @@ impl Writer<'_, '_> {
             Operator::Builtin(builtin @ (Builtin::MinOf | Builtin::MaxOf), base) => {
                 let (sign, otherwise) =
                     if *builtin == Builtin::MinOf { (-1, range_of(base)[1]) } else { (1, range_of(base)[0]) };
-                return self.assign_scalar(
+                return places::assign_scalar(
                     to,
-                    &format!("daec_extreme({}, {sign}, {})", self.value(operands[0]), number(otherwise)),
+                    &format!("daec_extreme({}, {sign}, {})", places::value(operands[0]), number(otherwise)),
                 );
             }
             Operator::Builtin(builtin, _) => match operator_name(*builtin) {
@@ -364,7 +346,7 @@ impl Writer<'_, '_> {
                 None => return "daec_fail(m, \"this cannot stand in a function\");".into(),
             },
         };
-        self.assign(to, &value)
+        places::assign(to, &value)
     }
 }
 

@@ -6,14 +6,16 @@
 mod calls;
 mod externals;
 mod functions;
+mod linkage;
 mod objects;
 mod parameters;
+mod places;
 mod programs;
 mod tables;
 mod text;
 mod variables;
 
-pub use externals::Linkage;
+pub use linkage::Linkage;
 pub use parameters::Role;
 pub use variables::{Kind, Variable};
 
@@ -130,7 +132,7 @@ impl Sources {
         let (words, mut calls) = (Words::new(model, source, &executable), Calls::new(model.arena.runtime(), source));
         let mut data =
             tables::interface(model, &executable, &variables) + &tables::model(&executable, &words, &mut calls);
-        calls.finish();
+        functions::define_all(&mut calls);
         data += &tables::strings(model);
         let mut internal_header = include_str!("runtime/internal.h").to_owned();
         let mut units = vec![Unit { stem: "runtime".into(), text: INSTANCE.join("\n"), is_hot: true }];

@@ -102,7 +102,8 @@ fn switch_kind(kind: SwitchKind) -> &'static str {
     }
 }
 
-/// Defines `daec_model`. It names the routine of each call, so it comes before [`Calls::finish`], and [`strings`] after.
+/// Defines `daec_model`. It names the routine of each call, so it comes before `functions::define_all`, and
+/// [`strings`] after.
 pub fn model(executable: &Executable, words: &Words, calls: &mut Calls) -> String {
     let Executable {
         values,

@@ -5,17 +5,25 @@ use hashbrown::HashMap;
 use crate::diagnostic::Span;
 use crate::elementary::Function;
 use crate::function::arrays::Operator;
-use crate::function::code::{Bytecode, Detail, Instruction, Label, Part, Place, Register};
-use crate::function::machine::Machine;
+use crate::function::code::{Bytecode, Detail, Instruction, Label, Part, Place, Register, Units};
+use crate::function::derivative::Derivatives;
 use crate::function::parts::select;
+use crate::function::strings::Strings;
 use crate::function::{Cause, Value};
 use crate::typed::{Base, Type};
 
 /// A constant with more items is made where it is needed, so that it takes no memory in between.
 const MAX_FOLDED: usize = 1 << 16;
 
+/// What compiling adds to, and all functions of a machine share.
+pub struct Shared<'m> {
+    pub strings: &'m mut Strings,
+    pub derivatives: &'m mut Derivatives,
+    pub units: &'m mut Units,
+}
+
 pub struct Builder<'m> {
-    pub machine: &'m mut Machine,
+    pub shared: Shared<'m>,
     pub code: Bytecode,
     /// What the next instructions are blamed on.
     pub span: Span,
@@ -33,10 +41,10 @@ pub fn is_scalar(ty: &Type) -> bool {
 }
 
 impl<'m> Builder<'m> {
-    pub fn new(machine: &'m mut Machine) -> Self {
+    pub fn new(shared: Shared<'m>) -> Self {
         let (busy, free_registers, free_slots) = Default::default();
         Self {
-            machine,
+            shared,
             code: Bytecode::default(),
             span: Span::NONE,
             numbers: HashMap::new(),
@@ -190,8 +198,7 @@ impl<'m> Builder<'m> {
 
     pub fn apply(&mut self, operator: Operator, operands: Vec<Place>, ty: &Type) -> Place {
         let known = operands.iter().map(|&operand| self.known(operand)).collect::<Option<Vec<_>>>();
-        let value =
-            known.and_then(|known| operator.apply(&known, ty.rank.into(), true, &mut self.machine.strings).ok());
+        let value = known.and_then(|known| operator.apply(&known, ty.rank.into(), true, self.shared.strings).ok());
         if let Some(value) = value.filter(|value| value.items().len() <= MAX_FOLDED.max(operands.len())) {
             return self.constant(value);
         }

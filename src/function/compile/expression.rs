@@ -32,7 +32,7 @@ impl Compiler<'_, '_> {
         match &expr.kind {
             ExprKind::Number(number) => self.out.constant(Value::Number(*number)),
             ExprKind::Text(text) => {
-                let handle = self.out.machine.strings.handle(text);
+                let handle = self.out.shared.strings.handle(text);
                 self.out.constant(Value::Number(handle))
             }
             ExprKind::Local(local) => self.locals[local.0 as usize],
@@ -180,7 +180,7 @@ impl Compiler<'_, '_> {
             Builtin::Convert => match ty.base {
                 Base::Enumeration(_) => Operator::Scalar(Operation::Convert(from, ty.base.clone())),
                 Base::Record(_) => {
-                    let converted = self.out.machine.derivatives.helpers.convert(arguments[0].clone(), &ty.base);
+                    let converted = self.out.shared.derivatives.helpers.convert(arguments[0].clone(), &ty.base);
                     return self.value(&converted);
                 }
                 _ => return self.value(&arguments[0]),
@@ -197,7 +197,7 @@ impl Compiler<'_, '_> {
     pub(super) fn call(&mut self, call: &Call, results: Vec<Option<Place>>, rank: u8) {
         let arguments = call.arguments.iter().map(|argument| self.value(argument)).collect();
         let target = match &call.target {
-            Target::Function(function) => Callable::Unit(self.out.machine.unit(function)),
+            Target::Function(function) => Callable::Unit(self.out.shared.units.of(function)),
             Target::Local(local) => Callable::Closure(self.locals[local.0 as usize]),
         };
         let depths = build::depths(build::interface(self.body, &call.target).0, &call.arguments);

@@ -9,17 +9,17 @@ use hashbrown::HashMap;
 
 use super::arrays::Operator;
 use super::code::{Bytecode, Detail, Foreign, Instruction, Label, Part, Place, Register};
-use super::external::unavailable;
+use super::external::{elementary_function, unavailable};
 use super::failure::{Ran, fail};
-use super::machine::Machine;
 use super::visit::{Node, visit_body};
 use super::{Cause, build, native};
-use crate::elementary;
 use crate::typed::{
     Base, Body, Builtin, Expr, ExprKind, External, Function, Generator, Implementation, LocalId, Role, Statement,
     StatementKind,
 };
 use builder::{Builder, is_scalar};
+
+pub use builder::Shared;
 
 /// The longest vector that is kept in registers.
 const MAX_SPREAD: f64 = 1000.0;
@@ -34,12 +34,12 @@ struct Compiler<'m, 'f> {
     breaks: Vec<Label>,
 }
 
-pub fn compile(machine: &mut Machine, function: &Arc<Function>) -> Ran<Bytecode> {
-    let function = machine.derivatives.resolve(function);
+pub fn compile(shared: Shared, function: &Arc<Function>) -> Ran<Bytecode> {
+    let function = shared.derivatives.resolve(function);
     let Some(body) = function.body.get() else {
         return fail(Cause::Unavailable, format!("`{}` is called in its own definition", function.name));
     };
-    let mut out = Builder::new(machine);
+    let mut out = Builder::new(shared);
     let locals: Vec<Place> = body.locals.iter().map(|local| out.place(is_scalar(&local.ty))).collect();
     let (inputs, outputs) = (function.inputs.len(), function.outputs.len());
     (out.code.inputs, out.code.outputs) = (locals[..inputs].to_vec(), locals[inputs..][..outputs].to_vec());
@@ -287,12 +287,4 @@ impl Compiler<'_, '_> {
         })));
         outputs.into_iter().chain(result).for_each(|(target, value)| self.assign(target, value));
     }
-}
-
-/// The function that an `external` clause names, if it is built into Modelica or into C under the same meaning.
-pub fn elementary_function(external: &External) -> Option<elementary::Function> {
-    let is_own = |function: &elementary::Function| external.annotations.is_empty() && !function.has_branches();
-    let function = elementary::Function::named(&external.symbol)?;
-    let is_plain = function.arity() == external.arguments.len() && external.result.is_some();
-    Some(function).filter(|function| is_plain && (external.language == "builtin" || is_own(function)))
 }

@@ -14,7 +14,7 @@ use std::sync::Arc;
 use hashbrown::{HashMap, HashSet};
 
 use super::build::{self, Draft};
-use super::compile::elementary_function;
+use super::external::elementary_function;
 use super::helpers::Helpers;
 use super::visit::{Node, visit_body};
 use crate::typed::{

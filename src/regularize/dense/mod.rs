@@ -13,12 +13,12 @@ use foldhash::fast::FixedState;
 use hashbrown::HashMap;
 
 use super::Proof;
+use super::branches::randomize_branches;
 use super::check::{cancels_to_rounding, check, is_shaped};
 use super::pair::Pair;
 use super::parameters::DRAW;
 use super::repair::{Edit, Repair};
-use super::sampling::{Precise, randomize_branches};
-use super::site::{Held, Site};
+use super::site::{Held, Precise, Site};
 use crate::expr::{Evaluator, ExprId, Facts, Op, ParamId, Registers, VarId, Walk};
 use crate::ir::{EqId, Variability};
 use crate::linalg::{Lu, Matrix, Perturbed, Real};
