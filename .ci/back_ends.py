@@ -16,10 +16,9 @@ from itertools import repeat
 from pathlib import Path
 
 import fmpy
-from fmpy.validation import validate_fmu
+from building import STRICT, build_fmu
 
 PROJECT = Path(__file__).resolve().parent.parent
-STRICT = "-std=c99 -Wall -Wextra -pedantic -Werror"
 TOLERANCE = 1e-4
 
 # Some of the examples: a file, the parameters that are changed after compiling, and the values at the end.
@@ -59,8 +58,8 @@ def results(daec: str, case: Case, folder: Path) -> Iterator[tuple[str, Values]]
             command, cwd=folder, env=environment, check=True, stdout=subprocess.PIPE, text=True
         ).stdout
 
-    def emit(kind: str, file: str, *flags: str) -> None:
-        run(daec, "--quiet", case.model, "--emit", kind, "-o", file, *flags)
+    def emit(kind: str, file: str) -> None:
+        run(daec, "--quiet", case.model, "--emit", kind, "-o", file)
 
     changes = case.changes.split()
     yield "simulate", last_row(run(daec, "simulate", "--quiet", case.model, *(f"-p{it}" for it in changes)))
@@ -77,9 +76,7 @@ def results(daec: str, case: Case, folder: Path) -> Iterator[tuple[str, Values]]
         yield "CasADi", last_row(run(sys.executable, PROJECT / "examples/casadi/simulate.py", "model.py", *changes))
 
     for version in "23":
-        fmu, names = str(folder / f"model{version}.fmu"), list(parsed(case.ends))
-        emit("fmu", fmu, "--fmi", version)
-        assert not (problems := validate_fmu(fmu)), problems
+        fmu, names = build_fmu(daec, case.model, version, folder), list(parsed(case.ends))
         table = fmpy.simulate_fmu(fmu, relative_tolerance=1e-9, start_values=parsed(case.changes), output=names)
         yield f"FMI {version}", {name: float(table[name][-1]) for name in names}
 

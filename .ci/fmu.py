@@ -11,12 +11,11 @@ from typing import Any
 
 import fmpy
 import numpy
+from building import build_fmu
 from fmpy.fmi1 import FMICallException
-from fmpy.validation import validate_fmu
 
 PROJECT = Path(__file__).resolve().parent.parent
 THERMOSTAT = PROJECT / "models/events/thermostat.mo"
-STRICT = "-std=c99 -Wall -Wextra -pedantic -Werror"
 
 AWKWARD = r"""model '<a & "b">' "]]> \a <!--"
   type Mode = enumeration('<', 'b c');
@@ -25,14 +24,6 @@ AWKWARD = r"""model '<a & "b">' "]]> \a <!--"
   output Real '<x>\n'(unit = "&") = if mode == Mode.'<' then time else 2*time;
 end '<a & "b">';
 """
-
-
-def build(daec: str, model: Path, version: str, folder: Path) -> str:
-    fmu = str(folder / f"{model.stem}{version}.fmu")
-    command = [daec, "--quiet", str(model), "--emit", "fmu", "--fmi", version, "-o", fmu]
-    subprocess.run(command, check=True, env=os.environ | {"CFLAGS": STRICT})
-    assert not (problems := validate_fmu(fmu)), problems
-    return fmu
 
 
 def end(fmu: str, **settings: Any) -> Any:
@@ -127,14 +118,14 @@ def check_manual(daec: str, folder: Path) -> None:
 def main(daec: str, folder: Path) -> None:
     (folder / "awkward.mo").write_text(AWKWARD)
     for version in "23":
-        fmu = build(daec, THERMOSTAT, version, folder)
+        fmu = build_fmu(daec, THERMOSTAT, version, folder)
         check_runs(fmu)
         check_instances(fmu, folder)
         pendulum = end(
-            build(daec, PROJECT / "models/pendulum.dae", version, folder), start_values={"g": 1.62}, output=["x"]
+            build_fmu(daec, PROJECT / "models/pendulum.dae", version, folder), start_values={"g": 1.62}, output=["x"]
         )
         assert abs(pendulum["x"] - 0.209159901862) < 1e-6, pendulum
-        awkward = build(daec, folder / "awkward.mo", version, folder)
+        awkward = build_fmu(daec, folder / "awkward.mo", version, folder)
         assert [end(awkward, start_values={"mode": mode})[1] for mode in (1, 2)] == [1, 2]
     check_memory(fmu, folder)
     check_manual(daec, folder)

@@ -1,9 +1,7 @@
 //! Whether an expression is affine in some symbols, and its form as slope · x + rest.
 
-use foldhash::fast::FixedState;
-use hashbrown::HashSet;
-
 use super::code::Linearity;
+use super::keyed::Set;
 use crate::expr::{Arena, ExprId, Facts, Op, Operand, Walk};
 
 /// The slope and the rest of `root` in the symbol `x`, if neither holds it.
@@ -42,13 +40,7 @@ pub fn split(arena: &mut Arena, walk: &mut Walk, root: ExprId, x: ExprId) -> Opt
 }
 
 /// How `residuals` depend on `unknowns`. The variables in `moving` change between events.
-pub fn linearity(
-    arena: &Arena,
-    walk: &mut Walk,
-    residuals: &[ExprId],
-    unknowns: &HashSet<ExprId, FixedState>,
-    moving: &HashSet<ExprId, FixedState>,
-) -> Linearity {
+pub fn linearity(arena: &Arena, walk: &mut Walk, residuals: &[ExprId], unknowns: &Set, moving: &Set) -> Linearity {
     #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
     enum Kind {
         Steady,

@@ -4,8 +4,9 @@ use super::code::{Block, Delay, Instruction, Instructions, Linearity, Mixed, ONE
 use super::compile::Compiler;
 use super::discrete::{self, DiscretePart, Step, Unit};
 use super::initial::Initialization;
+use super::keyed::{Map, Set};
 use super::pattern::{Pattern, union};
-use super::sort::{self, Map, Part, Set, Solution, reads};
+use super::sort::{self, Part, Solution, reads};
 use super::switches::{Context, Held, Local, Switches};
 use super::{Computed, Executable, Implicit, State, affine};
 use crate::diagnostic::Outcome;

@@ -11,7 +11,7 @@ use smallvec::SmallVec;
 use super::calls::{Routine, result_of};
 use super::code::{CallSite, INITIAL, Instruction, Instructions, ONE, Operation, Slot, TERMINAL, TIME, ZERO};
 use super::discrete::Step;
-use super::sort::Map;
+use super::keyed::Map;
 use crate::expr::{Arena, CalleeId, ExprId, Facts, Op, Walk};
 use crate::graph::{Lists, NONE};
 

@@ -4,7 +4,7 @@
 //! Each condition of a `when` becomes a discrete variable, and the `when` an `if` on the edges of those.
 
 use super::code::{Report, ReportKind};
-use super::sort::{Map, Set};
+use super::keyed::{Map, Set};
 use super::switches::{Context, Local, Switches};
 use crate::expr::{Arena, ExprId, Facts, Function, Op, Relation};
 use crate::ir::{Action, Assertion, Branch, Events, Origin, Statement};

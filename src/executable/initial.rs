@@ -3,7 +3,8 @@
 //! The solver for blocks knows only continuous variables. So each other unknown gets a variable that stands in for it,
 //! and is copied from that at the end.
 
-use super::sort::{self, Map, Part, Set};
+use super::keyed::{Map, Set};
+use super::sort::{self, Part};
 use crate::expr::{DiscreteId, ExprId, Facts, Op, ParamId, VarId, Walk};
 use crate::graph::{Lists, Matching};
 use crate::initialize::Start;

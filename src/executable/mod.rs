@@ -12,6 +12,7 @@ mod compile;
 mod discrete;
 mod initial;
 mod instance;
+mod keyed;
 mod pattern;
 mod sort;
 mod switches;

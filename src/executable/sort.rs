@@ -1,16 +1,11 @@
 //! Sorts the continuous equations into assignments and blocks, with all discrete values taken as known.
 
-use foldhash::fast::FixedState;
-use hashbrown::{HashMap, HashSet};
-
 use super::code::Linearity;
+use super::keyed::{Map, Set};
 use super::pattern::{Pattern, union};
 use super::{affine, tear};
 use crate::expr::{Arena, ExprId, Facts, Op, Walk};
 use crate::graph::{Lists, Matching, strong_components};
-
-pub type Set = HashSet<ExprId, FixedState>;
-pub type Map<T> = HashMap<ExprId, T, FixedState>;
 
 /// Equations that cannot be solved apart.
 #[derive(Debug)]

@@ -2,7 +2,7 @@
 //! and `pre` of continuous expressions.
 
 use super::code::SwitchKind;
-use super::sort::{Map, Set};
+use super::keyed::{Map, Set};
 
 use crate::expr::{Arena, DiscreteId, ExprId, Facts, Function, Op, Relation, Walk};
 use crate::ir::Origin;

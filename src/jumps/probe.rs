@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use hashbrown::HashMap;
 
+use super::SWITCHING;
 use crate::expr::{Arena, Evaluator, ExprId, Facts, Function, Op, Operand, ParamId, Registers, Tape, Walk};
 use crate::ir::{Model, Variability};
 use crate::linalg::{Field, Noisy, Random, Real};
@@ -102,7 +103,7 @@ fn shifted_by_delays(model: &mut Model, root: ExprId) -> ExprId {
 /// `root` without the terms that cannot switch. It has the same jumps, and no large term hides them in its rounding.
 fn switching_part(arena: &mut Arena, walk: &mut Walk, root: ExprId) -> ExprId {
     let mut parts: Vec<ExprId> = Vec::new();
-    walk.all(arena, [root], Facts::BRANCH.and(Facts::DISCRETE).and(Facts::EVENT));
+    walk.all(arena, [root], SWITCHING);
     for &id in walk.order() {
         let part_of = |it: &Operand| walk.position(it.id).map(|at| Operand { id: parts[at], ..*it });
         let operands = arena.operands(id).to_vec();

@@ -4,9 +4,9 @@
 //! the derivative of the step. Subtracting one equation from another keeps all solutions, and is done here wherever
 //! it leaves fewer terms. A term that has a name, as in `i = C*der(v)`, hides that, so names can be resolved first.
 
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 
-use crate::expr::{Arena, Expander, ExprId, Facts, Op};
+use crate::expr::{Arena, Expander, ExprId, Facts, Op, VarId};
 use crate::ir::{EqId, Equation, Model};
 
 /// All pairs of equations are compared, so there are at most this many, of at most this many terms.
@@ -18,20 +18,27 @@ type Terms = Vec<(ExprId, ExprId)>;
 
 /// Puts definitions in place of the variables that they define, and shortens the other equations by each other.
 pub fn untangle(model: &mut Model) {
-    let rows: Vec<EqId> = model.rows().filter(|&row| !resolve(model, row)).collect();
+    let mut differentiated = None;
+    let rows: Vec<EqId> = model.rows().filter(|&row| !resolve(model, row, &mut differentiated)).collect();
     unmix(model, &rows);
+}
+
+fn differentiated_variables(model: &mut Model) -> HashSet<VarId> {
+    let symbols = model.arena.symbols(model.equations.iter().map(|it| it.residual), Facts::VARIABLE).into_iter();
+    symbols.filter_map(|symbol| if let Op::Variable(variable, 1..) = symbol { Some(variable) } else { None }).collect()
 }
 
 /// If one side of the equation `row` is a variable that is never differentiated, and that the other side does not
 /// hold, puts the other side in its place in all other equations. Says whether it is so.
-fn resolve(model: &mut Model, row: EqId) -> bool {
+///
+/// `differentiated` keeps [`differentiated_variables`] from row to row.
+fn resolve(model: &mut Model, row: EqId, differentiated: &mut Option<HashSet<VarId>>) -> bool {
+    let known = differentiated.get_or_insert_with(|| differentiated_variables(model));
     let (definition, arena) = (model[row], &mut model.arena);
     let (left, right) = (definition.left, arena.minus(definition.left, definition.residual));
-    let symbols = arena.symbols(model.equations.iter().map(|it| it.residual), Facts::VARIABLE);
     let defined = [(left, right), (right, left)].into_iter().find(|&(name, value)| {
         let Op::Variable(variable, 0) = arena.op(name) else { return false };
-        !symbols.iter().any(|&it| matches!(it, Op::Variable(other, 1..) if other == variable))
-            && !arena.symbols([value], Facts::VARIABLE).contains(&Op::Variable(variable, 0))
+        !known.contains(&variable) && !arena.symbols([value], Facts::VARIABLE).contains(&Op::Variable(variable, 0))
     });
     let Some((name, value)) = defined else { return false };
     for user in model.rows().filter(|&user| user != row) {
@@ -41,6 +48,8 @@ fn resolve(model: &mut Model, row: EqId) -> bool {
         if sides[0] != equation.residual {
             let origin = model.derive("combined", [equation, definition].map(|it| (it.origin, it.differentiated)));
             model[user] = Equation { residual: sides[0], left: sides[1], origin, ..equation };
+            // The last derivative of a variable may have cancelled.
+            *differentiated = None;
         }
     }
     true

@@ -1,5 +1,7 @@
 //! Top-level inputs from a CSV file, as programs and spreadsheets write it.
 
+use hashbrown::HashSet;
+
 use super::columns::{plain, suggest};
 use crate::diagnostic::{Code, Diagnostic, Outcome, name_list};
 use crate::expr::{Facts, Op};
@@ -130,9 +132,13 @@ impl Inputs {
         equations: &[Equation],
         [start, stop]: [f64; 2],
     ) -> Outcome<()> {
+        let mut checked = HashSet::new();
         for equation in equations.iter().filter(|_| !self.targets.is_empty()) {
             for symbol in model.arena.symbols([equation.residual], Facts::TIME) {
                 let Op::Input(input, order @ 1..) = symbol else { continue };
+                if !checked.insert(symbol) {
+                    continue;
+                }
                 let sides = |time: f64| {
                     let stretches = [self.times.partition_point(|&row| row < time), self.stretch(time)];
                     stretches.map(|it| self.at(it, time).find(|it| it.0 == input.index()).map_or([0.0; 2], |it| it.1))
