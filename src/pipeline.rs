@@ -113,21 +113,21 @@ pub(crate) fn compile(
 ) -> Outcome<Analysis> {
     begin("read");
     let path = if let Input::Path(path) = input { Some(path) } else { None };
-    let files = Files::new(&LibraryPath::new(&options.libraries, path));
+    let mut files = Files::new(&LibraryPath::new(&options.libraries, path));
     let file = match input {
         Input::Text(name, bytes) => Some(files.add(name, bytes)?),
         Input::Path(path) => Some(files.add_path(path)?),
         Input::Standard => Some(files.add_stream("<stdin>", std::io::stdin())?),
         Input::None => None,
     };
-    let Attempt { outcome, warnings, .. } = Pipeline { files: &files, file, options, begin }.best_attempt();
+    let Attempt { outcome, warnings, .. } = Pipeline { files: &mut files, file, options, begin }.best_attempt();
     diagnostics.list.extend(warnings);
     diagnostics.source = files.source();
     outcome
 }
 
 struct Pipeline<'a> {
-    files: &'a Files,
+    files: &'a mut Files,
     file: Option<FileId>,
     options: &'a Options,
     begin: Observer<'a>,
@@ -171,7 +171,7 @@ impl Attempt {
 }
 
 impl Pipeline<'_> {
-    /// The stages. Each consumes the model, so another attempt flattens the parsed files again.
+    /// The stages. Each consumes the model, so another attempt flattens it again.
     fn stages(&mut self, plan: Plan, course: &mut Course, warnings: &mut Vec<Diagnostic>) -> Outcome<Analysis> {
         let &Options { stage, states, .. } = self.options;
         (self.begin)("parse");
@@ -214,11 +214,12 @@ impl Pipeline<'_> {
     }
 
     /// The front end: from the files to scalar equations.
-    fn flat_model(&self, warnings: &mut Vec<Diagnostic>) -> Outcome<Model> {
+    fn flat_model(&mut self, warnings: &mut Vec<Diagnostic>) -> Outcome<Model> {
         let Options { model, parameters, pedantic, .. } = self.options;
         let request = Request { model: model.as_deref(), overrides: parameters, is_pedantic: *pedantic };
         let mut found = Vec::new();
         let model = flatten(self.files, self.file, &request, &mut found);
+        self.file.into_iter().for_each(|file| self.files.close(file));
         warnings.extend(self.files.warnings().into_iter().chain(found));
         match (apply_pedantic(warnings, *pedantic), model) {
             (Ok(()), model) => model,

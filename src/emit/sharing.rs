@@ -137,8 +137,9 @@ fn copies(op: Op) -> u32 {
 /// Whether nothing is large enough for a name. That is so in most models, and takes only the sizes to tell.
 fn are_small(model: &Model, roots: &[(ExprId, Computed)]) -> bool {
     let arena = &model.arena;
-    let mut sizes = vec![0u8; arena.len()];
-    for id in arena.ids() {
+    let last = roots.iter().map(|root| root.0.index()).max().unwrap_or(0);
+    let mut sizes = vec![0u8; last + 1];
+    for id in arena.ids().take(last) {
         let below: u32 = arena.operands(id).iter().map(|operand| u32::from(sizes[operand.id.index()])).sum();
         sizes[id.index()] = (1 + below * copies(arena.op(id))).min(LARGE) as u8;
     }

@@ -5,8 +5,7 @@ use smallvec::SmallVec;
 use super::parameters::present_value;
 use super::{Evaluated, Evaluator, Value, freeze_value, mismatch, same_sizes};
 use crate::diagnostic::{Code, Diagnostic, Span};
-use crate::expr::{Arena, ExprId, Facts, Function, Op, Relation};
-use crate::linalg::Rational;
+use crate::expr::{Arena, ExprId, Facts, Function, Op, Operand, Relation};
 use crate::typed::{Base, Expr};
 
 pub type Operands = SmallVec<[Value; 4]>;
@@ -50,8 +49,13 @@ pub fn item_by_item(
 
 pub fn sum(ev: &mut Evaluator, terms: &[(bool, Expr)], span: Span) -> Evaluated<Value> {
     let values = operands(ev, terms.iter().map(|term| &term.1))?;
-    let sign = |term: &(bool, Expr)| if term.0 { Rational::MINUS_ONE } else { Rational::ONE };
-    item_by_item(ev, &values, span, |ev, ids| ev.arena().sum(terms.iter().map(sign).zip(ids.iter().copied())))
+    let mut signed = SmallVec::<[Operand; 8]>::from_elem(Operand { id: ExprId::ZERO, weight: 1 }, terms.len());
+    item_by_item(ev, &values, span, |ev, ids| {
+        for ((operand, &id), (is_subtracted, _)) in signed.iter_mut().zip(ids).zip(terms) {
+            *operand = Operand { id, weight: if *is_subtracted { -1 } else { 1 } };
+        }
+        ev.arena().weighted_sum(&signed)
+    })
 }
 
 pub fn product(ev: &mut Evaluator, factors: &[(bool, Expr)], span: Span) -> Evaluated<Value> {

@@ -66,7 +66,7 @@ fn filled(ev: &mut Evaluator, base: &Base, sizes: &[usize], span: Span) -> Evalu
             });
             Value::Record(fields.collect::<Evaluated<_>>()?)
         }
-        Base::Undefined(name) => return Err(Obstacle::Undefined(name.clone(), span).into()),
+        Base::Undefined(name) => return Err(Obstacle::Undefined(name[..].into(), span).into()),
         _ => default_of(ev.arena(), base).into(),
     };
     Ok(if sizes.is_empty() { item } else { Value::array(sizes, vec![item; ev.count(sizes, span)?]) })

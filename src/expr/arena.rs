@@ -16,11 +16,14 @@ pub(super) const TABLED: i32 = 1 << 30;
 /// How many parents a node lists before further ones go to the hash table.
 const LISTED: usize = 6;
 
+/// There is room for so many nodes from the start. It takes no memory until it is used, and saves moving them.
+const RESERVED: usize = 1 << 16;
+
 #[derive(Clone, Copy, Debug)]
 struct Node {
     op: Op,
-    start: u32,
-    length: u32,
+    /// Where its operands end. They begin where those of the node before it end.
+    end: u32,
     facts: Facts,
     /// A checksum of the operands, which spares most comparisons a look at them.
     checksum: u16,
@@ -61,18 +64,11 @@ pub struct Arena {
 
 impl Default for Arena {
     fn default() -> Self {
-        let unused = Node {
-            op: Op::Undefined,
-            start: 0,
-            length: 0,
-            facts: Facts::NONE,
-            checksum: 0,
-            parent: None,
-            sibling: None,
-        };
+        let mut nodes = Vec::with_capacity(RESERVED);
+        nodes.push(Node { op: Op::Undefined, end: 0, facts: Facts::NONE, checksum: 0, parent: None, sibling: None });
         let mut arena = Self {
-            nodes: vec![unused],
-            operands: Vec::new(),
+            nodes,
+            operands: Vec::with_capacity(2 * RESERVED),
             unlisted: HashTable::new(),
             variables: Vec::new(),
             coefficients: Vec::new(),
@@ -129,8 +125,8 @@ impl Arena {
 
     #[inline]
     pub fn operands(&self, id: ExprId) -> &[Operand] {
-        let node = &self.nodes[id.index()];
-        &self.operands[node.start as usize..][..node.length as usize]
+        let end = self.nodes[id.index()].end;
+        &self.operands[self.nodes[id.index() - 1].end as usize..end as usize]
     }
 
     /// Whether any of `facts` holds of the expression.
@@ -170,6 +166,11 @@ impl Arena {
     pub fn forget_variables(&mut self) {
         self.variables.clear();
         self.rates.clear();
+    }
+
+    /// Frees the tables that only save time, each of which has an entry for every node.
+    pub fn free_tables(&mut self) {
+        (self.rates, self.walk, self.inner_walk) = Default::default();
     }
 
     fn bytes(&self) -> usize {
@@ -348,9 +349,8 @@ impl Arena {
         if !operands.is_empty() && !facts.meets(Facts::OPEN) {
             self.note_value(id, op, operands);
         }
-        let (start, length) = (self.operands.len() as u32, operands.len() as u32);
         self.operands.extend_from_slice(operands);
-        self.nodes.push(Node { op, start, length, facts, checksum, parent: None, sibling: None });
+        self.nodes.push(Node { op, end: self.operands.len() as u32, facts, checksum, parent: None, sibling: None });
         id
     }
 

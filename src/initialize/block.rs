@@ -7,6 +7,9 @@ use crate::graph::NONE;
 use crate::ir::Model;
 use crate::linalg::{Equations, Field, Lu, Matrix, Newton, Noisy, Real};
 
+/// How many sets of weights are tried before the rank of a Jacobian is decided in high precision.
+const WEIGHINGS: usize = 3;
+
 /// One block after another, in the same memory.
 pub(super) struct Block<'a> {
     pub model: &'a Model,
@@ -28,6 +31,7 @@ pub(super) struct Block<'a> {
     noisy: Registers<Noisy<f64>>,
     matrix: Matrix<Noisy<f64>>,
     vector: Vec<f64>,
+    weights: Vec<f64>,
 }
 
 impl<'a> Block<'a> {
@@ -53,6 +57,7 @@ impl<'a> Block<'a> {
             noisy,
             matrix,
             vector,
+            weights: Vec::new(),
         }
     }
 
@@ -222,17 +227,31 @@ impl<'a> Block<'a> {
             self.point.values[column as usize] =
                 Noisy::new(value, error.abs().max(ROUNDING * value.abs()).copysign(error));
         }
-        // The Jacobian is plainly regular if its inverse times its error is small, which one more solve shows.
+        self.is_plainly_regular(newton) || self.dependent_rows().is_empty()
+    }
+
+    /// Whether the inverse of the Jacobian, which `newton` has factored, times the Jacobian's error is small.
+    ///
+    /// That may be measured with any positive weights on the columns. Their sizes will mostly do. Where they do not, as
+    /// in a long chain whose forces dwarf its accelerations, the columns that have moved most get more weight.
+    fn is_plainly_regular(&mut self, newton: &mut Newton) -> bool {
         self.evaluate_noisy(|_, value| value);
         self.tape.jacobian(&self.model.arena, &mut self.noisy, &mut self.matrix, |_, _| true);
-        let size = |position: u32| self.point.size(self.columns[position as usize]);
-        let error = |(at, slope): &(u32, Noisy<f64>)| (slope.noise() + ROUNDING * slope.value.abs()) * size(*at);
-        let errors = self.matrix.rows.iter().zip(&self.rows);
-        self.vector.clear();
-        self.vector.extend(errors.map(|(gradient, &row)| gradient.iter().map(error).sum::<f64>() * scatter(!row)));
-        newton.divide(&mut self.vector);
-        self.vector.iter().zip(0..).all(|(change, at)| change.abs() < 0.1 * size(at))
-            || self.dependent_rows().is_empty()
+        let Self { weights, vector, point, .. } = self;
+        weights.clear();
+        weights.extend(self.columns.iter().map(|&column| point.size(column)));
+        (0..WEIGHINGS).any(|_| {
+            let error = |(at, slope): &(u32, Noisy<f64>)| {
+                (slope.noise() + ROUNDING * slope.value.abs()) * weights[*at as usize]
+            };
+            let errors = self.matrix.rows.iter().zip(&self.rows);
+            vector.clear();
+            vector.extend(errors.map(|(gradient, &row)| gradient.iter().map(error).sum::<f64>() * scatter(!row)));
+            newton.divide(vector);
+            let is_small = vector.iter().zip(&*weights).all(|(change, weight)| change.abs() < 0.1 * weight);
+            weights.iter_mut().zip(&*vector).for_each(|(weight, change)| *weight = weight.max(30.0 * change.abs()));
+            is_small
+        })
     }
 
     /// Rows whose gradients at the point depend on each other, decided in high precision. Empty if none do.

@@ -83,6 +83,8 @@ impl Writer<'_> {
         let mut entries: Vec<ExprId> =
             choice.normals.iter().flat_map(|it| [it.2, model.arena.derivative(it.2)]).collect();
         model.arena.rewrite(&mut entries, Facts::VARIABLE, |arena, id| renamed(start, names, arena.op(id)));
+        // What follows is the peak of a large model's memory.
+        model.arena.free_tables();
         let normals = choice.normals.iter().zip(0..).map(|(&(place, constraint, _), at)| (place, (constraint, at)));
         let normals: Lists<(u32, u32)> = Lists::grouped(choice.roles.len(), normals);
         let (mut terms, mut parts, minus_one) = (Vec::new(), Vec::new(), model.arena.integer(-1));

@@ -30,7 +30,7 @@ const PACKAGE_FILE: &str = "package.mo";
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct FileId(usize);
 
-/// The files that were read so far. It only grows, so views of one file stay valid while others are read.
+/// The files that were read so far. Views of one file stay valid while others are read.
 pub struct Files {
     library_path: LibraryPath,
     parser: Rc<Parser>,
@@ -133,6 +133,11 @@ impl Files {
     fn parsed<'a>(&'a self, file: &'a Loaded) -> Outcome<&'a syntax::File> {
         let parse = || syntax::File::parse(&self.parser, &file.source, file.reading);
         file.parsed.get_or_init(parse).as_ref().map_err(Clone::clone)
+    }
+
+    /// Frees the tokens and statements of a file, which are three times the size of its text. It can be opened again.
+    pub fn close(&mut self, file: FileId) {
+        self.loaded.as_mut()[file.0].parsed.take();
     }
 
     /// Parses an expression that is not in the source as such. All of it counts as standing at `within`.

@@ -60,7 +60,7 @@ impl Liberties {
     pub fn add(&self, liberty: Liberty, span: Span, in_library: bool) {
         let mut all = self.0.borrow_mut();
         let places = all.entry((in_library, liberty)).or_default();
-        places.extend((places.len() < PLACES).then_some(span));
+        places.extend((places.len() < PLACES && !places.contains(&span)).then_some(span));
     }
 
     /// One diagnostic of each kind. The user cannot mend a library, so only `--pedantic` speaks of those.

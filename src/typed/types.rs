@@ -26,7 +26,7 @@ pub enum Base {
     Function(Arc<Signature>),
     /// The type of what an export uses but does not define, with the name that it has there, if any. It agrees with
     /// every type and rank, and occurs only in functions.
-    Undefined(Arc<str>),
+    Undefined(Arc<String>),
 }
 
 /// Two enumerations with the same literals are one type, and share one `Arc`.

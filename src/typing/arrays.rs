@@ -12,7 +12,7 @@ pub fn array(items: Vec<Expr>, span: Span) -> Evaluated<Expr> {
         return Ok(builtin(
             Builtin::Fill,
             vec![integer(0, span), integer(0, span)],
-            Type::scalar(Base::Undefined("".into())).with_rank(1),
+            Type::scalar(Base::Undefined(Default::default())).with_rank(1),
             span,
         ));
     }
@@ -187,7 +187,8 @@ pub fn iterate<'t, 'a, T>(
             range => of_rank(range, 1)?,
         },
         None => {
-            let (_, uses, result) = within(typer, Type::scalar(Base::Undefined("".into())), Some(Vec::new()), None);
+            let (_, uses, result) =
+                within(typer, Type::scalar(Base::Undefined(Default::default())), Some(Vec::new()), None);
             result?;
             let message = format!("`{}` has no range, and is no subscript that would give it one", index.name);
             let mut uses = uses.unwrap_or_default().into_iter();

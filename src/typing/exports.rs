@@ -323,7 +323,7 @@ pub fn guess<'a>(typer: &mut Typer<'_, 'a>, variable: Expression<'a>, span: Span
 }
 
 fn unknown(name: Arc<str>, arguments: Option<Vec<Expr>>, span: Span) -> Expr {
-    Expr { kind: ExprKind::Undefined(name, arguments), ty: Type::scalar(Base::Undefined("".into())), span }
+    Expr { kind: ExprKind::Undefined(name, arguments), ty: Type::scalar(Base::Undefined(Default::default())), span }
 }
 
 pub fn undefined_call<'a>(
@@ -416,5 +416,5 @@ pub fn undefined_type(typer: &mut Typer, component: GlobalId) -> Option<Type> {
         return None;
     }
     let rank = (it.sizes().iter().count() + it.type_sizes().iter().count()).min(32) as u8;
-    Some(Type { base: Base::Undefined(it.type_name().text().into()), rank })
+    Some(Type { base: Base::Undefined(Arc::new(it.type_name().text().into())), rank })
 }

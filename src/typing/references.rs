@@ -298,7 +298,7 @@ fn finish(
 
 /// A member of an expandable connector that only the connections will declare (9.1.3).
 fn undeclared(mut reference: Reference, parts: &[Part], span: Span) -> Evaluated<Expr> {
-    let ty = Type::scalar(Base::Undefined("".into()));
+    let ty = Type::scalar(Base::Undefined(Default::default()));
     for part in parts {
         reference.steps.push(Step::Member(part.name.into()));
         if !part.subscripts.is_empty() {
