@@ -42,10 +42,6 @@ impl Arena {
         &self.constants[number as usize].0
     }
 
-    pub fn has_enumerations(&self) -> bool {
-        self.constants.iter().any(|constant| matches!(constant.0, Literal::Enumeration(_)))
-    }
-
     pub fn string(&mut self, text: &str) -> ExprId {
         let handle = self.runtime().string(text);
         self.constant(&Base::String, handle).expect("the runtime has just made the handle")

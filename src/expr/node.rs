@@ -141,6 +141,7 @@ impl Op {
     pub(super) fn own_facts(self) -> Facts {
         match self {
             Op::Rounded(_) => Facts::ROUNDED,
+            Op::Literal(_) => Facts::LITERAL,
             Op::Time | Op::Input(..) => Facts::TIME,
             Op::Parameter(_) => Facts::PARAMETER,
             Op::Variable(..) => Facts::VARIABLE,
@@ -184,8 +185,10 @@ impl Facts {
     pub const HOMOTOPY: Self = Self(256);
     /// `pre`, `initial`, `terminal`, `sample` or `delay`.
     pub const EVENT: Self = Self(512);
+    /// `true`, `false`, an enumeration literal or a string.
+    pub const LITERAL: Self = Self(1024);
     /// Holds of every expression.
-    pub const ANY: Self = Self(1024);
+    pub const ANY: Self = Self(2048);
 
     /// What changes between events.
     pub const CONTINUOUS: Self = Self::VARIABLE.and(Self::TIME);

@@ -15,20 +15,46 @@ pub struct Found {
 /// Looks a simple name up in a scope, its imports, the scopes around it, and then at the top (5.3.1).
 #[inline]
 pub fn simple(tree: &mut Tree, start: ScopeId, name: &str) -> Looked<Option<Found>> {
-    let mut scope = start;
+    if start != ScopeId::TOP
+        && let Some(member) = in_scope(tree, start, name)?
+    {
+        return Ok(Some(Found { element: tree.referent(member.element)?, is_local: true }));
+    }
+    Ok(shared_outside(tree, start, name)?.map(|element| Found { element, is_local: false }))
+}
+
+/// [`outside`], which is the same for all components of one class, and so is worked out once.
+fn shared_outside(tree: &mut Tree, scope: ScopeId, name: &str) -> Looked<Option<Element>> {
+    // Around a package that is still being filled, or in what may be a flat file, the answer can yet change.
+    if scope == ScopeId::TOP || !tree.is_hierarchical || !tree[tree[scope].node].is_in_model {
+        return outside(tree, scope, name);
+    }
+    let class = tree[scope].class;
+    if let Some(&known) = tree[class].outside.get(name) {
+        return Ok(Some(known));
+    }
+    let found = outside(tree, scope, name)?;
+    tree[class].outside.extend(found.map(|element| (name.into(), element)));
+    Ok(found)
+}
+
+/// What a name that is no member of a scope stands for.
+fn outside(tree: &mut Tree, mut scope: ScopeId, name: &str) -> Looked<Option<Element>> {
     while scope != ScopeId::TOP {
-        if let Some(member) = in_scope(tree, scope, name)? {
-            return Ok(Some(Found { element: tree.referent(member.element)?, is_local: scope == start }));
-        }
         if let Some(element) = imported(tree, scope, name)? {
-            return Ok(Some(Found { element, is_local: false }));
+            return Ok(Some(element));
         }
         if tree[scope].text.is_encapsulated() && !tree.is_flat(scope) {
-            return Ok(predefined(name).map(|element| Found { element, is_local: false }));
+            return Ok(predefined(name));
         }
         scope = tree[tree[scope].class].enclosing;
+        if scope != ScopeId::TOP
+            && let Some(member) = in_scope(tree, scope, name)?
+        {
+            return tree.referent(member.element).map(Some);
+        }
     }
-    Ok(at_top(tree, name)?.map(|element| Found { element, is_local: false }))
+    at_top(tree, name)
 }
 
 fn predefined(name: &str) -> Option<Element> {

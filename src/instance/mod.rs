@@ -56,6 +56,8 @@ pub struct Class<'a> {
     replaced: Option<ClassId>,
     node: Option<NodeId>,
     followed: Option<Rc<ClassType<'a>>>,
+    /// What the names in its body stand for, as far as they were looked up and lie outside it.
+    outside: HashMap<Box<str>, Element>,
 }
 
 /// A declared component, or one element of an array of them.
@@ -220,7 +222,8 @@ impl<'a> Tree<'a> {
     }
 
     fn add_class(&mut self, definition: Definition<'a>, enclosing: ScopeId, modifier: Modifier<'a>) -> ClassId {
-        self.classes.push(Class { definition, enclosing, modifier, replaced: None, node: None, followed: None });
+        let (replaced, node, followed, outside) = Default::default();
+        self.classes.push(Class { definition, enclosing, modifier, replaced, node, followed, outside });
         ClassId(self.classes.len() as u32 - 1)
     }
 

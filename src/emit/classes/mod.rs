@@ -114,7 +114,7 @@ impl Classes {
         for declaration in model.parameters.iter().map(|it| &it.declaration).chain(others) {
             collector.add_type(&declaration.ty);
         }
-        let facts = if arena.has_enumerations() { Facts::ANY } else { Facts::CALL };
+        let facts = Facts::CALL.and(Facts::LITERAL);
         let roots: Vec<ExprId> = roots.iter().copied().filter(|&root| arena.has(root, facts)).collect();
         if roots.is_empty() && collector.types.is_empty() {
             return Self::default();
