@@ -6,12 +6,10 @@ use foldhash::fast::FixedState;
 use hashbrown::{HashMap, HashTable};
 
 use super::callee::Callees;
-use super::tape::operate;
+use super::node::TABLED;
+use super::operate::operate;
 use super::{ExprId, Facts, Literal, Op, Operand, VarId, Walk};
 use crate::linalg::{Field, Rational, Shifts};
-
-/// A weight below this in size is its own coefficient; from here on, weights count through a table.
-pub(super) const TABLED: i32 = 1 << 30;
 
 /// How many parents a node lists before further ones go to the hash table.
 const LISTED: usize = 6;

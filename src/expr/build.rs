@@ -5,7 +5,7 @@
 
 use smallvec::SmallVec;
 
-use super::arena::TABLED;
+use super::node::TABLED;
 use super::{Arena, CalleeId, ExprId, Facts, Function, Literal, Op, Operand, Relation};
 use crate::linalg::{Field, Perturbed, Rational};
 

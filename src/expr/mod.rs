@@ -9,6 +9,7 @@ mod function;
 mod late;
 mod literal;
 mod node;
+mod operate;
 mod switch;
 mod tape;
 mod walk;

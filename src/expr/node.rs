@@ -158,6 +158,9 @@ impl Op {
     }
 }
 
+/// A weight below this in size is its own coefficient; from here on, weights count through a table.
+pub(super) const TABLED: i32 = 1 << 30;
+
 /// An operand, with its coefficient in a sum (see `Arena::coefficient`) or its exponent in a product.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Operand {

@@ -10,7 +10,7 @@ use pest::error::{ErrorVariant, InputLocation};
 use rayon::prelude::*;
 
 use super::MAX_DEPTH;
-pub use super::grammar::Rule;
+use super::grammar::Rule;
 use super::grammar::{Grammar, Node};
 use super::lex::Token;
 use super::liberties::{self, Liberty};

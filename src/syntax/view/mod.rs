@@ -14,7 +14,7 @@ pub use expression::*;
 pub use modifier::*;
 pub use name::*;
 
-use super::shape::Rule;
+use super::grammar::Rule;
 use super::tree::Tree;
 
 /// The description of a node, with its parts joined, as plain text.
