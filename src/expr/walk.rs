@@ -39,13 +39,14 @@ impl Walk {
             self.marks.clear();
             self.base = 0;
         }
-        if self.marks.len() < arena.len() {
+        let mut roots = roots.into_iter().filter(|&root| arena.has(root, facts)).peekable();
+        if self.marks.len() < arena.len() && roots.peek().is_some() {
             // Old marks mean nothing. A new zeroed table takes memory only where a walk touches it.
             self.marks = vec![0; arena.len() + arena.len() / 2];
         }
         let (marks, base, order, stack) = (&mut self.marks[..], self.base, &mut self.order, &mut self.stack);
         for root in roots {
-            if marks[root.index()] > base || !arena.has(root, facts) {
+            if marks[root.index()] > base {
                 continue;
             }
             let (mut id, mut operands, mut position) = (root, arena.operands(root), 0);

@@ -31,7 +31,6 @@ pub(super) struct Problem {
     pub completed: Vec<u32>,
     /// For the rows that have a `homotopy`, ascending: the residual that [`Op::Progress`] blends.
     blended: Vec<(u32, ExprId)>,
-    walk: Walk,
 }
 
 /// The derivatives in `roots` that are of a higher order than `q` provides.
@@ -94,10 +93,12 @@ impl Problem {
         resolve_events(&mut model.arena, &mut residuals);
         let blended = blend(model, &residuals);
         model.check_budget()?;
+        // Solving a large block needs their memory.
+        model.arena.free_tables();
         let unknowns = Unknowns::new(model, structure.q.iter().copied());
-        let (strong, weak, completed, walk) = Default::default();
+        let (strong, weak, completed) = Default::default();
         let mut problem =
-            Self { unknowns, staged, others, residuals, strong, weak, tiers, originals, completed, blended, walk };
+            Self { unknowns, staged, others, residuals, strong, weak, tiers, originals, completed, blended };
         problem.find_columns(model);
         Ok(problem)
     }
@@ -106,21 +107,20 @@ impl Problem {
     fn find_columns(&mut self, model: &Model) {
         let (arena, facts) = (&model.arena, self.unknowns.facts());
         let column = |id: &ExprId| self.unknowns.column(arena.op(*id));
-        let mut hidden = Vec::new();
+        let (mut hidden, mut walk) = (Vec::new(), Walk::default());
         for &residual in &self.residuals[self.strong.len()..] {
             let mut is_hiding = false;
-            let strong = self.walk.along(arena, [residual], facts, |id, position| {
+            let strong = walk.along(arena, [residual], facts, |id, position| {
                 let is_strong = arena.op(id).is_strong_in(position);
                 is_hiding |= !is_strong;
                 is_strong
             });
             self.strong.push(strong.iter().filter_map(column));
             if is_hiding {
-                hidden.extend(self.walk.all(arena, [residual], facts).iter().filter(|id| column(id).is_some()));
-                self.walk.strong(arena, [residual], facts);
+                hidden.extend(walk.all(arena, [residual], facts).iter().filter(|id| column(id).is_some()));
+                walk.strong(arena, [residual], facts);
             }
-            self.weak
-                .push(hidden.drain(..).filter(|&id| self.walk.position(id).is_none()).filter_map(|id| column(&id)));
+            self.weak.push(hidden.drain(..).filter(|&id| walk.position(id).is_none()).filter_map(|id| column(&id)));
         }
     }
 

@@ -22,7 +22,7 @@ pub(super) fn new_node(tree: &mut Tree, class: ClassId, component: Option<Compon
         scopes: Vec::new(),
         is_external_object: false,
         broken_connections: Vec::new(),
-        members: HashMap::new(),
+        members: HashMap::default(),
         simple: None,
         depth,
         fault: None,

@@ -21,6 +21,7 @@ pub use modifier::{Binding, Modifier, Selector};
 
 use crate::classes::{Definition, Predefined, TopLevel};
 use crate::diagnostic::{Code, Diagnostic, Outcome, Span};
+use crate::ir::ByName;
 use crate::syntax::{self, ClassDef, Composition, Import, Prefixes};
 use crate::typed::GlobalId as ComponentId;
 
@@ -106,7 +107,7 @@ pub struct Node<'a> {
     pub is_external_object: bool,
     /// The `connect` equations that an `extends` takes away by `break`.
     pub broken_connections: Vec<[syntax::Expression<'a>; 2]>,
-    members: HashMap<&'a str, Member>,
+    members: HashMap<&'a str, Member, ByName>,
     /// Set if the class only extends a predefined type.
     simple: Option<Rc<ClassType<'a>>>,
     depth: usize,

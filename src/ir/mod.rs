@@ -3,6 +3,7 @@
 mod declaration;
 mod equation;
 mod events;
+mod hashing;
 mod instances;
 mod kinds;
 mod model;
@@ -14,6 +15,7 @@ mod spelling;
 pub use declaration::{Declaration, Discrete, Parameter, Role, StateSelect, Variability, Variable};
 pub use equation::{Assertion, Derivations, EqId, Equation, Origin};
 pub use events::{Action, Branch, Events, Statement};
+pub use hashing::ByName;
 pub use model::{Experiment, Instance, InstanceId, MAX_ORDER, Model};
 pub use names::{Name, Names, Text, Texts};
 pub use print::{Declared, Naming, Printer};

@@ -1,11 +1,9 @@
 //! Names, and other text that is carried from the input to the output.
 
-use std::hash::BuildHasher;
-
-use foldhash::fast::FixedState;
 use hashbrown::HashTable;
 use hashbrown::hash_table::Entry;
 
+use super::hashing::hash_name;
 use super::spelling::is_identifier;
 use crate::expr::spread;
 
@@ -34,10 +32,6 @@ impl Default for Texts {
     }
 }
 
-fn short_hash(text: &str) -> u32 {
-    FixedState::default().hash_one(text) as u32
-}
-
 impl Texts {
     #[inline]
     pub fn get(&self, text: Text) -> &str {
@@ -46,12 +40,12 @@ impl Texts {
 
     #[inline]
     pub fn find(&self, text: &str) -> Option<Text> {
-        let hash = short_hash(text);
+        let hash = hash_name(text.as_bytes());
         self.table.find(spread(hash), |entry| entry.0 == hash && self.get(entry.1) == text).map(|entry| entry.1)
     }
 
     pub fn add(&mut self, text: &str) -> Text {
-        let (Self { bytes, ends, table }, hash) = (self, short_hash(text));
+        let (Self { bytes, ends, table }, hash) = (self, hash_name(text.as_bytes()));
         let is_it = |&(known, Text(at)): &(u32, Text)| {
             known == hash && bytes[ends[at as usize] as usize..ends[at as usize + 1] as usize] == *text
         };
@@ -126,7 +120,7 @@ impl Names {
     pub fn store_again(&mut self, name: Name) -> Name {
         let Texts { bytes, ends, table } = &mut self.texts;
         let (range, copy) = (ends[name.index()] as usize..ends[name.index() + 1] as usize, Text(ends.len() as u32 - 1));
-        let hash = short_hash(&bytes[range.clone()]);
+        let hash = hash_name(bytes[range.clone()].as_bytes());
         bytes.extend_from_within(range);
         ends.push(bytes.len() as u32);
         table.find_mut(spread(hash), |entry| entry.1 == name.0).into_iter().for_each(|entry| entry.1 = copy);

@@ -10,8 +10,7 @@ use pest::error::{ErrorVariant, InputLocation};
 use rayon::prelude::*;
 
 use super::MAX_DEPTH;
-use super::grammar::Rule;
-use super::grammar::{Grammar, Node};
+use super::grammar::{Grammar, Node, Rule};
 use super::lex::Token;
 use super::liberties::{self, Liberty};
 
