@@ -10,6 +10,10 @@ use crate::linalg::{Equations, Field, Lu, Matrix, Newton, Noisy, Real};
 /// How many sets of weights are tried before the rank of a Jacobian is decided in high precision.
 const WEIGHINGS: usize = 3;
 
+/// A root counts as multiple if the bend of the residuals moves it by so many times its error. At a true double root
+/// that is some thousands, since errors are overstated; roots 10⁻⁶ apart stay below it.
+const SHARP_BEND: f64 = 100.0;
+
 /// One block after another, in the same memory.
 pub(super) struct Block<'a> {
     pub model: &'a Model,
@@ -227,7 +231,28 @@ impl<'a> Block<'a> {
             self.point.values[column as usize] =
                 Noisy::new(value, error.abs().max(ROUNDING * value.abs()).copysign(error));
         }
-        self.is_plainly_regular(newton) || self.dependent_rows().is_empty()
+        self.is_plainly_regular(newton) || self.dependent_rows().is_empty() && !self.bends_within_error(x, newton)
+    }
+
+    /// Whether the residuals bend so much within the error of the solution `x` that the Jacobian is singular right beside
+    /// it, as in Kantorovich's test. Newton's method stops just short of a multiple root, where the rank is still full.
+    fn bends_within_error(&mut self, x: &[f64], newton: &mut Newton) -> bool {
+        // The signs matter: near a singular point, the errors lie along the kernel.
+        let errors: Vec<f64> = self.columns.iter().map(|&it| self.point.values[it as usize].signed_noise()).collect();
+        let sizes: Vec<f64> = self.columns.iter().map(|&column| self.point.size(column)).collect();
+        let length = |vector: &[f64]| vector.iter().zip(&sizes).map(|(it, size)| it.abs() / size).sum::<f64>();
+        let [far, near] = [1.0, 0.5].map(|share| {
+            let (mut second_difference, mut residuals) = (vec![0.0; self.rows.len()], Vec::new());
+            for (step, weight) in [(-share, 1.0), (share, 1.0), (0.0, -2.0)] {
+                let moved: Vec<f64> = x.iter().zip(&errors).map(|(x, error)| x + step * error).collect();
+                self.residuals(&moved, &mut residuals);
+                second_difference.iter_mut().zip(&residuals).for_each(|(sum, residual)| *sum += weight * residual);
+            }
+            newton.divide(&mut second_difference);
+            length(&second_difference)
+        });
+        // Half the distance gives a quarter of a bend, but half of a kink and the whole of a jump.
+        far > SHARP_BEND * length(&errors) && far > 3.0 * near
     }
 
     /// Whether the inverse of the Jacobian, which `newton` has factored, times the Jacobian's error is small.

@@ -341,6 +341,25 @@ fn a_start_at_a_fold_leans_to_the_branch_of_its_guess() {
     }
 }
 
+/// The line x + y = 2 touches the hyperbola x·y = 1, and cuts x·y = 1 − gap at x = 1 ± √gap.
+#[test]
+fn a_double_root_of_several_equations_is_told_from_two_near_roots_in_any_unit() {
+    let mut random = Random::new(5);
+    for _ in 0..100 {
+        let (unit, guess) = (format!("{}e{}", 1 + random.below(9), random.below(25) as i32 - 12), 1.1 + random.unit());
+        let body = |gap: f64| {
+            format!(
+                "Real x(start = {guess}*{unit}, nominal = {unit}), y(start = 0.8), z(start = {gap:e}, fixed = true);
+                equation x/{unit} + y = 2; x/{unit}*y = 1 - z; der(z) = 1;"
+            )
+        };
+        let mut touching = solved(&body(0.0));
+        assert!(!touching.warnings.is_empty() && (touching.value("y") - 1.0).abs() < 1e-9, "{}", body(0.0));
+        let mut cutting = solved(&body(1e-10));
+        assert!(cutting.warnings.is_empty() && (cutting.value("y") - 0.99999).abs() < 1e-9, "{}", body(1e-10));
+    }
+}
+
 #[test]
 fn a_flow_may_rest_at_its_kink() {
     let resting =

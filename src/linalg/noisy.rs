@@ -43,6 +43,11 @@ impl<T: Precision> Noisy<T> {
         self.noise.abs()
     }
 
+    /// The estimate of the error with its sign, which matters beside those of other numbers.
+    pub fn signed_noise(&self) -> f64 {
+        self.noise
+    }
+
     #[inline]
     fn at_least(value: T, noise: f64, floor: f64) -> Self {
         Self { value, noise: if noise.abs() < floor { floor.copysign(noise) } else { noise } }
