@@ -1,7 +1,7 @@
 //! The printer against the parser.
 
-use crate::expr::ExprId;
 use crate::expr::testing::{random_expression, value_on_path};
+use crate::expr::{ExprId, Function};
 use crate::ir::{Declared, Equation, Model, Origin, Printer};
 use crate::linalg::Random;
 
@@ -48,9 +48,15 @@ fn what_is_shown_is_short() {
 #[test]
 fn what_is_printed_reads_back_with_the_same_value() {
     let (mut random, mut compared) = (Random::new(7), 0);
-    for _ in 0..1000 {
+    for case in 0..1000 {
         let mut model = read("x = y");
-        let [left, right] = [4, 9].map(|size| random_expression(&mut model.arena, &mut random, size));
+        let [left, mut right] = [4, 9].map(|size| random_expression(&mut model.arena, &mut random, size));
+        // The printer puts off what lies deep, and must still write all in its order.
+        for _ in 0..case % 20 {
+            let (inner, beside) = (model.arena.function(Function::Atan, &[right]), model.equations[0].residual);
+            let product = model.arena.times(inner, beside);
+            right = model.arena.minus(ExprId::TIME, product);
+        }
         let equation = Equation::new(&mut model.arena, left, right, Origin::Derived(0));
         let expected = value_on_path(&model.arena, equation.residual, 0.3);
         let mut printer = Printer::new(&model, &Declared);

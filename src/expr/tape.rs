@@ -56,7 +56,7 @@ pub struct Tape {
     outputs: Vec<u32>,
     active: Vec<Active>,
     edges: Vec<Edge>,
-    /// For each output, the active steps that it depends on, operands first.
+    /// For each output, the active steps that it depends on, each before its operands.
     sweeps: Lists<u32>,
     /// Working memory: a number for each step, and the sweep that is being planned.
     marks: Vec<u32>,
@@ -137,24 +137,30 @@ impl Tape {
         for (top, row) in outputs.iter().map(|&output| places[output as usize]).zip(0..) {
             sweep.clear();
             sweep.extend((top != NONE).then_some(top));
-            let mut done = 0;
-            while let Some(&Active { start, end, .. }) = sweep.get(done).map(|&at| &active[at as usize]) {
-                for edge in &edges[start as usize..end as usize] {
+            let below = |at: u32| &edges[active[at as usize].start as usize..active[at as usize].end as usize];
+            let (mut done, many) = (0, 32.max(active.len() / 8));
+            while done < sweep.len() && sweep.len() <= many {
+                for edge in below(sweep[done]) {
                     if std::mem::replace(&mut seen[edge.below as usize], row) != row {
                         sweep.push(edge.below);
                     }
                 }
                 done += 1;
             }
-            if sweep.len() > 32.max(active.len() / 8) {
-                // Reading the marks in order is quicker than sorting so many.
-                seen[top as usize] = row;
-                sweeps.push((0..=top).filter(|&at| seen[at as usize] == row));
+            if sweep.len() <= many {
+                sweep.sort_unstable_by(|a, b| b.cmp(a));
             } else {
-                sweep.reverse();
-                sweep.sort_unstable();
-                sweeps.push(sweep.iter().copied());
+                // Going down through all steps is quicker than finding and sorting so many.
+                sweep.clear();
+                seen[top as usize] = row;
+                for at in (0..=top).rev() {
+                    if seen[at as usize] == row {
+                        sweep.push(at);
+                        below(at).iter().for_each(|edge| seen[edge.below as usize] = row);
+                    }
+                }
             }
+            sweeps.push(sweep.iter().copied());
         }
     }
 
@@ -222,11 +228,11 @@ impl Tape {
         // A branch that is not taken passes nothing on, even where it has no value.
         let is_nothing = |number: &T| number.to_f64() == 0.0;
         for (row, sweep) in self.sweeps.iter().enumerate() {
-            if let Some(&top) = sweep.last() {
+            if let Some(&top) = sweep.first() {
                 adjoints[top as usize] = Some(T::one());
             }
             matrix.rows.push([]);
-            for &at in sweep.iter().rev() {
+            for &at in sweep {
                 let (active, adjoint) = (&self.active[at as usize], adjoints[at as usize].take());
                 if active.start == active.end && keep(row, self.steps[active.step as usize].op) {
                     matrix.rows.append((active.place, adjoint.unwrap_or_else(T::zero)));

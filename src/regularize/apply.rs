@@ -134,7 +134,11 @@ impl Round {
                 let equation = model[row];
                 // A product of matrices costs every later stage more than its value does.
                 let is_nested = |walk: &mut Walk| {
-                    walk.all(&model.arena, [equation.residual], Facts::VARIABLE).len() > 32 * step.before.len()
+                    let most = 32 * step.before.len();
+                    let mut allowed = 0..most;
+                    walk.along(&model.arena, [equation.residual], Facts::VARIABLE, |_, _| allowed.next().is_some())
+                        .len()
+                        > most
                 };
                 if equation.residual != before.residual || is_nested(&mut walk) {
                     let residual = folder.fold(&mut model.arena, equation.residual, has_cancelled);

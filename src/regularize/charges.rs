@@ -85,10 +85,10 @@ fn attempt(
     Ok(best.2)
 }
 
-/// Whether `root` holds something that can jump, or whose derivative may not exist.
-pub fn is_rough(model: &mut Model, root: ExprId) -> bool {
+/// Whether any of `roots` holds something that can jump, or whose derivative may not exist.
+pub fn is_rough(model: &mut Model, roots: impl IntoIterator<Item = ExprId>) -> bool {
     let Model { arena, variables, .. } = model;
-    arena.find([root], Facts::VARYING, |op| !matches!(op, Op::Sum | Op::Product)).into_iter().any(|id| {
+    arena.find(roots, Facts::VARYING, |op| !matches!(op, Op::Sum | Op::Product)).into_iter().any(|id| {
         match arena.op(id) {
             Op::Compare { .. } | Op::Discrete(_) | Op::Pre(_) | Op::Input(..) | Op::Delay | Op::Call(_) => true,
             Op::Function(Function::Sqrt | Function::Power) => true,
@@ -102,7 +102,7 @@ pub fn is_rough(model: &mut Model, root: ExprId) -> bool {
 /// The rough equations that index reduction would differentiate.
 fn exposed_rows(model: &mut Model, structure: &Structure) -> Vec<EqId> {
     let differentiated = EqId::all(structure.p.len()).filter(|&row| structure.p[row.index()] > 0);
-    differentiated.filter(|&row| is_rough(model, model[row].residual)).collect()
+    differentiated.filter(|&row| is_rough(model, [model[row].residual])).collect()
 }
 
 /// Gives each input that is differentiated a variable, so that it can take part in a charge. Says if there is one.

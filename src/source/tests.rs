@@ -24,6 +24,17 @@ fn find<'a>(files: &'a Files, name: &str) -> Outcome<Option<Stored<'a>>> {
     parts.try_fold(top, |package, part| package.map_or(Ok(None), |package| package.child(part)))
 }
 
+#[test]
+fn a_file_that_is_opened_again_gives_its_warnings_once() {
+    let mut files = Files::new(&LibraryPath::default());
+    let file = files.add("test", "model M Real x = 2*-time; end M;".into()).unwrap();
+    for _ in 0..2 {
+        assert_eq!(files.open(file).unwrap().classes[0].name(), "M");
+        assert_eq!(files.warnings().iter().map(|warning| warning.labels.len()).collect::<Vec<_>>(), [1]);
+        files.close(file);
+    }
+}
+
 const LIBRARY: [(&str, &str); 5] = [
     ("Lib/package.mo", "\u{FEFF}within;\r\npackage Lib\r\nend Lib;\r\n"),
     ("Lib/package.order", "Gone\nSub\nSub\n"),

@@ -19,6 +19,21 @@ fn assert_refused(text: &str, code: &str, words: &str) {
 }
 
 #[test]
+fn like_components_find_the_names_of_their_own_surroundings() {
+    let text = "
+        package Lib
+          constant Real k = 1;
+          model Part Real y = k; end Part;
+          model Shadowing extends Part; constant Real k = 5; Real z = k; end Shadowing;
+        end Lib;
+        model M
+          package Two = Lib(k = 2);
+          Lib.Part a, b; Two.Part c; Lib.Shadowing d;
+        end M;";
+    assert_starts(text, "", &[("a.y", 1.0), ("b.y", 1.0), ("c.y", 2.0), ("d.y", 1.0), ("d.z", 5.0)]);
+}
+
+#[test]
 fn names_are_found_through_scopes_and_imports() {
     let text = "
         package P constant Real a = 1, b = 2, c = 3; package Q constant Real a = 10, d = a + b; end Q; end P;

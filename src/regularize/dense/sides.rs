@@ -15,13 +15,13 @@ use crate::structure::Structure;
 fn rough_blocks(site: &mut Site) -> Vec<bool> {
     let (structure, mut rough) = (site.structure, Vec::<bool>::new());
     for block in structure.blocks() {
-        let is_rough = structure.rows(block).any(|row| {
+        let reads_rough = structure.rows(block).any(|row| {
             let entries = structure.signature.row(row).iter();
             let mut symbols = entries.map(|&(column, order)| Op::Variable(VarId(column), order as u8));
             symbols.any(|symbol| comes_from(structure, &rough, row, symbol))
-                || is_rough(site.model, site.model[row].residual)
         });
-        rough.push(is_rough);
+        let residuals: Vec<_> = structure.rows(block).map(|row| site.model[row].residual).collect();
+        rough.push(reads_rough || is_rough(site.model, residuals));
     }
     rough
 }
@@ -42,7 +42,7 @@ fn with_rough_terms(site: &mut Site, matrix: &Matrix<Perturbed>) -> Option<Matri
             for (term, coefficient) in folder.terms(&mut site.model.arena, residual) {
                 let mut symbols = site.model.arena.symbols([term], Facts::VARIABLE).into_iter();
                 if symbols.any(|it| comes_from(site.structure, &rough[..site.block], row, it))
-                    || is_rough(site.model, term)
+                    || is_rough(site.model, [term])
                 {
                     let next = (matrix.width + columns.len()) as u32;
                     entries
