@@ -25,7 +25,7 @@ pub fn simple(tree: &mut Tree, start: ScopeId, name: &str) -> Looked<Option<Foun
 
 /// [`outside`], which is the same for all components of one class, and so is worked out once.
 fn shared_outside(tree: &mut Tree, scope: ScopeId, name: &str) -> Looked<Option<Element>> {
-    // Around a package that is still being filled, or in what may be a flat file, the answer can yet change.
+    // In what may be a flat file, the answer can yet change.
     if scope == ScopeId::TOP || !tree.is_hierarchical || !tree[tree[scope].node].is_in_model {
         return outside(tree, scope, name);
     }
@@ -34,8 +34,16 @@ fn shared_outside(tree: &mut Tree, scope: ScopeId, name: &str) -> Looked<Option<
         return Ok(Some(known));
     }
     let found = outside(tree, scope, name)?;
-    tree[class].outside.extend(found.map(|element| (name.into(), element)));
+    if let Some(element) = found.filter(|_| is_filled_outwards(tree, tree[class].enclosing)) {
+        tree[class].outside.insert(name.into(), element);
+    }
     Ok(found)
+}
+
+/// Whether the node of a scope, and those of the scopes around it, have all their members.
+fn is_filled_outwards(tree: &Tree, scope: ScopeId) -> bool {
+    let is_filled = || tree[tree[scope].node].scopes.iter().all(|&body| tree[body].sequences.end != u32::MAX);
+    scope == ScopeId::TOP || is_filled() && is_filled_outwards(tree, tree[tree[scope].class].enclosing)
 }
 
 /// What a name that is no member of a scope stands for.

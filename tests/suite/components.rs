@@ -31,6 +31,12 @@ fn like_components_find_the_names_of_their_own_surroundings() {
           Lib.Part a, b; Two.Part c; Lib.Shadowing d;
         end M;";
     assert_starts(text, "", &[("a.y", 1.0), ("b.y", 1.0), ("c.y", 2.0), ("d.y", 1.0), ("d.z", 5.0)]);
+    // `T` is first looked up before `M` has inherited its own.
+    let text = "
+        model T Real x = 1; end T;
+        model Other model T Real x = 2; end T; end Other;
+        model M model Base extends T; end Base; extends Base; extends Other; Base b; end M;";
+    assert_starts(text, "", &[("b.x", 2.0)]);
 }
 
 #[test]
