@@ -211,7 +211,7 @@ impl Arena {
         if weight < TABLED { weight.into() } else { self.coefficients[(weight - TABLED) as usize].1 }
     }
 
-    /// Whether the coefficient of that weight is.
+    /// Whether a weight stands for a negative coefficient.
     #[inline]
     pub fn is_negative(&self, weight: i32) -> bool {
         if weight < TABLED { weight < 0 } else { self.coefficient_f64(weight).is_sign_negative() }

@@ -130,7 +130,8 @@ impl Tape {
     fn plan_sweeps(&mut self) {
         let Self { outputs, active, edges, sweeps, marks, sweep, .. } = self;
         sweeps.clear();
-        // After the steps' places comes, for each active step, the last row that has reached it.
+        // `marks` has each step's place among the active ones. A second table goes behind that: for each active step,
+        // the last row that has reached it.
         let steps = marks.len();
         marks.resize(steps + active.len(), NONE);
         let (places, seen) = marks.split_at_mut(steps);

@@ -5,7 +5,7 @@ use super::point::Point;
 use super::problem::Problem;
 use super::select::{self, Choice, Hints, Selection};
 use super::solve::{Fallback, Pass, solve};
-use super::verify::violated;
+use super::verify::{own_multiple_roots, violated};
 use crate::diagnostic::{Code, Diagnostic, Outcome};
 use crate::expr::Op;
 use crate::ir::Model;
@@ -112,7 +112,9 @@ impl Initializer<'_> {
             }
             self.problem.complete(self.model, &best.completions());
         }
-        if best.flaws() == [false, false, false, true] {
+        let is_restatable =
+            own_multiple_roots(self.problem, &best.selection, &best.pass).count() < best.pass.multiple.len();
+        if best.flaws() == [false, false, false, true] && is_restatable {
             best = self.restate(&best)?.unwrap_or(best);
             self.problem.complete(self.model, &best.completions());
         }

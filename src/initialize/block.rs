@@ -10,8 +10,9 @@ use crate::linalg::{Equations, Field, Lu, Matrix, Newton, Noisy, Real};
 /// How many sets of weights are tried before the rank of a Jacobian is decided in high precision.
 const WEIGHINGS: usize = 3;
 
-/// A root counts as multiple if the bend of the residuals moves it by so many times its error. At a true double root
-/// that is some thousands, since errors are overstated; roots 10⁻⁶ apart stay below it.
+/// A root counts as multiple if the second difference of the residuals, taken over the root's error, would move it by
+/// so many times that error. At a double root that is some thousands, since [`ROUNDING`] overstates errors 10⁵ times.
+/// Two roots that lie more than about 10⁻⁶ apart stay below it.
 const SHARP_BEND: f64 = 100.0;
 
 /// One block after another, in the same memory.
@@ -215,7 +216,8 @@ impl<'a> Block<'a> {
         self.vector.clear();
         self.vector.extend(errors(0));
         if !newton.divide(&mut self.vector) {
-            return self.dependent_rows().is_empty();
+            // High precision can clear a linear block. A nonlinear one may have stopped anywhere near a multiple root.
+            return (!newton.is_singular() || self.is_affine()) && self.dependent_rows().is_empty();
         }
         // The errors of several rows may cancel by chance, which a second estimate shows.
         if self.rows.len() > 1 {
@@ -255,10 +257,11 @@ impl<'a> Block<'a> {
         far > SHARP_BEND * length(&errors) && far > 3.0 * near
     }
 
-    /// Whether the inverse of the Jacobian, which `newton` has factored, times the Jacobian's error is small.
+    /// Whether the inverse of the Jacobian, which `newton` has factored, times the Jacobian's error shrinks a vector of
+    /// weights to a tenth. No error of that size can then make the Jacobian singular.
     ///
-    /// That may be measured with any positive weights on the columns. Their sizes will mostly do. Where they do not, as
-    /// in a long chain whose forces dwarf its accelerations, the columns that have moved most get more weight.
+    /// Any positive weights will do, and the columns' sizes mostly do. In a long chain whose forces dwarf its
+    /// accelerations they do not, so each weight is raised well above its entry of the product, for another try.
     fn is_plainly_regular(&mut self, newton: &mut Newton) -> bool {
         self.evaluate_noisy(|_, value| value);
         self.tape.jacobian(&self.model.arena, &mut self.noisy, &mut self.matrix, |_, _| true);

@@ -63,9 +63,8 @@ pub(super) fn from_the_right(
         return None;
     }
     let fixed = (0..problem.unknowns.len() as u32).filter(|&column| problem.is_condition(selection.row(column)));
-    let is_top = |&column: &u32| matches!(problem.unknowns.symbol(column), Op::Variable(id, _) if problem.unknowns.highest(id.index()) == column);
-    let wish =
-        Choice { kept: vec![false; problem.conditions().len()], completed: fixed.filter(|it| !is_top(it)).collect() };
+    let completed = fixed.filter(|&column| !problem.unknowns.is_highest(column)).collect();
+    let wish = Choice { kept: vec![false; problem.conditions().len()], completed };
     let (Choice { completed: states, .. }, matching) = by_structure((model, structure, problem), Some(&wish)).ok()?;
     let declared = Point::guessed(model, &problem.unknowns).values;
     let sides: &Vec<_> = &first.folds.iter().flatten().map(|&column| (column, declared[column as usize])).collect();

@@ -152,7 +152,9 @@ impl Search {
                 grade = Grade::OutOfBounds;
             }
             // Where the user's guesses lead to a singular root, another root is not what was meant.
-            if grade == Grade::Solved || grade == Grade::Singular && is_guessed && self.x == self.guesses {
+            let is_meant =
+                is_guessed && (self.x == self.guesses || plain.contains(&way) && self.is_within_bounds(block));
+            if grade == Grade::Solved || grade == Grade::Singular && is_meant {
                 return grade;
             }
             if grade > best.0 {

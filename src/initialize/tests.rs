@@ -354,9 +354,25 @@ fn a_double_root_of_several_equations_is_told_from_two_near_roots_in_any_unit() 
             )
         };
         let mut touching = solved(&body(0.0));
-        assert!(!touching.warnings.is_empty() && (touching.value("y") - 1.0).abs() < 1e-9, "{}", body(0.0));
+        assert_eq!(touching.codes(), [Code::SingularOnlyAtStart], "{}", body(0.0));
+        assert!((touching.value("y") - 1.0).abs() < 1e-9, "{}", body(0.0));
         let mut cutting = solved(&body(1e-10));
         assert!(cutting.warnings.is_empty() && (cutting.value("y") - 0.99999).abs() < 1e-9, "{}", body(1e-10));
+    }
+}
+
+#[test]
+fn a_multiple_root_near_the_guess_is_kept_and_warned_of() {
+    for (unknowns, equations, root) in [
+        ("x(start = 1)", "(x - 1)^2*(x + 5) = z", 1.0),
+        ("x(start = 0.9)", "(x - 1)^2*(x + 5) = z", 1.0),
+        ("x(start = 1.05), y(start = 0.95)", "x + y = 2; x*y + (x - 1)^3/4 = 1 - z", 1.0),
+        ("x(start = 0.4), y(start = 0.3)", "y = x + x^3 + z; x = y + y^3", 0.0),
+    ] {
+        let body = format!("Real {unknowns}, z(start = 0, fixed = true); equation der(z) = 1; {equations};");
+        let mut found = solved(&body);
+        assert_eq!(found.codes(), [Code::SingularOnlyAtStart], "{body}");
+        assert!((found.value("x") - root).abs() < 1e-4, "{body}");
     }
 }
 

@@ -91,6 +91,10 @@ impl Unknowns {
         self.variables[variable + 1] - 1
     }
 
+    pub fn is_highest(&self, column: u32) -> bool {
+        matches!(self.symbol(column), Op::Variable(variable, _) if self.highest(variable.index()) == column)
+    }
+
     /// What an expression has if it can hold an unknown.
     pub fn facts(&self) -> Facts {
         let facts = Facts::VARIABLE.and(Facts::DISCRETE);

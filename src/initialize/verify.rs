@@ -1,5 +1,7 @@
 //! Checks of a solved point: the rows that were left out, and the system Jacobian.
 
+use hashbrown::HashSet;
+
 use super::point::Point;
 use super::problem::Problem;
 use super::select::Selection;
@@ -79,7 +81,13 @@ pub(super) fn singularities(
     selection: &Selection,
     pass: &Pass,
 ) -> Vec<Singularity> {
-    let mut found = Vec::new();
+    let singularity = |rows: Vec<u32>, columns| Singularity {
+        is_switching: is_switching(model, problem, &pass.point, &rows),
+        is_at_kink: is_at_kink(model, problem, &pass.point, &rows),
+        rows,
+        columns,
+    };
+    let mut found: Vec<Singularity> = Vec::new();
     let mut solved_in = vec![NONE; problem.unknowns.len()];
     for ((columns, _), block) in selection.blocks.iter().zip(&pass.is_regular).zip(0..).filter(|((_, is), _)| **is) {
         columns.iter().for_each(|&column| solved_in[column as usize] = block);
@@ -109,11 +117,33 @@ pub(super) fn singularities(
             && wide.is_regular(model, structure, &probe, read_wide) == Some(false)
         {
             let rows: Vec<u32> = wide.dependent_rows().map(|at| top_row(structure.row(block, at))).collect();
-            let columns = wide.dependent_columns().map(|at| top_column(structure.row(block, at)));
-            let is_switching = is_switching(model, problem, point, &rows);
-            let is_at_kink = is_at_kink(model, problem, point, &rows);
-            found.push(Singularity { rows, columns: columns.collect(), is_switching, is_at_kink });
+            let mut columns: Vec<u32> =
+                wide.dependent_columns().map(|at| top_column(structure.row(block, at))).collect();
+            // A block on the very edge can be regular once it is transposed.
+            if columns.is_empty() {
+                columns.extend(structure.rows(block).map(top_column));
+            }
+            found.push(singularity(rows, columns));
         }
     }
+    // The rank can be full a rounding error away from a multiple root.
+    let known: HashSet<u32> = found.iter().flat_map(|it| &it.columns).copied().collect();
+    for columns in own_multiple_roots(problem, selection, pass).filter(|it| !it.iter().any(|it| known.contains(it))) {
+        found.push(singularity(columns.iter().map(|&column| selection.row(column)).collect(), columns.to_vec()));
+    }
     found
+}
+
+/// The blocks with a multiple root that are the model's own equations for its highest derivatives. No other initial
+/// conditions can make that root simple.
+pub(super) fn own_multiple_roots<'a>(
+    problem: &Problem,
+    selection: &'a Selection,
+    pass: &Pass,
+) -> impl Iterator<Item = &'a [u32]> {
+    let multiple: HashSet<u32> = pass.multiple.iter().copied().collect();
+    let is_own =
+        |&column: &u32| problem.unknowns.is_highest(column) && problem.required().contains(&selection.row(column));
+    let blocks = selection.blocks.iter().take_while(|_| !pass.multiple.is_empty());
+    blocks.filter(move |columns| columns.iter().any(|it| multiple.contains(it)) && columns.iter().all(is_own))
 }

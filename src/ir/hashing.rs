@@ -10,8 +10,8 @@ use foldhash::fast::FixedState;
 /// For a map whose keys are names.
 pub type ByName = BuildHasherDefault<NameHasher>;
 
-/// A table takes the place from the low bits of a hash, and tells the entries there apart by the high ones. This step
-/// changes both.
+/// A table takes the place from the low bits of a hash, and tells the entries there apart by the high ones. So from one
+/// digit to the next, the low bits go up by 1, and the top seven by an odd number, which keeps all ten different.
 const STEP: u32 = 11 << 25 | 1;
 
 #[inline]

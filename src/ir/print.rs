@@ -353,7 +353,7 @@ impl<'a, N: Naming> Printer<'a, N> {
                 _ => self.call(arena.callee(callee).call.name(), None, operands),
             },
             Op::Undefined => form(self, Level::Product, &[Task::Text("0/0")]),
-            _ => self.write(id, level),
+            _ => unreachable!("`write` takes sums and leaves"),
         }
     }
 

@@ -67,6 +67,11 @@ impl Newton {
         (self.is_ordered, self.is_regular) = (false, false);
     }
 
+    /// Whether the last Jacobian has a value, but no inverse.
+    pub fn is_singular(&self) -> bool {
+        !self.is_regular && self.matrix.is_finite()
+    }
+
     /// Applies the inverse of the last Jacobian to `vector`, and says whether it has one.
     pub fn divide(&mut self, vector: &mut [f64]) -> bool {
         if self.is_regular {
