@@ -114,9 +114,7 @@ impl Arena {
         for (slot, &id) in walk.order().iter().enumerate() {
             let (op, mut is_changed) = (self.op(id), false);
             renewed.clear();
-            if !self.operands(id).is_empty() {
-                renewed.extend_from_slice(self.operands(id));
-            }
+            renewed.extend_from_slice(self.operands(id));
             let operands = &mut renewed[..];
             for (position, operand) in operands.iter_mut().enumerate() {
                 if let Some(at) = walk.position(operand.id).filter(|_| follow(op, position)) {

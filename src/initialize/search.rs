@@ -125,13 +125,7 @@ impl Search {
             .chain((0..RESTARTS.0).map(Globalization::Restart));
         let mut needs_call = None;
         for way in ways {
-            if !matches!(
-                way,
-                Globalization::Simplified
-                    | Globalization::Propagated
-                    | Globalization::Starts
-                    | Globalization::Torn(None)
-            ) {
+            if way != Globalization::Simplified && !plain.contains(&way) {
                 let is_enough = best.0 > Grade::Failed && way == Globalization::Restart(RESTARTS.1);
                 if is_enough || self.spent > PATIENCE || self.is_brief && block.columns.len() > SMALL {
                     break;
@@ -152,9 +146,9 @@ impl Search {
                 grade = Grade::OutOfBounds;
             }
             // Where the user's guesses lead to a singular root, another root is not what was meant.
-            let is_meant =
-                is_guessed && (self.x == self.guesses || plain.contains(&way) && self.is_within_bounds(block));
-            if grade == Grade::Solved || grade == Grade::Singular && is_meant {
+            let mut is_meant =
+                || is_guessed && (self.x == self.guesses || plain.contains(&way) && self.is_within_bounds(block));
+            if grade == Grade::Solved || grade == Grade::Singular && is_meant() {
                 return grade;
             }
             if grade > best.0 {
