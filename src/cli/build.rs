@@ -96,7 +96,11 @@ fn write_modelica(job: &mut Job, outputs: &[Destination]) -> Outcome<()> {
     job.progress.begin("write");
     let model = Document::model(job.analysis)?;
     let initialization = if outputs.len() > 1 { Document::initialization(job.analysis)? } else { None };
-    for (to, document) in outputs.iter().zip([&model].into_iter().chain(&initialization)) {
+    // The files take memory too, in the system's cache. So all is freed as early as can be, and the larger file is last.
+    job.analysis.regular.model.arena.seal();
+    job.analysis.regular.model.names.seal();
+    let documents: Vec<_> = outputs.iter().zip([model].into_iter().chain(initialization)).collect();
+    for (to, document) in documents.into_iter().rev() {
         job.write(to, |analysis, source, out| document.write(analysis, source, out))?;
     }
     Ok(())

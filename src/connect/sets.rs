@@ -135,7 +135,7 @@ mod tests {
         let expected = [arena.minus(both, port), upper, arena.negate(through), open];
         assert_eq!(equations.iter().map(|equation| equation.residual).collect::<Vec<_>>(), expected);
         let Origin::Derived(node) = equations[0].origin else { panic!("two lines make the node") };
-        assert_eq!(model.derivations.parts[node as usize], [(lines[0], 0), (lines[1], 0)]);
+        assert_eq!(model.derivations.parts(node), [(lines[0], 0), (lines[1], 0)]);
         assert_eq!((equations[1].origin, equations[3].origin), (lines[2], lines[4]));
     }
 }

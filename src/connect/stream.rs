@@ -111,7 +111,7 @@ impl Streams {
         let (mut inflows, mut least_nominal) = (Vec::new(), None);
         for &source in sources {
             let flow = self.details[source].0;
-            let nominal = declaration(model, flow).and_then(|flow| flow.nominal).unwrap_or(ExprId::ONE);
+            let nominal = declaration(model, flow).and_then(|flow| flow.attributes().nominal).unwrap_or(ExprId::ONE);
             let arena = &mut model.arena;
             let nominal = arena.function(Function::Abs, &[nominal]);
             least_nominal = Some(arena.function(Function::Min, &[least_nominal.unwrap_or(nominal), nominal]));
@@ -133,12 +133,12 @@ fn declaration(model: &Model, variable: ExprId) -> Option<&Declaration> {
 }
 
 fn may_be_negative(model: &mut Model, flow: ExprId) -> bool {
-    let min = declaration(model, flow).and_then(|flow| flow.min);
+    let min = declaration(model, flow).and_then(|flow| flow.attributes().min);
     min.and_then(|min| final_value(model, min)).is_none_or(|min| min < 0.0)
 }
 
 fn may_be_positive(model: &mut Model, flow: ExprId) -> bool {
-    let max = declaration(model, flow).and_then(|flow| flow.max);
+    let max = declaration(model, flow).and_then(|flow| flow.attributes().max);
     max.and_then(|max| final_value(model, max)).is_none_or(|max| max > 0.0)
 }
 
@@ -244,7 +244,7 @@ mod tests {
         let declaration = Declaration::new(model.names.fresh("least"));
         let (variability, binding) = (Variability::Final, Some(ExprId::ZERO));
         model.parameters.push(Parameter { declaration, variability, binding, value: 0.0, frozen: false });
-        model.variables[5].declaration.min = Some(model.arena.symbol(Op::Parameter(ParamId(0))));
+        model.variables[5].declaration.attributes_mut().min = Some(model.arena.symbol(Op::Parameter(ParamId(0))));
         assert_eq!(streams.in_stream(&mut model, a.end.variable), b.end.variable);
         model.parameters[0].variability = Variability::Tunable;
         assert_ne!(streams.in_stream(&mut model, a.end.variable), b.end.variable);

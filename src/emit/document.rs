@@ -171,7 +171,11 @@ impl Document {
         }
         let model = &mut analysis.regular.model;
         roots.extend(self.named.iter().map(|named| named.shared.definition));
-        declarations(model).for_each(|it| roots.extend([it.start, it.min, it.max, it.nominal].into_iter().flatten()));
+        declarations(model).for_each(|it| {
+            roots.extend(
+                [it.start, it.attributes().min, it.attributes().max, it.attributes().nominal].into_iter().flatten(),
+            )
+        });
         self.classes = Classes::new(model, &roots, &whole, &|id| self.aliases.contains_key(&id));
         quote_hiding_names(model, &roots);
     }

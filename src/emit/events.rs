@@ -21,7 +21,7 @@ impl<N: Naming> Statements<'_, '_, N> {
                     self.printer.expression(*target);
                     self.printer.text(if self.is_algorithm { " := " } else { " = " });
                     let declared = self.model.declaration(self.model.arena.op(*target));
-                    self.printer.value(*value, declared.map_or(&Base::Real, |declaration| &declaration.ty));
+                    self.printer.value(*value, declared.map_or(&Base::Real, |declaration| declaration.ty()));
                 }
                 Action::SetAll { targets, call } => {
                     let targets = &targets[..targets.iter().rposition(Option::is_some).map_or(0, |last| last + 1)];

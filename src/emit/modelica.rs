@@ -7,12 +7,12 @@ use rayon::prelude::*;
 use super::classes::model_identifier;
 use super::document::{Document, Form, Named, Names};
 use super::events::Statements;
-use super::origin::write_origin;
+use super::origin::Origins;
 use crate::diagnostic::Source;
 use crate::expr::{ExprId, Op, ParamId};
 use crate::ir::{
-    Assertion, Declaration, Equation, Events, Model, Printer, StateSelect, Text, Variability, write_literal,
-    write_number, write_string,
+    Assertion, Attributes, Declaration, Equation, Events, Model, Printer, StateSelect, Text, Variability,
+    write_literal, write_number, write_string,
 };
 use crate::pipeline::Analysis;
 use crate::typed::Base;
@@ -32,6 +32,7 @@ struct Lines<'a> {
     source: &'a Source,
     document: &'a Document,
     printer: Printer<'a, Names<'a>>,
+    origins: Origins<'a>,
 }
 
 /// Hands sections of lines to the output.
@@ -48,7 +49,8 @@ impl Writer<'_> {
         let Self { model, source, document, .. } = *self;
         let naming = document.naming(has_aliases);
         let format = |chunk: usize, buffer: &mut String| {
-            let mut lines = Lines { model, source, document, printer: Printer::new(model, &naming) };
+            let (printer, origins) = (Printer::new(model, &naming), Origins::new(model, source));
+            let mut lines = Lines { model, source, document, printer, origins };
             lines.printer.out = std::mem::take(buffer);
             lines.printer.out.clear();
             lines.printer.out.reserve(CHUNK * 64);
@@ -179,7 +181,7 @@ impl Lines<'_> {
 
     /// Writes a declaration up to its binding. `start` replaces the declared one if it is a value of the type.
     fn declare(&mut self, prefix: &str, symbol: Op, declaration: &Declaration, start: f64, more: &[&str]) {
-        let type_name = self.document.classes.type_name(&declaration.ty);
+        let type_name = self.document.classes.type_name(declaration.ty());
         self.text("  ");
         self.text(prefix);
         self.text(type_name);
@@ -187,7 +189,7 @@ impl Lines<'_> {
         self.printer.symbol(symbol);
         let bare = self.printer.out.len();
         let open = |lines: &mut Self, text: &str| lines.attribute(bare, text);
-        let declared_start = match &declaration.ty {
+        let declared_start = match declaration.ty() {
             Base::Real | Base::Integer if start.is_finite() => {
                 open(self, "start = ");
                 write_number(start, &mut self.printer.out);
@@ -202,16 +204,15 @@ impl Lines<'_> {
             Base::Boolean if start.is_finite() => Some(if start == 0.0 { ExprId::FALSE } else { ExprId::TRUE }),
             _ => declaration.start,
         };
-        let Declaration { min, max, nominal, .. } = *declaration;
+        let Attributes { min, max, nominal, unbounded, quantity, unit, display_unit, .. } = *declaration.attributes();
         for (name, value) in [("start = ", declared_start), ("min = ", min), ("max = ", max), ("nominal = ", nominal)] {
             if let Some(value) = value.filter(|&value| value != ExprId::UNDEFINED) {
                 open(self, name);
-                self.printer.value(value, &declaration.ty);
+                self.printer.value(value, declaration.ty());
             }
         }
-        let texts = more.iter().copied().chain(declaration.unbounded.then_some("unbounded = true"));
+        let texts = more.iter().copied().chain(unbounded.then_some("unbounded = true"));
         texts.filter(|text| !text.is_empty()).for_each(|text| open(self, text));
-        let Declaration { quantity, unit, display_unit, .. } = *declaration;
         for (name, text) in [("quantity = ", quantity), ("unit = ", unit), ("displayUnit = ", display_unit)] {
             if text != Text::EMPTY {
                 open(self, name);
@@ -248,9 +249,9 @@ impl Lines<'_> {
         self.declare(prefix, symbol, &parameter.declaration, start, &[fixed]);
         if let Some(binding) = parameter.binding {
             self.text(" = ");
-            self.printer.value(binding, &parameter.declaration.ty);
+            self.printer.value(binding, parameter.declaration.ty());
         }
-        self.description(parameter.declaration.description);
+        self.description(parameter.declaration.attributes().description);
         self.text(if parameter.frozen { "; // final, since the result depends on this value\n" } else { ";\n" });
     }
 
@@ -282,11 +283,11 @@ impl Lines<'_> {
             (false, false) => input,
         };
         if matches!(symbol, Op::Variable(_, 1..) | Op::Input(_, 1..) | Op::Pre(_)) {
-            let bare = Declaration { ty: declaration.ty.clone(), ..Declaration::new(declaration.name) };
+            let bare = Declaration::new(declaration.name).with_type(declaration.ty());
             self.declare(input, symbol, &bare, start, &[]);
         } else {
             self.declare(prefix, symbol, declaration, start, &[fixed, select]);
-            self.description(declaration.description);
+            self.description(declaration.attributes().description);
         }
         self.text(";\n");
     }
@@ -334,8 +335,9 @@ impl Lines<'_> {
     /// Goes on with the equation section, and then writes the algorithm sections.
     fn events(&mut self, events: &Events) {
         let Self { model, source, .. } = *self;
-        let write_origin =
-            &|origin, out: &mut String| write_origin(model, source, &Equation::vanishing(ExprId::ZERO, origin), out);
+        let write_origin = &|origin, out: &mut String| {
+            Origins::new(model, source).write(&Equation::vanishing(ExprId::ZERO, origin), out)
+        };
         let algorithms = events.algorithms.iter().map(|algorithm| ("algorithm\n", algorithm));
         let sections = [("", &events.equations)].into_iter().chain(algorithms);
         for (head, statements) in sections.chain([("initial algorithm\n", &events.initial)]) {
@@ -347,7 +349,7 @@ impl Lines<'_> {
 
     fn origin(&mut self, equation: &Equation) {
         self.text("; // ");
-        write_origin(self.model, self.source, equation, &mut self.printer.out);
+        self.origins.write(equation, &mut self.printer.out);
         self.text("\n");
     }
 }

@@ -58,28 +58,56 @@ impl Line {
     }
 }
 
-/// Writes the origin of an equation.
-pub fn write_origin(model: &Model, source: &Source, equation: &Equation, out: &mut String) {
-    match equation.origin {
-        Origin::Source(Span::NONE, _) => out.push_str("added by daec"),
+/// Writes the origins of one equation after another. Neighbours often come from the same lines.
+pub struct Origins<'a> {
+    model: &'a Model,
+    source: &'a Source,
+    last: Origin,
+    /// The lines behind `last`, in words.
+    lines: String,
+}
+
+impl<'a> Origins<'a> {
+    pub fn new(model: &'a Model, source: &'a Source) -> Self {
+        Self { model, source, last: Origin::NONE, lines: String::new() }
+    }
+
+    pub fn write(&mut self, equation: &Equation, out: &mut String) {
+        let derivations = &self.model.derivations;
+        let has_same_lines = match (std::mem::replace(&mut self.last, equation.origin), equation.origin) {
+            (Origin::Derived(last), Origin::Derived(at)) => derivations.share_parts(last, at),
+            (last, origin) => last == origin,
+        };
+        if !has_same_lines {
+            self.lines.clear();
+            write_lines(self.model, self.source, equation.origin, &mut self.lines);
+        }
+        out.push_str(&self.lines);
+        match equation.origin {
+            Origin::Source(Span::NONE, _) => out.push_str("added by daec"),
+            Origin::Source(..) => {}
+            Origin::Derived(at) if self.lines.is_empty() => out.push_str(derivations.how(at)),
+            Origin::Derived(at) => out.extend([", ", derivations.how(at)]),
+        }
+        if equation.differentiated > 0 {
+            out.extend([", ", &differentiated(equation.differentiated.into())]);
+        }
+    }
+}
+
+/// Writes the lines behind an origin, if there are any.
+fn write_lines(model: &Model, source: &Source, origin: Origin, out: &mut String) {
+    match origin {
+        Origin::Source(Span::NONE, _) => {}
         Origin::Source(span, instance) => {
             out.push_str("line ");
             Line::new(source, span, instance).write(source, out);
         }
-        Origin::Derived(at) => {
-            if write_lines(model, source, equation.origin, out) {
-                out.push_str(", ");
-            }
-            out.push_str(model.derivations.how[at as usize]);
-        }
-    }
-    if equation.differentiated > 0 {
-        out.extend([", ", &differentiated(equation.differentiated.into())]);
+        Origin::Derived(_) => write_parts(model, source, origin, out),
     }
 }
 
-/// Writes the lines behind a derived equation, and says whether there are any.
-fn write_lines(model: &Model, source: &Source, origin: Origin, out: &mut String) -> bool {
+fn write_parts(model: &Model, source: &Source, origin: Origin, out: &mut String) {
     let mut parts: SmallVec<[(Origin, u32); 8]> = smallvec::smallvec![(origin, 0)];
     let mut lines: SmallVec<[(Line, u32); 8]> = SmallVec::new();
     let (mut next, mut is_whole) = (0, true);
@@ -89,7 +117,7 @@ fn write_lines(model: &Model, source: &Source, origin: Origin, out: &mut String)
             Origin::Source(Span::NONE, _) => {}
             Origin::Source(span, instance) => lines.push((Line::new(source, span, instance), times)),
             Origin::Derived(at) => {
-                let (inner, room) = (&model.derivations.parts[at as usize], FOLLOWED - parts.len());
+                let (inner, room) = (model.derivations.parts(at), FOLLOWED - parts.len());
                 is_whole &= inner.len() <= room;
                 parts.extend(inner.iter().take(room).map(|&(part, more)| (part, times + u32::from(more))));
             }
@@ -98,9 +126,11 @@ fn write_lines(model: &Model, source: &Source, origin: Origin, out: &mut String)
     lines.sort_unstable();
     lines.dedup();
     if lines.is_empty() {
-        return false;
+        return;
     }
     let (shown, has_others) = (lines.len().min(SHOWN - 1), !is_whole || lines.len() >= SHOWN);
+    let is_common = |&times: &u32| times > 0 && shown > 1 && !has_others && lines.iter().all(|line| line.1 == times);
+    let common = Some(lines[0].1).filter(is_common);
     for (position, &(line, times)) in lines[..shown].iter().enumerate() {
         out.push_str(match position {
             0 if shown == 1 && !has_others => "line ",
@@ -109,12 +139,14 @@ fn write_lines(model: &Model, source: &Source, origin: Origin, out: &mut String)
             _ => ", ",
         });
         line.write(source, out);
-        if times > 0 {
+        if times > 0 && common.is_none() {
             out.extend([" (", &differentiated(times), ")"]);
         }
     }
     out.push_str(if has_others { " and others" } else { "" });
-    true
+    if let Some(times) = common {
+        out.extend([" (each ", &differentiated(times), ")"]);
+    }
 }
 
 /// Puts a model's parts in the user's terms.
@@ -151,7 +183,7 @@ impl<'a> Words<'a> {
 
     pub fn origin(self, equation: &Equation) -> String {
         let mut text = String::new();
-        write_origin(self.model, self.source, equation, &mut text);
+        Origins::new(self.model, self.source).write(equation, &mut text);
         text
     }
 

@@ -242,7 +242,7 @@ pub fn type_of(model: &Model, mut id: ExprId) -> Base {
                 Literal::Enumeration(it) => Base::Enumeration(it.clone()),
                 Literal::Rounded | Literal::Computed => Base::Real,
             },
-            op => model.declaration(op).map_or(Base::Real, |declaration| declaration.ty.clone()),
+            op => model.declaration(op).map_or(Base::Real, |declaration| declaration.ty().clone()),
         };
     }
 }

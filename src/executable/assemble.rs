@@ -248,7 +248,7 @@ pub fn assemble(
 impl Writer<'_> {
     fn nominal(&self, compiler: &mut Compiler, id: ExprId) -> Option<Slot> {
         let Op::Variable(variable, 0) = self.model.arena.op(id) else { return None };
-        let nominal = self.model.variables.get(variable.index())?.declaration.nominal?;
+        let nominal = self.model.variables.get(variable.index())?.declaration.attributes().nominal?;
         Some(compiler.constant(nominal))
     }
 

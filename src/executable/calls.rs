@@ -61,5 +61,5 @@ impl Routine {
 
 /// Whether its values can be written as numbers.
 pub fn is_number(declaration: &Declaration) -> bool {
-    !matches!(declaration.ty, Base::String | Base::Object(_))
+    !matches!(declaration.ty(), Base::String | Base::Object(_))
 }

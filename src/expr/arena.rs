@@ -25,9 +25,14 @@ struct Node {
     facts: Facts,
     /// A checksum of the operands, which spares most comparisons a look at them.
     checksum: u16,
-    /// A node is listed under its greatest operand, so that most look-ups touch only memory that was just
-    /// used. This is the head of the node's own list, and `sibling` its link in the list that it is in.
+}
+
+/// A node is listed under its greatest operand, so that most look-ups touch only memory that was just used.
+#[derive(Clone, Copy, Debug, Default)]
+struct Links {
+    /// The head of the node's own list.
     parent: Option<ExprId>,
+    /// The next in the list that it is in.
     sibling: Option<ExprId>,
 }
 
@@ -35,6 +40,7 @@ struct Node {
 #[derive(Clone, Debug)]
 pub struct Arena {
     nodes: Vec<Node>,
+    links: Vec<Links>,
     operands: Vec<Operand>,
     /// The nodes that no list has room for, each with its hash, so that growing the table reads no node.
     unlisted: HashTable<(u32, ExprId)>,
@@ -62,10 +68,12 @@ pub struct Arena {
 
 impl Default for Arena {
     fn default() -> Self {
-        let mut nodes = Vec::with_capacity(RESERVED);
-        nodes.push(Node { op: Op::Undefined, end: 0, facts: Facts::NONE, checksum: 0, parent: None, sibling: None });
+        let (mut nodes, mut links) = (Vec::with_capacity(RESERVED), Vec::with_capacity(RESERVED));
+        nodes.push(Node { op: Op::Undefined, end: 0, facts: Facts::NONE, checksum: 0 });
+        links.push(Links::default());
         let mut arena = Self {
             nodes,
+            links,
             operands: Vec::with_capacity(2 * RESERVED),
             unlisted: HashTable::new(),
             variables: Vec::new(),
@@ -171,8 +179,15 @@ impl Arena {
         (self.rates, self.walk, self.inner_walk) = Default::default();
     }
 
+    /// Frees all that only the constructors need. From then on the expressions can be read, and none can be made.
+    pub fn seal(&mut self) {
+        self.free_tables();
+        (self.links, self.unlisted, self.variables, self.coefficient_weights) = Default::default();
+        self.budget = 0;
+    }
+
     fn bytes(&self) -> usize {
-        size_of_val(&self.nodes[..]) + size_of_val(&self.operands[..])
+        self.nodes.len() * (size_of::<Node>() + size_of::<Links>()) + size_of_val(&self.operands[..])
     }
 
     /// Whether expressions have outgrown their budget. Each new compound one is then `UNDEFINED`, so every
@@ -306,19 +321,19 @@ impl Arena {
     #[inline(always)]
     pub(super) fn intern_under(&mut self, owner: Option<ExprId>, op: Op, operands: &[Operand]) -> ExprId {
         let checksum = checksum(operands);
-        let (mut next, mut listed) = (owner.and_then(|owner| self.nodes[owner.index()].parent), 0);
+        let (mut next, mut listed) = (owner.and_then(|owner| self.links[owner.index()].parent), 0);
         while let Some(id) = next {
             if self.nodes[id.index()].checksum == checksum && self.is(id, op, operands) {
                 return id;
             }
-            (next, listed) = (self.nodes[id.index()].sibling, listed + 1);
+            (next, listed) = (self.links[id.index()].sibling, listed + 1);
         }
         if !operands.is_empty() && self.is_exhausted() {
             return ExprId::UNDEFINED;
         }
         if let Some(owner) = owner.filter(|_| listed < LISTED) {
             let id = self.add(op, operands, checksum);
-            self.nodes[id.index()].sibling = self.nodes[owner.index()].parent.replace(id);
+            self.links[id.index()].sibling = self.links[owner.index()].parent.replace(id);
             return id;
         }
         self.intern_unlisted(op, operands, checksum)
@@ -348,7 +363,8 @@ impl Arena {
             self.note_value(id, op, operands);
         }
         self.operands.extend_from_slice(operands);
-        self.nodes.push(Node { op, end: self.operands.len() as u32, facts, checksum, parent: None, sibling: None });
+        self.nodes.push(Node { op, end: self.operands.len() as u32, facts, checksum });
+        self.links.push(Links::default());
         id
     }
 

@@ -131,8 +131,23 @@ impl Arena {
     }
 
     #[inline(always)]
-    pub(super) fn multiply_weights(&mut self, a: i32, b: i32) -> Option<i32> {
+    fn multiply_weights(&mut self, a: i32, b: i32) -> Option<i32> {
         if a == 1 || b == 1 { Some(a.wrapping_mul(b)) } else { self.on_weights((a, b), |a, b| a * b, Field::times) }
+    }
+
+    /// A term with its coefficient multiplied by that of `weight`.
+    #[inline]
+    pub fn times_weight(&mut self, term: Operand, weight: i32) -> Operand {
+        let product = self.multiply_weights(term.weight, weight);
+        product.map_or(ExprId::UNDEFINED.into(), |weight| Operand { weight, ..term })
+    }
+
+    /// The sum of `terms` as one term. A term that stands alone keeps its coefficient, and makes no node.
+    pub fn gathered(&mut self, terms: &[Operand]) -> Operand {
+        match *terms {
+            [only] if only.weight != 0 => only,
+            _ => self.weighted_sum(terms).into(),
+        }
     }
 
     /// Σ coefficient · term, in one pass.
@@ -232,6 +247,17 @@ impl Arena {
         term.unwrap_or(Operand { id: ExprId::UNDEFINED, weight: 1 })
     }
 
+    /// [`Self::weighted_product`] of factors that have coefficients.
+    pub fn product_of_terms<const N: usize>(&mut self, factors: [(Operand, i32); N]) -> Operand {
+        let product = self.weighted_product(factors.map(|(term, exponent)| (term.id, exponent)));
+        factors.into_iter().fold(product, |product, (term, exponent)| {
+            match self.power_of_weight(term.weight, exponent) {
+                Some(power) => self.times_weight(product, power),
+                None => ExprId::UNDEFINED.into(),
+            }
+        })
+    }
+
     /// Multiplies `weight` and the factors in `flat` by a power, and gives the new weight unless that has no value.
     fn add_factor(&mut self, weight: i32, (factor, exponent): (ExprId, i32), flat: &mut Vec<Operand>) -> Option<i32> {
         let (number, rest) = self.split_factor(factor);
@@ -245,11 +271,13 @@ impl Arena {
             }
             _ => flat.push(Operand { id: rest, weight: exponent }),
         }
-        let power = match (number, exponent) {
-            (1, _) | (_, 1) => number,
-            _ => self.raise_weight(number, exponent)?,
-        };
+        let power = self.power_of_weight(number, exponent)?;
         self.multiply_weights(weight, power)
+    }
+
+    #[inline(always)]
+    fn power_of_weight(&mut self, weight: i32, exponent: i32) -> Option<i32> {
+        if weight == 1 || exponent == 1 { Some(weight) } else { self.raise_weight(weight, exponent) }
     }
 
     fn monomial(&mut self, weight: i32, factors: &mut Vec<Operand>) -> Option<Operand> {

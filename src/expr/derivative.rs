@@ -119,8 +119,7 @@ impl Arena {
             Op::Sum => Operand { id: factor, ..operand },
             Op::Product => {
                 let rest = self.weighted_product([(id, 1), (operand.id, -1), (factor, 1)]);
-                let weight = self.multiply_weights(rest.weight, operand.weight);
-                weight.map_or(once(ExprId::UNDEFINED), |weight| Operand { weight, ..rest })
+                self.times_weight(rest, operand.weight)
             }
             Op::Function(function) => {
                 let slope = function.slope(self, position, [first, last, id]);
@@ -139,6 +138,12 @@ impl Arena {
 
     /// The partial derivatives of `root` by the variables' derivatives to which `column` gives a number.
     pub fn gradient(&mut self, root: ExprId, column: impl Fn(Op) -> Option<u32>) -> Vec<(u32, ExprId)> {
+        let entries = self.weighted_gradient(root, column).into_iter();
+        entries.map(|(column, entry)| (column, self.weighted_sum(&[entry]))).collect()
+    }
+
+    /// [`Self::gradient`] as terms. The slope `2*(x - y)` then is the user's own `x - y` with a weight, and no new sum.
+    pub fn weighted_gradient(&mut self, root: ExprId, column: impl Fn(Op) -> Option<u32>) -> Vec<(u32, Operand)> {
         let mut walk = std::mem::take(&mut self.walk);
         walk.strong(self, [root], Facts::VARIABLE);
         // For each node that depends on a wanted variable, the terms of its adjoint.
@@ -158,14 +163,17 @@ impl Arena {
         }
         let mut row = Vec::new();
         for (slot, &id) in walk.order().iter().enumerate().rev() {
-            let adjoint = shares[slot].as_ref().map_or(ExprId::ZERO, |terms| self.weighted_sum(terms));
+            let adjoint = self.gathered(shares[slot].as_deref().unwrap_or_default());
             match self.op(id) {
-                _ if adjoint == ExprId::ZERO => {}
+                _ if adjoint.id == ExprId::ZERO => {}
                 op @ Op::Variable(..) => row.extend(column(op).map(|column| (column, adjoint))),
-                _ => {
+                op => {
+                    let Operand { id: factor, weight } =
+                        if op == Op::Sum { adjoint } else { self.weighted_sum(&[adjoint]).into() };
                     for position in 0..self.operands(id).len() {
                         if let Some(terms) = below(self, id, position).and_then(|slot| shares[slot].as_mut()) {
-                            terms.push(self.times_partial(id, position, adjoint));
+                            let share = self.times_partial(id, position, factor);
+                            terms.push(self.times_weight(share, weight));
                         }
                     }
                 }

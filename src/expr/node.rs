@@ -168,6 +168,13 @@ pub struct Operand {
     pub weight: i32,
 }
 
+impl From<ExprId> for Operand {
+    /// The expression, taken once.
+    fn from(id: ExprId) -> Self {
+        Self { id, weight: 1 }
+    }
+}
+
 /// What occurs in an expression, so that a pass can skip all that does not concern it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Facts(u16);

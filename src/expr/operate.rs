@@ -16,7 +16,7 @@ pub(super) fn coefficient<T: Real>(arena: &Arena, weight: i32) -> T {
 }
 
 #[inline(always)]
-pub(super) fn times_weight<T: Real>(arena: &Arena, term: T, weight: i32) -> T {
+pub fn times_weight<T: Real>(arena: &Arena, term: T, weight: i32) -> T {
     match weight {
         1 => term,
         -1 => term.negated(),

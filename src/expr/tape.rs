@@ -1,6 +1,7 @@
 //! Numerical evaluation: a tape of steps, run forwards for values and backwards for rows of a Jacobian.
 
 use std::marker::PhantomData;
+use std::ops::Range;
 
 use smallvec::SmallVec;
 
@@ -13,8 +14,7 @@ use crate::linalg::{Matrix, Real};
 #[derive(Clone, Copy, Debug)]
 struct Step {
     op: Op,
-    /// Its part of `Tape::operands`.
-    start: u32,
+    /// Where its part of `Tape::operands` ends. It begins where that of the step before it ends.
     end: u32,
 }
 
@@ -37,6 +37,14 @@ struct Edge {
     operand: u32,
     /// Its place in `Tape::active`.
     below: u32,
+}
+
+/// Some roots of a tape, with steps of their own. Within a segment, steps and active steps count from its first.
+#[derive(Clone, Debug)]
+pub(super) struct Segment {
+    steps: Range<usize>,
+    active: Range<usize>,
+    roots: Range<usize>,
 }
 
 /// Below this, `exp` loses digits to underflow.
@@ -82,19 +90,37 @@ impl<T> Default for Registers<T> {
 impl Tape {
     /// Compiles `roots`. The symbols to which `column` gives a number are the unknowns of [`Self::jacobian`].
     pub fn compile(&mut self, arena: &Arena, walk: &mut Walk, roots: &[ExprId], column: impl Fn(Op) -> Option<u32>) {
-        walk.all(arena, roots.iter().copied(), Facts::ANY);
-        let slot = |id: ExprId| walk.position(id).expect("the walk lists every operand") as u32;
+        self.clear();
+        self.append(arena, walk, roots, column);
+    }
+
+    pub(super) fn clear(&mut self) {
         self.steps.clear();
-        self.steps.reserve(walk.order().len());
         self.operands.clear();
+        self.outputs.clear();
         self.active.clear();
         self.edges.clear();
+        self.sweeps.clear();
+    }
+
+    /// Compiles `roots` as a segment behind the others.
+    pub(super) fn append(
+        &mut self,
+        arena: &Arena,
+        walk: &mut Walk,
+        roots: &[ExprId],
+        column: impl Fn(Op) -> Option<u32>,
+    ) -> Segment {
+        let before = self.whole();
+        walk.all(arena, roots.iter().copied(), Facts::ANY);
+        let slot = |id: ExprId| walk.position(id).expect("the walk lists every operand") as u32;
+        self.steps.reserve(walk.order().len());
         // Each step's place among the active ones.
         self.marks.clear();
         self.marks.reserve(walk.order().len());
         let mut partials = 0;
         for (&id, step) in walk.order().iter().zip(0..) {
-            let (op, start, first_edge) = (arena.op(id), self.operands.len() as u32, self.edges.len() as u32);
+            let (op, first_edge) = (arena.op(id), self.edges.len() as u32);
             for (position, operand) in arena.operands(id).iter().enumerate() {
                 let below = slot(operand.id);
                 if self.marks[below as usize] != NONE && op.is_strong_in(position) {
@@ -102,7 +128,7 @@ impl Tape {
                 }
                 self.operands.push((below, operand.weight));
             }
-            self.steps.push(Step { op, start, end: self.operands.len() as u32 });
+            self.steps.push(Step { op, end: self.operands.len() as u32 });
             let edges = self.edges.len() as u32 - first_edge;
             let place = match op {
                 _ if edges == 0 => op.is_symbol().then(|| column(op)).flatten(),
@@ -112,14 +138,25 @@ impl Tape {
                     Some(partials - edges)
                 }
             };
-            self.marks.push(place.map_or(NONE, |_| self.active.len() as u32));
+            self.marks.push(place.map_or(NONE, |_| (self.active.len() - before.active.end) as u32));
             if let Some(place) = place {
                 self.active.push(Active { step, start: first_edge, end: first_edge + edges, place });
             }
         }
-        self.outputs.clear();
         self.outputs.extend(roots.iter().map(|&root| slot(root)));
-        self.plan_sweeps();
+        let segment = Segment {
+            steps: before.steps.end..self.steps.len(),
+            active: before.active.end..self.active.len(),
+            roots: before.roots.end..self.outputs.len(),
+        };
+        self.plan_sweeps(&segment);
+        segment
+    }
+
+    /// The segment of a tape that has only one.
+    #[inline]
+    fn whole(&self) -> Segment {
+        Segment { steps: 0..self.steps.len(), active: 0..self.active.len(), roots: 0..self.outputs.len() }
     }
 
     #[inline]
@@ -127,9 +164,9 @@ impl Tape {
         &self.edges[active.start as usize..active.end as usize]
     }
 
-    fn plan_sweeps(&mut self) {
+    fn plan_sweeps(&mut self, segment: &Segment) {
         let Self { outputs, active, edges, sweeps, marks, sweep, .. } = self;
-        sweeps.clear();
+        let (outputs, active) = (&outputs[segment.roots.clone()], &active[segment.active.clone()]);
         // `marks` has each step's place among the active ones. A second table goes behind that: for each active step,
         // the last row that has reached it.
         let steps = marks.len();
@@ -177,12 +214,23 @@ impl Tape {
     }
 
     /// Runs forwards, with the values that `symbol` gives.
-    pub fn evaluate<T: Real>(&self, arena: &Arena, registers: &mut Registers<T>, mut symbol: impl FnMut(Op) -> T) {
+    pub fn evaluate<T: Real>(&self, arena: &Arena, registers: &mut Registers<T>, symbol: impl FnMut(Op) -> T) {
+        self.evaluate_segment(&self.whole(), arena, registers, symbol);
+    }
+
+    pub(super) fn evaluate_segment<T: Real>(
+        &self,
+        segment: &Segment,
+        arena: &Arena,
+        registers: &mut Registers<T>,
+        mut symbol: impl FnMut(Op) -> T,
+    ) {
         let values = &mut registers.values;
         values.clear();
-        values.reserve(self.steps.len());
-        for step in &self.steps {
-            let operands = &self.operands[step.start as usize..step.end as usize];
+        values.reserve(segment.steps.len());
+        let mut start = self.steps[..segment.steps.start].last().map_or(0, |step| step.end);
+        for step in &self.steps[segment.steps.clone()] {
+            let operands = &self.operands[std::mem::replace(&mut start, step.end) as usize..step.end as usize];
             let operand = |at: usize| (values[operands[at].0 as usize], operands[at].1);
             let value = match step.op {
                 Op::Sum => sum(arena, (0..operands.len()).map(operand)),
@@ -209,7 +257,15 @@ impl Tape {
 
     /// The values of the roots, after [`Self::evaluate`].
     pub fn outputs<'a, T: Copy>(&'a self, registers: &'a Registers<T>) -> impl Iterator<Item = T> {
-        self.outputs.iter().map(|&slot| registers.values[slot as usize])
+        self.segment_outputs(&self.whole(), registers)
+    }
+
+    pub(super) fn segment_outputs<'a, T: Copy>(
+        &'a self,
+        segment: &Segment,
+        registers: &'a Registers<T>,
+    ) -> impl Iterator<Item = T> + use<'a, T> {
+        self.outputs[segment.roots.clone()].iter().map(|&slot| registers.values[slot as usize])
     }
 
     /// After [`Self::evaluate`], replaces the rows of `matrix` by the gradient of each root. `keep` is asked for each
@@ -221,21 +277,35 @@ impl Tape {
         matrix: &mut Matrix<T>,
         keep: impl Fn(usize, Op) -> bool,
     ) {
-        self.find_partials(arena, registers);
+        matrix.rows.clear();
+        self.append_gradients(&self.whole(), arena, registers, matrix, keep);
+    }
+
+    /// [`Self::jacobian`] for a segment, below the rows that `matrix` has.
+    pub(super) fn append_gradients<T: Real>(
+        &self,
+        segment: &Segment,
+        arena: &Arena,
+        registers: &mut Registers<T>,
+        matrix: &mut Matrix<T>,
+        keep: impl Fn(usize, Op) -> bool,
+    ) {
+        let (steps, all_active) = (&self.steps[segment.steps.clone()], &self.active[segment.active.clone()]);
+        self.find_partials((steps, all_active), arena, registers);
         let Registers { partials, adjoints, .. } = registers;
         adjoints.clear();
-        adjoints.resize(self.active.len(), None);
-        matrix.rows.clear();
+        adjoints.resize(all_active.len(), None);
         // A branch that is not taken passes nothing on, even where it has no value.
         let is_nothing = |number: &T| number.to_f64() == 0.0;
-        for (row, sweep) in self.sweeps.iter().enumerate() {
+        for row in segment.roots.clone() {
+            let sweep = &self.sweeps[row];
             if let Some(&top) = sweep.first() {
                 adjoints[top as usize] = Some(T::one());
             }
             matrix.rows.push([]);
             for &at in sweep {
-                let (active, adjoint) = (&self.active[at as usize], adjoints[at as usize].take());
-                if active.start == active.end && keep(row, self.steps[active.step as usize].op) {
+                let (active, adjoint) = (&all_active[at as usize], adjoints[at as usize].take());
+                if active.start == active.end && keep(row, steps[active.step as usize].op) {
                     matrix.rows.append((active.place, adjoint.unwrap_or_else(T::zero)));
                 }
                 let Some(adjoint) = adjoint.filter(|adjoint| !is_nothing(adjoint)) else { continue };
@@ -253,12 +323,17 @@ impl Tape {
     }
 
     /// The derivative of each active step by each of its active operands, but for sums.
-    fn find_partials<T: Real>(&self, arena: &Arena, registers: &mut Registers<T>) {
+    fn find_partials<T: Real>(
+        &self,
+        (steps, active): (&[Step], &[Active]),
+        arena: &Arena,
+        registers: &mut Registers<T>,
+    ) {
         let Registers { values, partials, cofactors, .. } = registers;
         partials.clear();
-        for active in self.active.iter().filter(|active| active.place != NONE && active.start < active.end) {
-            let step = &self.steps[active.step as usize];
-            let operands = &self.operands[step.start as usize..step.end as usize];
+        for active in active.iter().filter(|active| active.place != NONE && active.start < active.end) {
+            let (start, step) = (steps[active.step as usize - 1].end, &steps[active.step as usize]);
+            let operands = &self.operands[start as usize..step.end as usize];
             let value = |position: usize| values[operands[position].0 as usize];
             let power = |at: usize| if operands[at].1 == 1 { value(at) } else { value(at).powi(operands[at].1) };
             if step.op == Op::Product && operands.len() > 2 {
@@ -274,7 +349,7 @@ impl Tape {
                 });
             }
             for edge in self.edges_of(active) {
-                let (position, all) = ((edge.operand - step.start) as usize, 0..operands.len());
+                let (position, all) = ((edge.operand - start) as usize, 0..operands.len());
                 partials.push(match step.op {
                     Op::Product => {
                         let others = match operands.len() {

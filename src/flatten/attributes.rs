@@ -6,7 +6,7 @@ use crate::diagnostic::{Code, Diagnostic, Span, name_list};
 use crate::evaluate::{self, Evaluated, Value, fault, require_fixed};
 use crate::expr::{ExprId, Op};
 use crate::instance::{Binding, ClassId, Modifier, NodeId, lookup};
-use crate::ir::{Declaration, StateSelect};
+use crate::ir::{Attributes, Declaration, StateSelect};
 use crate::syntax::{Element, ExpressionKind};
 use crate::typed::{Base, GlobalId, Type};
 
@@ -132,9 +132,9 @@ fn set(flattener: &mut Flattener, name: &str, target: &Value, value: &Value, spa
         }
         match (name, symbol) {
             ("start", _) => declaration(flattener, symbol, span)?.start = Some(id),
-            ("min", _) => declaration(flattener, symbol, span)?.min = Some(id),
-            ("max", _) => declaration(flattener, symbol, span)?.max = Some(id),
-            ("nominal", _) => declaration(flattener, symbol, span)?.nominal = Some(id),
+            ("min", _) => declaration(flattener, symbol, span)?.attributes_mut().min = Some(id),
+            ("max", _) => declaration(flattener, symbol, span)?.attributes_mut().max = Some(id),
+            ("nominal", _) => declaration(flattener, symbol, span)?.attributes_mut().nominal = Some(id),
             ("fixed", Op::Variable(variable, _)) => {
                 flattener.model.variables[variable.index()].fixed =
                     evaluate::structural(flattener, id, "`fixed`", span)? != 0.0;
@@ -150,13 +150,15 @@ fn set(flattener: &mut Flattener, name: &str, target: &Value, value: &Value, spa
                     [Never, Avoid, Default, Prefer, Always][ordinal.clamp(1, 5) - 1];
             }
             ("unbounded", _) => {
-                declaration(flattener, symbol, span)?.unbounded = evaluate::present_value(flattener, id) == Some(1.0)
+                declaration(flattener, symbol, span)?.attributes_mut().unbounded =
+                    evaluate::present_value(flattener, id) == Some(1.0)
             }
             ("unit" | "displayUnit" | "quantity", _) => {
                 let text = evaluate::present_value(flattener, id)
                     .and_then(|handle| flattener.model.arena.string_value(handle));
                 let (text, it) =
                     (flattener.model.texts.add(&text.unwrap_or_default()), declaration(flattener, symbol, span)?);
+                let it = it.attributes_mut();
                 *match name {
                     "unit" => &mut it.unit,
                     "displayUnit" => &mut it.display_unit,
@@ -176,8 +178,8 @@ fn fall_back(flattener: &mut Flattener, scalar: ExprId) {
         Op::Variable(variable, _) => flattener.model.variables[variable.index()].fixed,
         _ => matches!(symbol, Op::Discrete(_)),
     };
-    let Some(&Declaration { start: None, min, max, .. }) = flattener.model.declaration(symbol).filter(|_| is_needed)
-    else {
+    let declared = flattener.model.declaration(symbol).filter(|it| is_needed && it.start.is_none());
+    let Some(&Attributes { min, max, .. }) = declared.map(Declaration::attributes) else {
         return;
     };
     let mut beyond = |bound: Option<ExprId>, sign: f64| {

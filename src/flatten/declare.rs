@@ -7,7 +7,7 @@ use crate::diagnostic::{Code, Diagnostic, Span, name_list};
 use crate::evaluate::{self, Evaluated, MAX_SCALARS, Value, default_of, fault, too_large};
 use crate::expr::{DiscreteId, ExprId, Facts, InputId, Op};
 use crate::instance::{Binding, Element, NodeId, ScopeId, declared_twice, lookup};
-use crate::ir::{self, Declaration, Discrete, Name, Origin, Role, Text, Variable};
+use crate::ir::{self, Declaration, Discrete, Name, Origin, Role, Variable};
 use crate::syntax::{Causality, Variability};
 use crate::typed::{Base, GlobalId, Type};
 
@@ -129,8 +129,8 @@ pub fn leaf(flattener: &mut Flattener, component: GlobalId) -> Evaluated<Value> 
             Op::Variable(variable, 0)
         } else {
             // Later stages take a missing start value for 0, which these types do not have.
-            let has_no_zero = matches!(declaration.ty, Base::Enumeration(_) | Base::String);
-            let start = has_no_zero.then(|| default_of(&mut model.arena, &declaration.ty));
+            let has_no_zero = matches!(declaration.ty(), Base::Enumeration(_) | Base::String);
+            let start = has_no_zero.then(|| default_of(&mut model.arena, declaration.ty()));
             model.discretes.push(Discrete {
                 declaration: Declaration { start, ..declaration },
                 fixed: false,
@@ -196,17 +196,21 @@ fn declaration(flattener: &mut Flattener, component: GlobalId, ty: &Type) -> Dec
     let role = if flattener.tree.is_hierarchical { role(flattener, component, root) } else { Role::Internal };
     let (tree, model) = (&flattener.tree, &mut flattener.model);
     let (it, is_own) = (&tree[component], tree[tree[component].owner].component.is_none());
-    Declaration {
+    let description = it.declaration.description().map(|it| model.texts.add(&it));
+    let name = if is_own { model.names.add(it.name()) } else { model.names.add(&tree.path(component)) };
+    let mut declaration = Declaration {
         quoted: !is_own || ty.rank > 0 || it.declaration.is_quoted(),
         output,
         is_protected: tree.ancestors(component).any(|it| tree[it].prefixes.is_protected),
         span: tree[root].declaration.span(),
         instance,
         role,
-        ty: ty.base.clone(),
-        description: it.declaration.description().map_or(Text::EMPTY, |it| model.texts.add(&it)),
-        ..Declaration::new(if is_own { model.names.add(it.name()) } else { model.names.add(&tree.path(component)) })
+        ..Declaration::new(name).with_type(&ty.base)
+    };
+    if let Some(description) = description {
+        declaration.attributes_mut().description = description;
     }
+    declaration
 }
 
 /// `x[1,1]`, `x[1,2]` and so on.

@@ -2,7 +2,7 @@
 
 use super::point::{Point, ROUNDING, scatter};
 use super::problem::Problem;
-use crate::expr::{Arena, ExprId, Facts, Op, Operand, Registers, Tape, Walk};
+use crate::expr::{Arena, ExprId, Facts, LongTape, Op, Operand, Registers, Tape, Walk};
 use crate::graph::NONE;
 use crate::ir::Model;
 use crate::linalg::{Equations, Field, Lu, Matrix, Newton, Noisy, Real};
@@ -28,15 +28,65 @@ pub(super) struct Block<'a> {
     /// For each column of the problem, its position in `columns`, or `NONE`.
     positions: Vec<u32>,
     roots: Vec<ExprId>,
-    tape: Tape,
+    tape: LongTape,
+    is_affine: bool,
     walk: Walk,
     row_walk: Walk,
     degrees: Vec<u8>,
     plain: Registers<f64>,
     noisy: Registers<Noisy<f64>>,
     matrix: Matrix<Noisy<f64>>,
+    residuals: Vec<Noisy<f64>>,
+    /// The point of the last residuals, if they are in several segments.
+    last: Vec<f64>,
     vector: Vec<f64>,
     weights: Vec<f64>,
+}
+
+/// Where the symbols of a block get their values. It borrows only those fields, so the registers stay free.
+struct Values<'b> {
+    model: &'b Model,
+    problem: &'b Problem,
+    point: &'b Point,
+    positions: &'b [u32],
+    progress: f64,
+}
+
+macro_rules! values {
+    ($block:ident) => {
+        Values {
+            model: $block.model,
+            problem: $block.problem,
+            point: &$block.point,
+            positions: &$block.positions,
+            progress: $block.progress,
+        }
+    };
+}
+
+impl Values<'_> {
+    /// `own` gives the value of a column of the block from its position.
+    #[inline]
+    fn plain(&self, symbol: Op, own: impl Fn(usize) -> f64) -> f64 {
+        match position(self.problem, self.positions, symbol) {
+            Some(position) => own(position as usize),
+            None if symbol == Op::Progress => self.progress,
+            None => self.point.read(self.model, &self.problem.unknowns, symbol).value,
+        }
+    }
+
+    /// `own` gives the value of a column of the block from its position and the point's value.
+    #[inline]
+    fn noisy(&self, symbol: Op, own: impl Fn(usize, Noisy<f64>) -> Noisy<f64>) -> Noisy<f64> {
+        match self.problem.unknowns.column(symbol) {
+            Some(column) => match (self.positions[column as usize], self.point.values[column as usize]) {
+                (NONE, held) => held,
+                (position, value) => own(position as usize, value),
+            },
+            None if symbol == Op::Progress => Noisy::from_f64(self.progress),
+            None => self.point.read(self.model, &self.problem.unknowns, symbol),
+        }
+    }
 }
 
 impl<'a> Block<'a> {
@@ -55,12 +105,15 @@ impl<'a> Block<'a> {
             positions,
             roots,
             tape,
+            is_affine: true,
             walk,
             row_walk: Walk::default(),
             degrees,
             plain,
             noisy,
             matrix,
+            residuals: Vec::new(),
+            last: Vec::new(),
             vector,
             weights: Vec::new(),
         }
@@ -82,8 +135,12 @@ impl<'a> Block<'a> {
             |&row: &u32| blended.then(|| problem.blended(row)).flatten().unwrap_or(problem.residuals[row as usize]);
         self.roots.clear();
         self.roots.extend(self.rows.iter().map(root));
-        self.tape
-            .compile(&self.model.arena, &mut self.walk, &self.roots, |symbol| position(problem, positions, symbol));
+        let (arena, column) = (&self.model.arena, |symbol| position(problem, positions, symbol));
+        self.is_affine = true;
+        self.tape.compile((arena, &mut self.walk), &self.roots, column, |walk, roots| {
+            find_degrees(arena, walk, |symbol| column(symbol).is_some(), &mut self.degrees);
+            self.is_affine &= roots.iter().all(|&root| walk.position(root).is_none_or(|slot| self.degrees[slot] < 2));
+        });
     }
 
     pub fn holds(&self, column: u32) -> bool {
@@ -97,11 +154,7 @@ impl<'a> Block<'a> {
 
     /// The value of a symbol. `own` gives those of the block's columns, by position.
     pub fn read(&self, symbol: Op, own: impl Fn(usize) -> f64) -> f64 {
-        match position(self.problem, &self.positions, symbol) {
-            Some(position) => own(position as usize),
-            None if symbol == Op::Progress => self.progress,
-            None => self.point.read(self.model, &self.problem.unknowns, symbol).value,
-        }
+        values!(self).plain(symbol, own)
     }
 
     /// One row compiled as an equation for one column, both given by their positions.
@@ -134,17 +187,14 @@ impl<'a> Block<'a> {
     }
 
     /// Whether the rows are of the first degree in the columns.
-    pub fn is_affine(&mut self) -> bool {
-        let is_unknown = |symbol| position(self.problem, &self.positions, symbol).is_some();
-        find_degrees(&self.model.arena, &self.walk, is_unknown, &mut self.degrees);
-        self.roots.iter().all(|&root| self.walk.position(root).is_none_or(|slot| self.degrees[slot] < 2))
+    pub fn is_affine(&self) -> bool {
+        self.is_affine
     }
 
     /// The root of one affine row in one column, unless its slope vanishes.
     pub fn affine_root(&mut self) -> Option<Noisy<f64>> {
-        self.evaluate_noisy(|_, _| Noisy::zero());
-        self.tape.jacobian(&self.model.arena, &mut self.noisy, &mut self.matrix, |_, _| true);
-        root(self.tape.output(&self.noisy, 0), self.matrix.rows.items().first()?.1)
+        self.linearize_noisy(|_, _| Noisy::zero());
+        root(self.tape.short()?.output(&self.noisy, 0), self.matrix.rows.items().first()?.1)
     }
 
     /// [`Self::affine_root`] for a row that is a sum of products of symbols, as most are. It needs no tape.
@@ -171,17 +221,19 @@ impl<'a> Block<'a> {
         root(rest, slope)
     }
 
-    /// Runs the tape with errors. `own` gives the value of a column of the block from its position and the point's.
+    /// Finds the residuals with their errors. `own` is as for [`Values::noisy`].
     fn evaluate_noisy(&mut self, own: impl Fn(usize, Noisy<f64>) -> Noisy<f64>) {
-        let Self { model, problem, point, positions, progress, .. } = self;
-        self.tape.evaluate(&model.arena, &mut self.noisy, |symbol| match problem.unknowns.column(symbol) {
-            Some(column) => match (positions[column as usize], point.values[column as usize]) {
-                (NONE, held) => held,
-                (position, value) => own(position as usize, value),
-            },
-            None if symbol == Op::Progress => Noisy::from_f64(*progress),
-            None => point.read(model, &problem.unknowns, symbol),
-        });
+        let (model, values) = (self.model, values!(self));
+        self.residuals.clear();
+        let take = |residual| self.residuals.push(residual);
+        self.tape.evaluate((&model.arena, &mut self.noisy), |symbol| values.noisy(symbol, &own), take);
+    }
+
+    /// [`Self::evaluate_noisy`] for the Jacobian.
+    fn linearize_noisy(&mut self, own: impl Fn(usize, Noisy<f64>) -> Noisy<f64>) {
+        let (model, values) = (self.model, values!(self));
+        let symbol = |symbol| values.noisy(symbol, &own);
+        self.tape.jacobian((&model.arena, &mut self.noisy), symbol, &mut self.matrix, |_, _| true);
     }
 
     /// The columns' values at the point.
@@ -210,7 +262,7 @@ impl<'a> Block<'a> {
         self.store(x);
         self.evaluate_noisy(|_, value| value);
         let errors = |key: u32| {
-            let residuals = self.tape.outputs(&self.noisy).zip(&self.rows);
+            let residuals = self.residuals.iter().zip(&self.rows);
             residuals.map(move |(residual, &row)| (residual.noise() + 1e5 * residual.value.abs()) * scatter(row ^ key))
         };
         self.vector.clear();
@@ -263,8 +315,7 @@ impl<'a> Block<'a> {
     /// Any positive weights will do, and the columns' sizes mostly do. In a long chain whose forces dwarf its
     /// accelerations they do not, so each weight is raised well above its entry of the product, for another try.
     fn is_plainly_regular(&mut self, newton: &mut Newton) -> bool {
-        self.evaluate_noisy(|_, value| value);
-        self.tape.jacobian(&self.model.arena, &mut self.noisy, &mut self.matrix, |_, _| true);
+        self.linearize_noisy(|_, value| value);
         let Self { weights, vector, point, .. } = self;
         weights.clear();
         weights.extend(self.columns.iter().map(|&column| point.size(column)));
@@ -287,8 +338,7 @@ impl<'a> Block<'a> {
         let (mut registers, mut matrix, mut lu) = (Registers::default(), Matrix::default(), Lu::default());
         let read = |symbol| self.point.read_wide(self.model, &self.problem.unknowns, symbol);
         matrix.reset(self.columns.len());
-        self.tape.evaluate(&self.model.arena, &mut registers, read);
-        self.tape.jacobian(&self.model.arena, &mut registers, &mut matrix, |_, _| true);
+        self.tape.jacobian((&self.model.arena, &mut registers), read, &mut matrix, |_, _| true);
         if !matrix.is_finite() || lu.factor(&matrix) {
             return Vec::new();
         }
@@ -331,25 +381,30 @@ fn position(problem: &Problem, positions: &[u32], symbol: Op) -> Option<u32> {
 
 impl Equations for Block<'_> {
     fn residuals(&mut self, x: &[f64], residuals: &mut Vec<f64>) {
-        let Self { model, problem, point, positions, progress, .. } = self;
-        self.tape.evaluate(&model.arena, &mut self.plain, |symbol| match position(problem, positions, symbol) {
-            Some(position) => x[position as usize],
-            None if symbol == Op::Progress => *progress,
-            None => point.read(model, &problem.unknowns, symbol).value,
-        });
+        let (model, values) = (self.model, values!(self));
         residuals.clear();
-        residuals.extend(self.tape.outputs(&self.plain));
-        residuals.iter_mut().zip(&self.offsets).for_each(|(residual, offset)| *residual -= (1.0 - *progress) * offset);
+        let symbol = |symbol| values.plain(symbol, |at| x[at]);
+        self.tape.evaluate((&model.arena, &mut self.plain), symbol, |residual| residuals.push(residual));
+        let rest = 1.0 - self.progress;
+        residuals.iter_mut().zip(&self.offsets).for_each(|(residual, offset)| *residual -= rest * offset);
+        if self.tape.short().is_none() {
+            x.clone_into(&mut self.last);
+        }
     }
 
     fn jacobian(&mut self, matrix: &mut Matrix<f64>) {
+        let (arena, values) = (&self.model.arena, values!(self));
+        let symbol = |symbol| values.plain(symbol, |at| self.last[at]);
         matrix.reset(self.columns.len());
-        self.tape.jacobian(&self.model.arena, &mut self.plain, matrix, |_, _| true);
+        match self.tape.short() {
+            Some(tape) => tape.jacobian(arena, &mut self.plain, matrix, |_, _| true),
+            None => self.tape.jacobian((arena, &mut self.plain), symbol, matrix, |_, _| true),
+        }
     }
 
     fn rounding(&mut self, x: &[f64], errors: &mut Vec<f64>) {
         self.evaluate_noisy(|at, _| Noisy::new(x[at], ROUNDING * x[at] * scatter(at as u32)));
         errors.clear();
-        errors.extend(self.tape.outputs(&self.noisy).map(|residual| residual.noise()));
+        errors.extend(self.residuals.iter().map(|residual| residual.noise()));
     }
 }

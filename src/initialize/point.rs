@@ -39,7 +39,7 @@ impl Point {
             for at in columns {
                 let symbol = unknowns.symbols()[at];
                 let Some(declaration) = model.declaration(symbol) else { continue };
-                let nominal = point.number(model, unknowns, &mut evaluator, declaration.nominal);
+                let nominal = point.number(model, unknowns, &mut evaluator, declaration.attributes().nominal);
                 point.nominal[at] = nominal.filter(|&nominal| nominal != 0.0).map_or(1.0, f64::abs);
                 let guess = point.guess(model, unknowns, &mut evaluator, at as u32);
                 let (low, high) = point.bounds(model, unknowns, &mut evaluator, at as u32);
@@ -63,8 +63,10 @@ impl Point {
     /// The `min` and the `max` of a column.
     pub fn bounds(&self, model: &Model, unknowns: &Unknowns, evaluator: &mut Evaluator, column: u32) -> (f64, f64) {
         let declaration = unknowns.attributes(model, column);
-        let low = self.number(model, unknowns, evaluator, declaration.and_then(|declaration| declaration.min));
-        let high = self.number(model, unknowns, evaluator, declaration.and_then(|declaration| declaration.max));
+        let low =
+            self.number(model, unknowns, evaluator, declaration.and_then(|declaration| declaration.attributes().min));
+        let high =
+            self.number(model, unknowns, evaluator, declaration.and_then(|declaration| declaration.attributes().max));
         (low.unwrap_or(f64::NEG_INFINITY), high.unwrap_or(f64::INFINITY))
     }
 

@@ -26,24 +26,42 @@ pub struct Declaration {
     /// Whether it is declared `output`.
     pub output: bool,
     pub is_protected: bool,
-    /// The attribute of that name.
-    pub unbounded: bool,
     /// The name with its modifiers, or `Span::NONE` for what daec added.
     pub span: Span,
     /// The instance that declares it.
     pub instance: InstanceId,
     pub role: Role,
+    pub start: Option<ExprId>,
+    /// Absent while all have their defaults, as in most of what daec adds. That halves the memory for those.
+    pub attributes: Option<Box<Attributes>>,
+}
+
+/// The type of a declaration, its description, and its attributes but for `start`.
+#[derive(Clone, Debug)]
+pub struct Attributes {
     /// No record and no function.
     pub ty: Base,
-    pub start: Option<ExprId>,
     pub min: Option<ExprId>,
     pub max: Option<ExprId>,
     pub nominal: Option<ExprId>,
+    pub unbounded: bool,
     pub unit: Text,
     pub display_unit: Text,
     pub quantity: Text,
     pub description: Text,
 }
+
+static DEFAULTS: Attributes = Attributes {
+    ty: Base::Real,
+    min: None,
+    max: None,
+    nominal: None,
+    unbounded: false,
+    unit: Text::EMPTY,
+    display_unit: Text::EMPTY,
+    quantity: Text::EMPTY,
+    description: Text::EMPTY,
+};
 
 impl Declaration {
     /// A `Real` with no attributes and no place in the source.
@@ -53,28 +71,50 @@ impl Declaration {
             quoted: false,
             output: false,
             is_protected: false,
-            unbounded: false,
             span: Span::NONE,
             instance: InstanceId::TOP,
             role: Role::Internal,
-            ty: Base::Real,
             start: None,
-            min: None,
-            max: None,
-            nominal: None,
-            unit: Text::EMPTY,
-            display_unit: Text::EMPTY,
-            quantity: Text::EMPTY,
-            description: Text::EMPTY,
+            attributes: None,
         }
     }
 
+    #[inline]
+    pub fn attributes(&self) -> &Attributes {
+        self.attributes.as_deref().unwrap_or(&DEFAULTS)
+    }
+
+    pub fn attributes_mut(&mut self) -> &mut Attributes {
+        self.attributes.get_or_insert_with(|| Box::new(DEFAULTS.clone()))
+    }
+
+    /// The declaration with another type.
+    pub fn with_type(mut self, ty: &Base) -> Self {
+        if self.ty() != ty {
+            self.attributes_mut().ty = ty.clone();
+        }
+        self
+    }
+
+    /// The declaration with another nominal value.
+    pub fn with_nominal(mut self, nominal: Option<ExprId>) -> Self {
+        if self.attributes().nominal != nominal {
+            self.attributes_mut().nominal = nominal;
+        }
+        self
+    }
+
+    #[inline]
+    pub fn ty(&self) -> &Base {
+        &self.attributes().ty
+    }
+
     pub fn is_real(&self) -> bool {
-        matches!(self.ty, Base::Real)
+        matches!(self.ty(), Base::Real)
     }
 
     pub fn is_boolean(&self) -> bool {
-        matches!(self.ty, Base::Boolean)
+        matches!(self.ty(), Base::Boolean)
     }
 
     /// Where a diagnostic about it points.

@@ -41,10 +41,41 @@ impl Origin {
 /// How daec made each equation that has an [`Origin::Derived`].
 #[derive(Clone, Debug, Default)]
 pub struct Derivations {
+    /// For each, its place in `phrases` and in `parts`. Neighbours often have the same parts, and share them.
+    places: Vec<(u32, u32)>,
+    phrases: Vec<&'static str>,
+    parts: Lists<(Origin, u8)>,
+}
+
+impl Derivations {
+    pub(super) fn add(&mut self, how: &'static str, parts: impl IntoIterator<Item = (Origin, u8)>) -> Origin {
+        let phrase = self.phrases.iter().rposition(|&known| known == how).unwrap_or_else(|| {
+            self.phrases.push(how);
+            self.phrases.len() - 1
+        });
+        let earlier = self.parts.len();
+        self.parts.push(parts);
+        if earlier > 0 && self.parts[earlier - 1] == self.parts[earlier] {
+            self.parts.truncate(earlier);
+        }
+        self.places.push((phrase as u32, self.parts.len() as u32 - 1));
+        Origin::Derived(self.places.len() as u32 - 1)
+    }
+
     /// A few words that can follow a list of lines, or stand alone if there are no parts: "combined".
-    pub how: Vec<&'static str>,
+    pub fn how(&self, derived: u32) -> &'static str {
+        self.phrases[self.places[derived as usize].0 as usize]
+    }
+
+    /// Whether two are known to have the same parts, without a look at them.
+    pub fn share_parts(&self, one: u32, other: u32) -> bool {
+        self.places[one as usize].1 == self.places[other as usize].1
+    }
+
     /// What it was made from, and how often each was differentiated first.
-    pub parts: Lists<(Origin, u8)>,
+    pub fn parts(&self, derived: u32) -> &[(Origin, u8)] {
+        &self.parts[self.places[derived as usize].1 as usize]
+    }
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -56,7 +56,7 @@ impl Model {
                 }
                 Op::Literal(_) | Op::Compare { .. } | Op::And | Op::Or | Op::Not => Kind::Other,
                 Op::Initial | Op::Terminal | Op::Sample => Kind::Other,
-                op => self.declaration(op).map_or(Kind::Real, |declaration| kind_of(&declaration.ty)),
+                op => self.declaration(op).map_or(Kind::Real, |declaration| kind_of(declaration.ty())),
             };
             // An Integer stays one only if its operands are.
             if own != Kind::Integer {

@@ -12,7 +12,7 @@ mod print;
 mod rates;
 mod spelling;
 
-pub use declaration::{Declaration, Discrete, Parameter, Role, StateSelect, Variability, Variable};
+pub use declaration::{Attributes, Declaration, Discrete, Parameter, Role, StateSelect, Variability, Variable};
 pub use equation::{Assertion, Derivations, EqId, Equation, Origin};
 pub use events::{Action, Branch, Events, Statement};
 pub use hashing::ByName;

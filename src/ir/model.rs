@@ -146,9 +146,7 @@ impl Model {
 
     /// Records how an equation was made from others, each differentiated so many times.
     pub fn derive(&mut self, how: &'static str, parts: impl IntoIterator<Item = (Origin, u8)>) -> Origin {
-        self.derivations.how.push(how);
-        self.derivations.parts.push(parts);
-        Origin::Derived(self.derivations.how.len() as u32 - 1)
+        self.derivations.add(how, parts)
     }
 
     /// The places in the source that `origins` go back to, in order, once each.
@@ -160,7 +158,7 @@ impl Model {
                 Origin::Source(Span::NONE, _) => {}
                 Origin::Source(span, instance) => spans.push(Location { span, instance: instance.0 }),
                 Origin::Derived(at) if seen.insert(at) => {
-                    open.extend(self.derivations.parts[at as usize].iter().map(|part| part.0))
+                    open.extend(self.derivations.parts(at).iter().map(|part| part.0))
                 }
                 Origin::Derived(_) => {}
             }
@@ -199,10 +197,20 @@ impl Model {
 
     /// `Arena::rewrite` on all that [`Self::for_each_expression`] visits.
     pub fn rewrite(&mut self, facts: Facts, replace: impl FnMut(&mut Arena, ExprId) -> Option<ExprId>) {
-        let mut roots = Vec::new();
+        self.rewrite_with(&mut Vec::new(), facts, replace);
+    }
+
+    /// [`Self::rewrite`], which also takes in the expressions in `roots`.
+    pub fn rewrite_with(
+        &mut self,
+        roots: &mut Vec<ExprId>,
+        facts: Facts,
+        replace: impl FnMut(&mut Arena, ExprId) -> Option<ExprId>,
+    ) {
+        let given = roots.len();
         self.for_each_expression(|root| roots.push(*root));
-        self.arena.rewrite(&mut roots, facts, replace);
-        let mut results = roots.into_iter();
+        self.arena.rewrite(roots, facts, replace);
+        let mut results = roots.drain(given..);
         self.for_each_expression(|root| *root = results.next().expect("both visits are alike"));
     }
 

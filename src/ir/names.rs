@@ -108,6 +108,11 @@ impl Names {
         self.texts.table.reserve(additional, |entry| spread(entry.0));
     }
 
+    /// Frees the table that [`Self::find`] and [`Self::add`] need. From then on, names can only be read.
+    pub fn seal(&mut self) {
+        self.texts.table = HashTable::new();
+    }
+
     pub fn add(&mut self, name: &str) -> Name {
         let added = Name(self.texts.add(name));
         if added.index() == self.identifiers.len() {

@@ -120,5 +120,5 @@ fn is_continuous(model: &Model, walk: &mut Walk, roots: &[ExprId]) -> bool {
 fn is_phase(model: &Model, id: ExprId) -> bool {
     let Op::Discrete(discrete) = model.arena.op(id) else { return false };
     let discrete = &model.discretes[discrete.index()];
-    discrete.declaration.ty == Base::Integer && !model.arena.has(discrete.at_start, Facts::TIME.and(Facts::DISCRETE))
+    *discrete.declaration.ty() == Base::Integer && !model.arena.has(discrete.at_start, Facts::TIME.and(Facts::DISCRETE))
 }

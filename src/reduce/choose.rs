@@ -9,7 +9,7 @@ use super::tableau::{Preference, Rank, Tableau};
 use super::ties::{Setters, Tie};
 use super::{Reason, States, pivots};
 use crate::diagnostic::{Diagnostic, Outcome};
-use crate::expr::{ExprId, Facts, Op, VarId};
+use crate::expr::{ExprId, Facts, Op, Operand, VarId};
 use crate::graph::{Lists, NONE, connected_components};
 use crate::initialize::Start;
 use crate::ir::{EqId, Model, StateSelect};
@@ -25,7 +25,7 @@ pub struct Choice {
     pub roles: Vec<Option<Reason>>,
     pub constraints: Vec<Constraint>,
     /// The directions of projection: a place in `roles`, one in `constraints`, and the entry of the Jacobian.
-    pub normals: Vec<(u32, u32, ExprId)>,
+    pub normals: Vec<(u32, u32, Operand)>,
     /// The variables that `reinit` sets, but that follow from others which it sets at the same time. Ascending.
     pub followers: Vec<VarId>,
 }
@@ -59,8 +59,8 @@ struct Chooser<'a> {
     start: &'a Start,
     form: States,
     jacobian: Jacobian<'a>,
-    /// The rows with p > 0 that each column of J meets.
-    meeting: Lists<EqId>,
+    /// The rows that each column of J meets.
+    meeting: Lists<(EqId, u32)>,
     /// The highest derivative of each variable in the equations as they are written.
     written: Vec<u8>,
     choice: Choice,
@@ -141,17 +141,11 @@ fn twins(model: &Model) -> Vec<bool> {
 
 impl<'a> Chooser<'a> {
     fn new(model: &'a mut Model, structure: &'a Structure, start: &'a Start, form: States, choice: Choice) -> Self {
-        let (signature, width) = (structure.signature.rows(), structure.q.len());
-        let constraints = signature.iter().zip(&structure.p).zip(0..).filter(|((_, p), _)| **p > 0);
-        let tight = constraints.flat_map(|((entries, &p), row)| {
-            let leading = entries.iter().filter(move |&&(column, order)| order + p == structure.q[column as usize]);
-            leading.map(move |&(column, _)| (column, EqId(row)))
-        });
-        let mut written = vec![0; width];
-        for &(column, order) in signature.items() {
+        let mut written = vec![0; structure.q.len()];
+        for &(column, order) in structure.signature.rows().items() {
             written[column as usize] = written[column as usize].max(order as u8);
         }
-        let (jacobian, meeting) = (Jacobian::new(model, structure, start), Lists::grouped(width, tight));
+        let (jacobian, meeting) = (Jacobian::new(model, structure, start), structure.leading_rows());
         let (fragile, tied) = Default::default();
         Self { model, structure, start, form, jacobian, meeting, written, choice, fragile, tied }
     }
@@ -191,7 +185,7 @@ impl<'a> Chooser<'a> {
         let mut pending: Vec<u32> = candidates.clone().filter(|column| !is_matched(column)).collect();
         let (mut is_open, mut local) = (vec![false; p.len()], vec![NONE; q.len()]);
         while let Some(column) = pending.pop() {
-            for &row in self.meeting[column as usize].iter().filter(|row| p[row.index()] >= level) {
+            for &(row, _) in self.meeting[column as usize].iter().filter(|(row, _)| p[row.index()] >= level) {
                 local[column as usize] = 0;
                 if !std::mem::replace(&mut is_open[row.index()], true) {
                     pending.push(structure.variable_of(row).0);
@@ -328,7 +322,7 @@ impl<'a> Chooser<'a> {
             let entries = self.jacobian.row(self.model, row).iter().map(|(id, entry)| (*id, entry.formula)).collect();
             steps.push(pivots::Step { row, variable: open.columns[pivot.column as usize], entries });
         }
-        if steps.iter().flat_map(|step| &step.entries).any(|entry| self.model.arena.has(entry.1, Facts::PARAMETER)) {
+        if steps.iter().flat_map(|step| &step.entries).any(|entry| self.model.arena.has(entry.1.id, Facts::PARAMETER)) {
             pivots::assert_pivots(self.model, &steps);
         }
     }
@@ -352,7 +346,7 @@ impl<'a> Chooser<'a> {
             for row in rows.iter().map(|&row| open.rows[row as usize]) {
                 if self.model.arena.has(self.model[row].residual, Facts::CALL) {
                     let formulas: Vec<ExprId> =
-                        self.jacobian.row(self.model, row).iter().map(|(_, entry)| entry.formula).collect();
+                        self.jacobian.row(self.model, row).iter().map(|(_, entry)| entry.formula.id).collect();
                     finding.must_be_static |= complaints::missing_derivative(self.model, formulas).is_some();
                 }
             }
@@ -387,12 +381,12 @@ impl<'a> Chooser<'a> {
                 let variable = open.columns[column as usize];
                 let place = self.place(variable, open.level);
                 let exponent = scale + 2 * decade(self.jacobian.size(variable) * relative(variable));
-                let entry =
-                    if exponent == 0 { formula } else { self.model.arena.product([(formula, 1), (ten, exponent)]) };
+                let scaled = [(formula, 1), (ten.into(), exponent)];
+                let entry = if exponent == 0 { formula } else { self.model.arena.product_of_terms(scaled) };
                 // A solver must weigh the variable as the projection does.
                 if let Some(&size) = apparent.get(&variable) {
                     let nominal = self.model.arena.product([(ten, decade(size))]);
-                    self.model.variables[variable.index()].declaration.nominal.get_or_insert(nominal);
+                    self.model.variables[variable.index()].declaration.attributes_mut().nominal.get_or_insert(nominal);
                 }
                 self.choice.roles[place] = Some(Reason::Projected);
                 self.choice.normals.push((place as u32, self.choice.constraints.len() as u32 - 1, entry));

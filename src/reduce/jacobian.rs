@@ -7,7 +7,7 @@ use hashbrown::{HashMap, HashSet};
 use smallvec::SmallVec;
 
 use super::tableau::Entry;
-use crate::expr::{Evaluator, ExprId, Facts, Op, VarId};
+use crate::expr::{Evaluator, Facts, Op, Operand, VarId, times_weight};
 use crate::graph::{Lists, connected_components};
 use crate::initialize::Start;
 use crate::ir::{EqId, Model};
@@ -40,7 +40,7 @@ impl<'a> Jacobian<'a> {
     pub fn new(model: &Model, structure: &'a Structure, start: &'a Start) -> Self {
         let mut evaluator = Evaluator::<f64>::default();
         let nominals = model.variables.iter().map(|variable| {
-            let nominal = variable.declaration.nominal?;
+            let nominal = variable.declaration.attributes().nominal?;
             Some(evaluator.value(&model.arena, nominal, |symbol| start.value(model, symbol)).abs())
         });
         Self {
@@ -65,9 +65,9 @@ impl<'a> Jacobian<'a> {
                 Op::Variable(variable, _) if structure.is_leading(row, symbol) && counts(variable) => Some(variable.0),
                 _ => None,
             };
-            for (column, formula) in model.arena.gradient(model[row].residual, leading) {
+            for (column, formula) in model.arena.weighted_gradient(model[row].residual, leading) {
                 let value = self.value(model, formula).times(&Noisy::from_f64(self.sizes[column as usize]));
-                let varies = model.arena.has(formula, Facts::VARYING);
+                let varies = model.arena.has(formula.id, Facts::VARYING);
                 self.entries.push((VarId(column), Entry { formula, value, varies }));
             }
             first..self.entries.len() as u32
@@ -77,7 +77,7 @@ impl<'a> Jacobian<'a> {
     }
 
     /// The value of an entry's formula, for a change of one nominal size in `variable`.
-    pub fn slope(&mut self, model: &Model, variable: VarId, formula: ExprId) -> f64 {
+    pub fn slope(&mut self, model: &Model, variable: VarId, formula: Operand) -> f64 {
         self.value(model, formula).value.abs() * self.size(variable)
     }
 
@@ -113,7 +113,7 @@ impl<'a> Jacobian<'a> {
     }
 
     /// The value at the initial point, or at a point near it where that is unsolved or out of the domain.
-    fn value(&mut self, model: &Model, formula: ExprId) -> Noisy<f64> {
+    fn value(&mut self, model: &Model, Operand { id: formula, weight }: Operand) -> Noisy<f64> {
         let Self { start, unsolved, points, evaluator, sizes, .. } = self;
         let mut nearby = |sample, symbol| points.get_or_insert_with(|| Points::new(model)).value(model, sample, symbol);
         evaluator.tape.stand_ins = false;
@@ -129,6 +129,7 @@ impl<'a> Jacobian<'a> {
         evaluator.tape.stand_ins = true;
         let others =
             Sample::each_spread().map(|sample| evaluator.value(&model.arena, formula, |symbol| nearby(sample, symbol)));
-        std::iter::once(at_start).chain(others).find(|value| value.to_f64().is_finite()).unwrap_or_else(Noisy::zero)
+        let mut values = std::iter::once(at_start).chain(others).map(|it| times_weight(&model.arena, it, weight));
+        values.find(|value| value.to_f64().is_finite()).unwrap_or_else(Noisy::zero)
     }
 }

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use foldhash::fast::FixedState;
 use hashbrown::HashMap;
 
-use crate::expr::{Arena, ExprId, Facts, Function, Op, ParamId, Relation, VarId};
+use crate::expr::{Arena, ExprId, Facts, Function, Op, Operand, ParamId, Relation, VarId};
 use crate::ir::{Assertion, EqId, Model, Variability};
 
 /// The elimination may take so many operations for each entry. Beyond that, the parameters become final.
@@ -18,13 +18,13 @@ const OPERATIONS: usize = 16;
 pub struct Step {
     pub row: EqId,
     pub variable: VarId,
-    pub entries: Vec<(VarId, ExprId)>,
+    pub entries: Vec<(VarId, Operand)>,
 }
 
 /// Asserts that those pivots of `steps` are not zero which hold a tunable parameter and nothing that varies.
 pub fn assert_pivots(model: &mut Model, steps: &[Step]) {
     let Some(pivots) = pivots(&mut model.arena, steps) else {
-        let entries = steps.iter().flat_map(|step| &step.entries).map(|entry| entry.1);
+        let entries = steps.iter().flat_map(|step| &step.entries).map(|entry| entry.1.id);
         let constant: Vec<ExprId> = entries.filter(|&entry| !model.arena.has(entry, Facts::VARYING)).collect();
         return tunable_in(model, constant).into_iter().for_each(|parameter| model.freeze(parameter));
     };
@@ -66,18 +66,18 @@ fn pivots(arena: &mut Arena, steps: &[Step]) -> Option<Vec<ExprId>> {
     let (mut pivots, mut tails) = (Vec::new(), Vec::<Vec<(usize, ExprId)>>::new());
     for (number, step) in steps.iter().enumerate() {
         let taken = step.entries.iter().filter_map(|(variable, entry)| Some((*step_of.get(variable)?, vec![*entry])));
-        let mut row: BTreeMap<usize, Vec<ExprId>> = taken.collect();
+        let mut row: BTreeMap<usize, Vec<Operand>> = taken.collect();
         while let Some(first) = row.first_entry().filter(|first| *first.key() < number) {
             let (earlier, terms) = first.remove_entry();
             budget = budget.checked_sub(tails[earlier].len())?;
-            let entry = arena.total(terms);
+            let entry = arena.weighted_sum(&terms);
             for &(later, other) in &tails[earlier] {
                 let change = arena.product([(entry, 1), (other, 1), (pivots[earlier], -1)]);
-                row.entry(later).or_default().push(arena.negate(change));
+                row.entry(later).or_default().push(Operand { id: change, weight: -1 });
             }
         }
-        pivots.push(arena.total(row.remove(&number).unwrap_or_default()));
-        tails.push(row.into_iter().map(|(later, terms)| (later, arena.total(terms))).collect());
+        pivots.push(arena.weighted_sum(&row.remove(&number).unwrap_or_default()));
+        tails.push(row.into_iter().map(|(later, terms)| (later, arena.weighted_sum(&terms))).collect());
     }
     Some(pivots)
 }

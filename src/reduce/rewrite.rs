@@ -21,7 +21,8 @@ struct Writer<'a> {
 impl Writer<'_> {
     /// Adds a variable named `self.name`, or nearly so.
     fn add(&mut self, value: f64, nominal: Option<ExprId>, quoted: bool) -> VarId {
-        let declaration = Declaration { nominal, quoted, ..Declaration::new(self.model.names.fresh(&self.name)) };
+        let declaration = Declaration::new(self.model.names.fresh(&self.name)).with_nominal(nominal);
+        let declaration = Declaration { quoted, ..declaration };
         self.reduced.values.push(value);
         self.model.add_variable(Variable::new(declaration))
     }
@@ -36,8 +37,8 @@ impl Writer<'_> {
             _ => self.name.extend(["der", itoa::Buffer::new().format(order), "_"]),
         }
         self.name.push_str(self.model.variable_name(variable));
-        let Declaration { nominal, quoted, .. } = self.model.variables[variable.index()].declaration;
-        self.add(value, nominal.filter(|_| order == 0), quoted)
+        let declaration = &self.model.variables[variable.index()].declaration;
+        self.add(value, declaration.attributes().nominal.filter(|_| order == 0), declaration.quoted)
     }
 
     /// Adds the multipliers with their initial conditions.
@@ -55,8 +56,8 @@ impl Writer<'_> {
         multipliers.collect()
     }
 
-    /// Applies `names` to everything in the reduced system.
-    fn rename(&mut self, start: &Start, names: &[ExprId]) {
+    /// Applies `names` to everything in the reduced system, and to `others`.
+    fn rename(&mut self, start: &Start, names: &[ExprId], others: &mut Vec<ExprId>) {
         let exchange = |model: &mut Model, reduced: &mut Reduced| {
             std::mem::swap(&mut model.equations, &mut reduced.equations);
             std::mem::swap(&mut model.initial_equations, &mut reduced.initial_equations);
@@ -65,29 +66,26 @@ impl Writer<'_> {
             std::mem::swap(&mut model.events, &mut reduced.events);
         };
         exchange(self.model, &mut self.reduced);
-        self.model.rewrite(Facts::VARIABLE, |arena, id| renamed(start, names, arena.op(id)));
+        self.model.rewrite_with(others, Facts::VARIABLE, |arena, id| renamed(start, names, arena.op(id)));
         exchange(self.model, &mut self.reduced);
     }
 
     /// Adds two equations for each place in `projected` with its state: `x = state + Σ entry · multiplier`, and the
-    /// derivative of that with the multipliers held. They are built in their final `names`.
+    /// derivative of that with the multipliers held. `entries` has each entry with its derivative, but for their
+    /// coefficient, in the final `names`.
     fn project(
         &mut self,
-        start: &Start,
-        names: &[ExprId],
+        (names, entries): (&[ExprId], &[ExprId]),
         choice: &Choice,
         projected: &[(usize, VarId)],
         multipliers: &[ExprId],
     ) {
         let model = &mut *self.model;
-        let mut entries: Vec<ExprId> =
-            choice.normals.iter().flat_map(|it| [it.2, model.arena.derivative(it.2)]).collect();
-        model.arena.rewrite(&mut entries, Facts::VARIABLE, |arena, id| renamed(start, names, arena.op(id)));
         // What follows is the peak of a large model's memory.
         model.arena.free_tables();
         let normals = choice.normals.iter().zip(0..).map(|(&(place, constraint, _), at)| (place, (constraint, at)));
         let normals: Lists<(u32, u32)> = Lists::grouped(choice.roles.len(), normals);
-        let (mut terms, mut parts, minus_one) = (Vec::new(), Vec::new(), model.arena.integer(-1));
+        let (mut terms, mut parts) = (Vec::new(), Vec::new());
         self.reduced.equations.reserve(2 * projected.len());
         for &(place, state) in projected {
             let constraints = normals[place].iter().map(|&(constraint, _)| choice.constraints[constraint as usize]);
@@ -97,12 +95,13 @@ impl Writer<'_> {
                 let (origin, arena) = (model.derive(how, parts.iter().copied()), &mut model.arena);
                 let (own, state) = (names[place + order], arena.variable(state, order as u32));
                 // The first is solved for the variable, and the second for the derivative of the state.
-                let (left, sign, sign_factor) = if order == 0 { (own, -1, minus_one) } else { (state, 1, ExprId::ONE) };
+                let (left, sign) = if order == 0 { (own, -1) } else { (state, 1) };
                 terms.clear();
                 terms.extend([Operand { id: own, weight: -sign }, Operand { id: state, weight: sign }]);
                 for &(constraint, at) in &normals[place] {
-                    let factors = [sign_factor, entries[2 * at as usize + order], multipliers[constraint as usize]];
-                    terms.push(arena.weighted_product(factors.map(|factor| (factor, 1))));
+                    let entry = Operand { id: entries[2 * at as usize + order], ..choice.normals[at as usize].2 };
+                    let term = arena.product_of_terms([(entry, 1), (multipliers[constraint as usize].into(), 1)]);
+                    terms.push(arena.times_weight(term, sign));
                 }
                 let residual = arena.weighted_sum(&terms);
                 self.reduced.equations.push(Equation { left, ..Equation::vanishing(residual, origin) });
@@ -171,11 +170,13 @@ pub fn first_order(model: &mut Model, start: &Start, choice: Choice) -> Reduced 
             writer.reduced.states.push(State { variable, stands_for, rate: values[order + 1], reason });
         }
     }
+    let entries = choice.normals.iter().flat_map(|it| [it.2.id, writer.model.arena.derivative(it.2.id)]);
+    let mut entries: Vec<ExprId> = entries.collect();
     if is_renamed {
-        writer.rename(start, &names);
+        writer.rename(start, &names, &mut entries);
     }
     if !projected.is_empty() {
-        writer.project(start, &names, &choice, &projected, &multipliers);
+        writer.project((&names, &entries), &choice, &projected, &multipliers);
     }
     let state_of = |variable: VarId| {
         let place = start.values.starts()[variable.index()] as usize;

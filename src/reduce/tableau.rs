@@ -11,7 +11,7 @@ use foldhash::fast::FixedState;
 use hashbrown::HashMap;
 use smallvec::SmallVec;
 
-use crate::expr::{Arena, ExprId};
+use crate::expr::{Arena, ExprId, Operand};
 use crate::graph::NONE;
 use crate::linalg::{Field, Noisy};
 
@@ -46,8 +46,8 @@ pub struct Preference {
 /// An entry of the Jacobian.
 #[derive(Clone, Copy, Debug)]
 pub struct Entry {
-    /// Before any elimination.
-    pub formula: ExprId,
+    /// Before any elimination, as a term of a sum.
+    pub formula: Operand,
     /// At the initial point.
     pub value: Noisy<f64>,
     pub varies: bool,
@@ -189,7 +189,7 @@ impl Tableau {
         } else {
             self.down(column, 0).find(|(_, cell)| cell.row == row).map(|(at, _)| at)
         };
-        let nothing = Entry { formula: ExprId::ZERO, value: Noisy::zero(), varies: false };
+        let nothing = Entry { formula: ExprId::ZERO.into(), value: Noisy::zero(), varies: false };
         let cell = found.unwrap_or_else(|| self.add(row, column, nothing));
         if is_long {
             self.crossings.insert((row, column), cell);
@@ -302,17 +302,13 @@ impl Tableau {
 
     /// Repeats `steps` on the formulas, and returns what they leave of `rows`, as (row, column, formula). The steps
     /// must be the first, in order, of those that are connected to these rows.
-    pub fn remainder(&mut self, arena: &mut Arena, steps: &[u32], rows: &[u32]) -> Vec<(u32, u32, ExprId)> {
+    pub fn remainder(&mut self, arena: &mut Arena, steps: &[u32], rows: &[u32]) -> Vec<(u32, u32, Operand)> {
         // A cell's terms are added up only when it is read, since a long row may gain one in every step.
-        let (mut last_term, mut terms) = (vec![NONE; self.cells.len()], Vec::<(ExprId, u32)>::new());
-        let formula = |arena: &mut Arena, cell: &Cell, last: u32, terms: &[(ExprId, u32)]| {
+        let (mut last_term, mut terms) = (vec![NONE; self.cells.len()], Vec::<(Operand, u32)>::new());
+        let formula = |arena: &mut Arena, cell: &Cell, last: u32, terms: &[(Operand, u32)]| {
             let gained = std::iter::successors(terms.get(last as usize), |term| terms.get(term.1 as usize));
-            let gained: SmallVec<[ExprId; 4]> = gained.map(|term| term.0).collect();
-            if gained.is_empty() {
-                cell.entry.formula
-            } else {
-                arena.total(gained.into_iter().chain([cell.entry.formula]))
-            }
+            let own = Some(cell.entry.formula).filter(|own| own.id != ExprId::ZERO);
+            arena.gathered(&gained.map(|term| term.0).chain(own).collect::<SmallVec<[_; 4]>>())
         };
         let mut is_gone = vec![false; self.columns.len()];
         for &step in steps {
@@ -325,18 +321,18 @@ impl Tableau {
             let (_, divisor) = read(&pivot.cell);
             let [beside, below] =
                 [beside, below].map(|cells| cells.iter().map(&mut read).collect::<SmallVec<[_; 4]>>());
-            let divisor = arena.negate(divisor);
+            let divisor = arena.times_weight(divisor, -1);
             for (lower, factor) in below {
                 for &(upper, other) in &beside {
                     let target = self.cell_at(lower.row, upper.column) as usize;
-                    terms.push((arena.product([(factor, 1), (other, 1), (divisor, -1)]), last_term[target]));
+                    terms.push((arena.product_of_terms([(factor, 1), (other, 1), (divisor, -1)]), last_term[target]));
                     last_term[target] = terms.len() as u32 - 1;
                 }
             }
         }
         let left = rows.iter().flat_map(|&row| self.across(row, 0)).filter(|(_, cell)| !is_gone[cell.column as usize]);
         left.map(|(at, cell)| (cell.row, cell.column, formula(arena, cell, last_term[at as usize], &terms)))
-            .filter(|entry| entry.2 != ExprId::ZERO)
+            .filter(|entry| entry.2.id != ExprId::ZERO)
             .collect()
     }
 }
@@ -360,7 +356,11 @@ mod tests {
                 let number = random.below(5) as i64 - 2;
                 if random.below(2) == 0 && number != 0 {
                     let value = Noisy::from_f64(0.1 * number as f64);
-                    tableau.add(row, column, Entry { formula: ExprId::ONE, value, varies: random.below(2) == 0 });
+                    tableau.add(
+                        row,
+                        column,
+                        Entry { formula: ExprId::ONE.into(), value, varies: random.below(2) == 0 },
+                    );
                     columns[column as usize].push((row, Rational::integer(number)));
                 }
             }

@@ -93,8 +93,10 @@ fn given(site: &Site, parameter: ParamId) -> f64 {
 /// The value, if the parameter's type, `min` and `max` let it have it.
 fn admissible(site: &mut Site, parameter: ParamId, value: f64) -> Option<f64> {
     let declaration = &site.model.parameters[parameter.index()].declaration;
-    let (value, bounds) =
-        (if declaration.is_real() { value } else { value.round() }, [declaration.min, declaration.max]);
+    let (value, bounds) = (
+        if declaration.is_real() { value } else { value.round() },
+        [declaration.attributes().min, declaration.attributes().max],
+    );
     let [min, max] = bounds.map(|bound| bound.map(|bound| site.value_at_start(bound).to_f64()));
     // A value beyond a bound is moved onto it, so that the whole range is tried.
     let value = min.filter(|&min| value < min).or(max.filter(|&max| value > max)).unwrap_or(value);

@@ -264,7 +264,7 @@ impl Leading {
             let name = basis.express(&mut model.arena, charge).unwrap_or_else(|| {
                 let (nominal, name) =
                     (typical_size(model, &points, charge), add_variable(model, like, "charge", charge));
-                model.variables.last_mut().expect("one was just added").declaration.nominal = nominal;
+                model.variables.last_mut().expect("one was just added").declaration.attributes_mut().nominal = nominal;
                 let origin = model.derive("what it differentiates", part);
                 model.equations.push(Equation::new(&mut model.arena, name, charge, origin));
                 basis.names.push(name);
@@ -403,7 +403,10 @@ pub fn typical_size(model: &mut Model, points: &Points, root: ExprId) -> Option<
     let typical = |symbol| match symbol {
         Op::Parameter(parameter) => model.parameters[parameter.index()].value,
         _ if points.centre(symbol) != 0.0 => points.centre(symbol),
-        _ => model.declaration(symbol).and_then(|declared| model.arena.value(declared.nominal?)).unwrap_or(1.0),
+        _ => model
+            .declaration(symbol)
+            .and_then(|declared| model.arena.value(declared.attributes().nominal?))
+            .unwrap_or(1.0),
     };
     let size = |term: crate::expr::Operand| {
         (model.arena.coefficient_f64(term.weight) * evaluator.value(&model.arena, term.id, typical)).abs()

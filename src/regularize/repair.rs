@@ -40,7 +40,7 @@ pub struct Edit {
 pub fn add_variable(model: &mut Model, like: VarId, suffix: &str, guess: ExprId) -> ExprId {
     let name = model.names.fresh(&format!("{}_{suffix}", model.variable_name(like)));
     let declaration =
-        Declaration { nominal: model.variables[like.index()].declaration.nominal, ..Declaration::new(name) };
+        Declaration::new(name).with_nominal(model.variables[like.index()].declaration.attributes().nominal);
     let added = model.add_variable(Variable { guess: Some(guess), ..Variable::new(declaration) });
     model.arena.variable(added, 0)
 }

@@ -53,7 +53,7 @@ impl Site<'_> {
 
     /// Whether long literals are taken at their word from now on.
     pub fn trust_literals(&mut self, trust: bool) {
-        self.sampler.probe.tape.exact_literals = trust;
+        self.sampler.probe.tape.trust_literals(trust);
         self.sampler.evaluator.tape.exact_literals = trust;
     }
 

@@ -72,9 +72,11 @@ pub fn attributes(model: &mut Model, classes: &Classes, best: VarId, members: &[
         members.iter().filter_map(offer).collect()
     };
     let starts = offers(&|member, own, minus| Some((own.start.or(is_fixed(member).then_some(ExprId::ZERO))?, minus)));
-    let nominals = offers(&|_, own, _| Some((own.nominal?, false)));
-    let floors = offers(&|_, own, minus| Some((if minus { own.max } else { own.min }?, minus)));
-    let ceilings = offers(&|_, own, minus| Some((if minus { own.min } else { own.max }?, minus)));
+    let nominals = offers(&|_, own, _| Some((own.attributes().nominal?, false)));
+    let floors =
+        offers(&|_, own, minus| Some((if minus { own.attributes().max } else { own.attributes().min }?, minus)));
+    let ceilings =
+        offers(&|_, own, minus| Some((if minus { own.attributes().min } else { own.attributes().max }?, minus)));
 
     let distance = |member: VarId| (member != best, model.variable_name(member).matches('.').count(), member);
     let start = starts.iter().min_by_key(|offer| (!is_fixed(offer.member), distance(offer.member)));
@@ -97,9 +99,11 @@ pub fn attributes(model: &mut Model, classes: &Classes, best: VarId, members: &[
     let Model { arena, variables, .. } = model;
     let mut take = |offer: Option<&Offer>| offer.map(|offer| signed(arena, offer.is_negated, offer.formula));
     let declaration = &mut variables[best.index()].declaration;
-    (declaration.start, declaration.nominal) = (take(start), take(nominal));
+    declaration.start = take(start);
+    let attributes = declaration.attributes_mut();
+    attributes.nominal = take(nominal);
     if clash.is_none() {
-        (declaration.min, declaration.max) = (take(floor), take(ceiling));
+        (attributes.min, attributes.max) = (take(floor), take(ceiling));
     }
 }
 

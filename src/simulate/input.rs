@@ -51,7 +51,7 @@ impl Preparation for Inputs {
         if inputs.connect(model).is_ok() {
             for (input, [value, _]) in inputs.at(inputs.stretch(time), time) {
                 let declaration = &mut model.inputs[input];
-                declaration.start = model.arena.constant(&declaration.ty, value).or(declaration.start);
+                declaration.start = model.arena.constant(declaration.ty(), value).or(declaration.start);
             }
         }
     }
@@ -102,7 +102,7 @@ impl Inputs {
             if std::mem::replace(&mut is_driven[input], true) {
                 return Err(fault("has two columns").into());
             }
-            let range = match &model.inputs[input].ty {
+            let range = match model.inputs[input].ty() {
                 Base::Real => None,
                 Base::Integer => Some(f64::MIN..=f64::MAX),
                 Base::Boolean => Some(0.0..=1.0),

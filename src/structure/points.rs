@@ -5,7 +5,7 @@
 use std::sync::OnceLock;
 
 use crate::expr::{Evaluator, ExprId, Facts, Op, Operand, ParamId, Registers, Tape, Walk};
-use crate::ir::{Declaration, Model, Variability};
+use crate::ir::{Model, Variability};
 use crate::linalg::{Noisy, Random, Real, Wide};
 use crate::typed::Base;
 
@@ -163,7 +163,7 @@ impl Points {
         };
         let (mut centres, mut is_tiny) = (Vec::with_capacity(model.variables.len()), Vec::new());
         for (variable, equation) in model.variables.iter().zip(explicit_equations(model)) {
-            let Declaration { start, nominal, .. } = variable.declaration;
+            let (start, nominal) = (variable.declaration.start, variable.declaration.attributes().nominal);
             let given = number(start.or(variable.guess), &centres);
             let centre = given.or_else(|| Some(-number(equation, &[])?)).unwrap_or(0.0);
             let typical = number(nominal, &centres).filter(|&nominal| nominal != 0.0).map(f64::abs);
@@ -217,8 +217,12 @@ impl Points {
         match symbol {
             Op::Variable(variable, order) => {
                 let size = self.centres.get(variable.index()).map_or(1.0, |centre| centre.1);
-                let is_guessed =
-                    || model.variables.get(variable.index()).is_some_and(|it| it.declaration.nominal.is_none());
+                let is_guessed = || {
+                    model
+                        .variables
+                        .get(variable.index())
+                        .is_some_and(|it| it.declaration.attributes().nominal.is_none())
+                };
                 let size = if sample.0 & FAR != 0 && is_guessed() { size.max(1.0) } else { size };
                 sample.around(&mut stream(order.into(), variable.0), self.centre(symbol), size)
             }
@@ -233,7 +237,7 @@ impl Points {
                 let (declaration, centre) =
                     (&model.discretes[discrete.index()].declaration, self.discrete_centres[discrete.index()]);
                 let mut random = stream(513 + u64::from(symbol == Op::Pre(discrete)), discrete.0);
-                match declaration.ty {
+                match declaration.ty() {
                     Base::Real => sample.around(&mut random, centre, centre.abs().max(1.0)),
                     _ if sample.0 == 0 => centre,
                     Base::Boolean => random.below(2) as f64,

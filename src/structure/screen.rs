@@ -10,7 +10,7 @@ use foldhash::fast::FixedState;
 use rayon::prelude::*;
 
 use super::{Points, Sample, Structure};
-use crate::expr::{ExprId, Facts, Op, Registers, Tape, Walk};
+use crate::expr::{ExprId, Facts, LongTape, Op, Registers, Walk};
 use crate::ir::{EqId, Model};
 use crate::linalg::{Condition, Field, Lu, Matrix, Noisy, Precision, Real, Wide};
 
@@ -26,7 +26,7 @@ const CLEARANCE: f64 = 20.0;
 /// One block of J, compiled for evaluation.
 #[derive(Debug, Default)]
 pub struct Probe {
-    pub tape: Tape,
+    pub tape: LongTape,
     walk: Walk,
     residuals: Vec<ExprId>,
     rows: Vec<EqId>,
@@ -50,13 +50,14 @@ impl Probe {
         self.residuals.extend(residuals);
         self.rows.clear();
         self.rows.extend(structure.rows(block));
-        self.tape.stand_ins = true;
-        self.tape.compile(&model.arena, &mut self.walk, &self.residuals, |symbol| structure.position_in(block, symbol));
+        self.tape.use_stand_ins(true);
+        let column = |symbol| structure.position_in(block, symbol);
+        self.tape.compile((&model.arena, &mut self.walk), &self.residuals, column, |_, _| {});
     }
 
     /// Runs the calls of the block that is aimed at, in place of their generic stand-ins.
     pub fn run_calls(&mut self) {
-        self.tape.stand_ins = false;
+        self.tape.use_stand_ins(false);
     }
 
     /// Fills `matrix` with the block at a point, and says whether the point is in its domain.
@@ -68,8 +69,8 @@ impl Probe {
         symbol: impl FnMut(Op) -> T,
     ) -> bool {
         matrix.reset(self.rows.len());
-        self.tape.evaluate(&model.arena, registers, symbol);
-        self.tape.jacobian(&model.arena, registers, matrix, |row, symbol| structure.is_leading(self.rows[row], symbol));
+        let is_leading = |row: usize, symbol| structure.is_leading(self.rows[row], symbol);
+        self.tape.jacobian((&model.arena, registers), symbol, matrix, is_leading);
         matrix.is_finite()
     }
 }

@@ -29,7 +29,7 @@ fn axis(out: &mut String, name: String, axis: &Axis) -> String {
 /// Defines `daec_objects`, with the objects that parameters hold.
 pub fn objects(model: &Model) -> String {
     let (mut out, mut names) = (String::new(), vec!["NULL".to_owned()]);
-    for parameter in model.parameters.iter().filter(|parameter| matches!(parameter.declaration.ty, Base::Object(_))) {
+    for parameter in model.parameters.iter().filter(|parameter| matches!(parameter.declaration.ty(), Base::Object(_))) {
         let (handle, object) = (parameter.value as usize, model.arena.runtime().object(parameter.value));
         let Some(Table { axes, outputs, nodes, events, start, shift }) = object.as_deref().and_then(Table::of) else {
             continue;

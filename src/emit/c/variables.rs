@@ -54,13 +54,13 @@ pub fn variables(model: &mut Model, reduced: &Reduced, roles: &[Role]) -> Vec<Va
         let Some(declaration) = model.declaration(symbol) else { continue };
         let is_unknown = matches!(symbol, Op::Parameter(id) if kind == Kind::Parameter(Role::Fixed) && model.parameters[id.index()].value.is_nan());
         if (declaration.span != Span::NONE || states.contains(&symbol))
-            && !matches!(declaration.ty, Base::Object(_))
+            && !matches!(declaration.ty(), Base::Object(_))
             && !is_unknown
         {
             if let Op::Variable(id, _) = symbol {
                 numbers[id.index()] = variables.len();
             }
-            variables.push(variable(symbol, kind, declaration.ty.clone()));
+            variables.push(variable(symbol, kind, declaration.ty().clone()));
         }
     }
     for state in reduced.states.iter().map(|state| state.variable) {

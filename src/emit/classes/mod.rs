@@ -112,7 +112,7 @@ impl Classes {
             Collector { runtime: arena.runtime(), helpers: Helpers::default(), seen, same, types, functions };
         let others = model.discretes.iter().map(|it| &it.declaration).chain(&model.inputs);
         for declaration in model.parameters.iter().map(|it| &it.declaration).chain(others) {
-            collector.add_type(&declaration.ty);
+            collector.add_type(declaration.ty());
         }
         let facts = Facts::CALL.and(Facts::LITERAL);
         let roots: Vec<ExprId> = roots.iter().copied().filter(|&root| arena.has(root, facts)).collect();

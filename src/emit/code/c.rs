@@ -184,7 +184,7 @@ impl CModule {
             table(
                 &mut tables,
                 &format!("const char *const model_{kind}_descriptions"),
-                declarations.iter().map(|it| literal(model.texts.get(it.description))),
+                declarations.iter().map(|it| literal(model.texts.get(it.attributes().description))),
             );
         }
         table(

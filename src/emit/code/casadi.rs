@@ -81,7 +81,7 @@ pub fn write_casadi(analysis: &Analysis, program: &Program, out: &mut dyn Write)
     )?;
     let variables = model.variables.iter().map(|variable| &variable.declaration);
     list(out, "VARIABLES: list[str]", variables.clone().map(|it| literal(model.names.get(it.name))))?;
-    list(out, "DESCRIPTIONS: list[str]", variables.map(|it| literal(model.texts.get(it.description))))?;
+    list(out, "DESCRIPTIONS: list[str]", variables.map(|it| literal(model.texts.get(it.attributes().description))))?;
     list(out, "_STATES: list[int]", reduced.states.iter().map(|state| state.variable.0))?;
     list(out, "_SOLUTION: list[float]", program.initial_values.iter().map(|&value| listing.number(value)))?;
     let entry = |name: &str, value: f64| format!("({}, {})", literal(name), listing.number(value));

@@ -129,7 +129,7 @@ impl Description<'_> {
     pub fn model_description(&self, token: &str) -> String {
         let (model, enumerations) = (self.model, self.enumerations());
         let units: BTreeSet<&str> =
-            self.variables().filter_map(|(_, it)| self.text(self.declaration(it)?.unit)).collect();
+            self.variables().filter_map(|(_, it)| self.text(self.declaration(it)?.attributes().unit)).collect();
         let interface = element("ModelExchange")
             .with("modelIdentifier", &self.sources.prefix)
             .with(self.either("canGetAndSetFMUstate", "canGetAndSetFMUState"), !self.sources.linkage.has_objects)
@@ -225,11 +225,11 @@ impl Description<'_> {
         let common = element(self.either("ScalarVariable", name))
             .with("name", &variable.name)
             .with("valueReference", reference)
-            .with_any("description", declaration.and_then(|it| self.text(it.description)))
+            .with_any("description", declaration.and_then(|it| self.text(it.attributes().description)))
             .with("causality", causality)
             .with("variability", variability);
         let typed = |element: Element| {
-            let numeric = declaration.filter(|it| it.ty.is_numeric());
+            let numeric = declaration.filter(|it| it.ty().is_numeric());
             let known = |attribute: Option<ExprId>| self.model.arena.value(attribute?);
             let declared = enumerations
                 .iter()
@@ -238,13 +238,16 @@ impl Description<'_> {
                 if let Kind::Derivative(state) = variable.kind { Some(state + self.either(1, 0)) } else { None };
             let element = element
                 .with_any("declaredType", declared.map(|at| type_name(enumerations, at)))
-                .with_any("quantity", numeric.and_then(|it| self.text(it.quantity)))
-                .with_any("unit", numeric.filter(|_| is_real).and_then(|it| self.text(it.unit)))
-                .with_any("min", numeric.and_then(|it| known(it.min)).map(spelled))
-                .with_any("max", numeric.and_then(|it| known(it.max)).map(spelled))
+                .with_any("quantity", numeric.and_then(|it| self.text(it.attributes().quantity)))
+                .with_any("unit", numeric.filter(|_| is_real).and_then(|it| self.text(it.attributes().unit)))
+                .with_any("min", numeric.and_then(|it| known(it.attributes().min)).map(spelled))
+                .with_any("max", numeric.and_then(|it| known(it.attributes().max)).map(spelled))
                 .with_any(
                     "nominal",
-                    numeric.and_then(|it| known(it.nominal)).filter(|&it| it != 0.0).map(|it| real(it.abs())),
+                    numeric
+                        .and_then(|it| known(it.attributes().nominal))
+                        .filter(|&it| it != 0.0)
+                        .map(|it| real(it.abs())),
                 )
                 .with_any("derivative", state);
             match (&variable.ty, self.version) {

@@ -161,7 +161,7 @@ fn copy_of(model: &mut Model, variable: ExprId) -> ExprId {
     let ty = type_of(model, variable);
     let name = model.names.fresh(&format!("assigned_{}", model.variables.len() + model.discretes.len()));
     let start = Some(default_of(&mut model.arena, &ty));
-    let symbol = add_discrete(model, Declaration { ty, start, ..Declaration::new(name) }, true);
+    let symbol = add_discrete(model, Declaration { start, ..Declaration::new(name).with_type(&ty) }, true);
     model.arena.symbol(symbol)
 }
 

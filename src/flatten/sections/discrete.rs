@@ -23,7 +23,7 @@ pub fn start_of(model: &mut Model, variable: ExprId) -> ExprId {
         (Op::Variable(_, 1..), _) | (_, None) => ExprId::ZERO,
         (_, Some(&Declaration { start: Some(start), .. })) => start,
         (_, Some(declaration)) => {
-            let ty = declaration.ty.clone();
+            let ty = declaration.ty().clone();
             default_of(&mut model.arena, &ty)
         }
     }

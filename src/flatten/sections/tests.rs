@@ -162,8 +162,8 @@ fn aliases_and_enumerations_carry_their_attributes() {
         model M Path x(each unit = "km"); parameter Real w[E] = {1, 2, 4}; parameter Real s = sum(w[e]*Integer(e) for e in E.b:E.c); end M;"#,
     );
     let declaration = &model.variables[1].declaration;
-    assert_eq!(model.texts.get(declaration.unit), "km");
-    assert_eq!((declaration.min, declaration.start), (Some(ExprId::ZERO), Some(ExprId::ONE)));
+    assert_eq!(model.texts.get(declaration.attributes().unit), "km");
+    assert_eq!((declaration.attributes().min, declaration.start), (Some(ExprId::ZERO), Some(ExprId::ONE)));
     assert_eq!(model.parameters[3].value, 16.0);
 }
 

@@ -169,7 +169,7 @@ fn name_sums_in(site: &mut Site, equations: Vec<Equation>) -> Option<Edit> {
     for ((sum, p), position) in shared {
         let (like, nominal) = (site.variable(position), typical_size(site.model, site.points, sum));
         let name = add_variable(site.model, like, "shared", sum);
-        site.model.variables.last_mut().expect("one was just added").declaration.nominal = nominal;
+        site.model.variables.last_mut().expect("one was just added").declaration.attributes_mut().nominal = nominal;
         for (_, equation) in sides.iter_mut().filter(|entry| entry.0 == p) {
             let mut roots = [equation.residual, equation.left];
             site.model.arena.rewrite(&mut roots, Facts::VARIABLE, |_, id| (id == sum).then_some(name));
