@@ -3,21 +3,7 @@
 use std::num::NonZeroU32;
 
 use super::{Function, Relation};
-
-macro_rules! index_type {
-    ($(#[$doc:meta] $name:ident),*) => {$(
-        #[$doc]
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-        pub struct $name(pub u32);
-
-        impl $name {
-            #[inline]
-            pub fn index(self) -> usize {
-                self.0 as usize
-            }
-        }
-    )*};
-}
+use crate::graph::index_type;
 
 index_type! {
     /// A continuous unknown, and its column in the signature matrix.

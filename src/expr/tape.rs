@@ -37,6 +37,9 @@ struct Edge {
     operand: u32,
     /// Its place in `Tape::active`.
     below: u32,
+    /// The edge of a sum passes over a term that has only one edge, such as `R*i`, and leads where that leads. This is
+    /// then the place of the term's partial derivative, and otherwise `NONE`.
+    through: u32,
 }
 
 /// Some roots of a tape, with steps of their own. Within a segment, steps and active steps count from its first.
@@ -124,7 +127,12 @@ impl Tape {
             for (position, operand) in arena.operands(id).iter().enumerate() {
                 let below = slot(operand.id);
                 if self.marks[below as usize] != NONE && op.is_strong_in(position) {
-                    self.edges.push(Edge { operand: self.operands.len() as u32, below: self.marks[below as usize] });
+                    let (operand, below) = (self.operands.len() as u32, self.marks[below as usize]);
+                    let term = &self.active[before.active.end + below as usize];
+                    self.edges.push(match *self.edges_of(term) {
+                        [only] if op == Op::Sum && term.place != NONE => Edge { operand, through: term.place, ..only },
+                        _ => Edge { operand, below, through: NONE },
+                    });
                 }
                 self.operands.push((below, operand.weight));
             }
@@ -310,10 +318,14 @@ impl Tape {
                 }
                 let Some(adjoint) = adjoint.filter(|adjoint| !is_nothing(adjoint)) else { continue };
                 for (number, edge) in self.edges_of(active).iter().enumerate() {
-                    let share = match active.place {
-                        NONE => times_weight(arena, adjoint, self.operands[edge.operand as usize].1),
-                        first if is_nothing(&partials[first as usize + number]) => continue,
-                        first => adjoint.times(&partials[first as usize + number]),
+                    let (share, partial) = match active.place {
+                        NONE => (times_weight(arena, adjoint, self.operands[edge.operand as usize].1), edge.through),
+                        first => (adjoint, first + number as u32),
+                    };
+                    let share = match partials.get(partial as usize) {
+                        Some(partial) if is_nothing(partial) => continue,
+                        Some(partial) => share.times(partial),
+                        None => share,
                     };
                     let below = &mut adjoints[edge.below as usize];
                     *below = Some(below.map_or(share, |sum| sum.plus(&share)));

@@ -2,11 +2,13 @@
 
 mod assignment;
 mod components;
+mod index;
 mod lists;
 mod matching;
 
 pub use assignment::{Assignment, Unassignable};
 pub use components::{connected_components, strong_components};
+pub(crate) use index::index_type;
 pub use lists::Lists;
 pub use matching::Matching;
 

@@ -431,3 +431,21 @@ fn a_dropped_doubled_or_altered_condition_is_pointed_at() {
         assert_eq!(lines(&altered, &refused(&altered)), [2 + count + at, 3 + 2 * count + at], "{altered}");
     }
 }
+
+#[test]
+fn a_block_in_several_segments_is_solved_wherever_it_is_nonlinear() {
+    // A ring of 5,000 equations, of which only one is nonlinear. Its solution is x[k] = sin(k).
+    for odd in [1, 2500, 5000] {
+        let body = format!(
+            "Real x[5000]; equation for k in 1:5000 loop
+               4*x[k] - x[mod(k, 5000) + 1] + (if k == {odd} then exp(x[k]) - exp(sin(k)) else 0)
+                 = 4*sin(k) - sin(mod(k, 5000) + 1);
+             end for;"
+        );
+        let solved = solved(&body);
+        assert_eq!((solved.start.blocks.len(), solved.warnings.len()), (1, 0));
+        for (values, k) in solved.start.values.iter().zip(1..) {
+            assert!((values[0] - f64::from(k).sin()).abs() < 1e-12, "x[{k}] is {}", values[0]);
+        }
+    }
+}

@@ -3,11 +3,12 @@
 use super::{InstanceId, Text};
 use crate::diagnostic::Span;
 use crate::expr::{Arena, ExprId};
-use crate::graph::{Lists, NONE};
+use crate::graph::{Lists, NONE, index_type};
 
-/// An index into `Model::equations`, and a row of the signature matrix.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct EqId(pub u32);
+index_type! {
+    /// An index into `Model::equations`, and a row of the signature matrix.
+    EqId
+}
 
 impl EqId {
     /// No equation, for tables as large as the model, which an `Option` would double.
@@ -16,11 +17,6 @@ impl EqId {
     /// The first `count` equations, in order.
     pub fn all(count: usize) -> impl DoubleEndedIterator<Item = Self> + ExactSizeIterator + Clone {
         (0..count as u32).map(Self)
-    }
-
-    #[inline]
-    pub fn index(self) -> usize {
-        self.0 as usize
     }
 }
 

@@ -8,6 +8,7 @@ use super::{
 };
 use crate::diagnostic::{Code, Diagnostic, Location, Outcome, Span};
 use crate::expr::{Arena, ExprId, Facts, Op, ParamId, VarId};
+use crate::graph::index_type;
 
 /// The highest order of a derivative that daec takes or makes.
 pub const MAX_ORDER: u32 = 64;
@@ -31,17 +32,15 @@ impl Experiment {
     }
 }
 
-/// An index into `Model::instances`.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct InstanceId(pub u32);
+index_type! {
+    /// An index into `Model::instances`.
+    #[derive(Default)]
+    InstanceId
+}
 
 impl InstanceId {
     /// The model itself, which has an empty name and is its own parent.
     pub const TOP: Self = Self(0);
-
-    pub fn index(self) -> usize {
-        self.0 as usize
-    }
 }
 
 /// A component of the model, at any depth.
