@@ -85,6 +85,16 @@ impl SourceFile {
         self.line_starts().partition_point(|&start| start <= span.start - self.start)
     }
 
+    /// [`Self::line`], which is found sooner if it is close to the line `near`.
+    pub fn line_near(&self, span: Span, near: usize) -> usize {
+        let (starts, offset) = (self.line_starts(), span.start - self.start);
+        let first = near.saturating_sub(8);
+        match starts.get(first..first + 16).map(|around| around.iter().filter(|&&start| start <= offset).count()) {
+            Some(passed @ 1..16) => first + passed,
+            _ => self.line(span),
+        }
+    }
+
     /// The column, from 1 and in characters, at which `span` starts.
     pub fn column(&self, span: Span) -> usize {
         let line_start = self.line_starts()[self.line(span) - 1] as usize;
@@ -133,5 +143,20 @@ impl Source {
     #[cfg(test)]
     pub(crate) fn line(&self, span: Span) -> usize {
         self.file(span).line(span)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_hint_does_not_change_the_line_that_is_found() {
+        let text: String = (0..40).map(|line| format!("{}\n", "x".repeat(line % 3))).collect();
+        let file = SourceFile::new(String::new(), None, text.clone(), 100);
+        for (offset, near) in (0..text.len()).flat_map(|offset| (0..50).map(move |near| (offset, near))) {
+            let expected = 1 + text[..offset].matches('\n').count();
+            assert_eq!(file.line_near(Span::new(100 + offset, 101 + offset), near), expected);
+        }
     }
 }

@@ -30,10 +30,12 @@ struct Line {
 }
 
 impl Line {
+    /// `last` is the number of the line that was looked up before, and becomes that of this one.
     #[inline]
-    fn new(source: &Source, span: Span, instance: InstanceId) -> Self {
+    fn new(source: &Source, span: Span, instance: InstanceId, last: &mut usize) -> Self {
         let file = source.file(span);
-        Self { instance, file: file.start, number: file.line(span) }
+        *last = file.line_near(span, *last);
+        Self { instance, file: file.start, number: *last }
     }
 
     /// "4" in the model itself, "9 in load" in a component, "9 of Resistor.mo in load" from another file.
@@ -65,11 +67,12 @@ pub struct Origins<'a> {
     last: Origin,
     /// The lines behind `last`, in words.
     lines: String,
+    last_line: usize,
 }
 
 impl<'a> Origins<'a> {
     pub fn new(model: &'a Model, source: &'a Source) -> Self {
-        Self { model, source, last: Origin::NONE, lines: String::new() }
+        Self { model, source, last: Origin::NONE, lines: String::new(), last_line: 0 }
     }
 
     pub fn write(&mut self, equation: &Equation, out: &mut String) {
@@ -79,8 +82,7 @@ impl<'a> Origins<'a> {
             (last, origin) => last == origin,
         };
         if !has_same_lines {
-            self.lines.clear();
-            write_lines(self.model, self.source, equation.origin, &mut self.lines);
+            self.describe(equation.origin);
         }
         out.push_str(&self.lines);
         match equation.origin {
@@ -93,59 +95,64 @@ impl<'a> Origins<'a> {
             out.extend([", ", &differentiated(equation.differentiated.into())]);
         }
     }
-}
 
-/// Writes the lines behind an origin, if there are any.
-fn write_lines(model: &Model, source: &Source, origin: Origin, out: &mut String) {
-    match origin {
-        Origin::Source(Span::NONE, _) => {}
-        Origin::Source(span, instance) => {
-            out.push_str("line ");
-            Line::new(source, span, instance).write(source, out);
-        }
-        Origin::Derived(_) => write_parts(model, source, origin, out),
-    }
-}
-
-fn write_parts(model: &Model, source: &Source, origin: Origin, out: &mut String) {
-    let mut parts: SmallVec<[(Origin, u32); 8]> = smallvec::smallvec![(origin, 0)];
-    let mut lines: SmallVec<[(Line, u32); 8]> = SmallVec::new();
-    let (mut next, mut is_whole) = (0, true);
-    while let Some(&(origin, times)) = parts.get(next) {
-        next += 1;
+    /// Replaces `lines` by those behind an origin.
+    fn describe(&mut self, origin: Origin) {
+        self.lines.clear();
         match origin {
             Origin::Source(Span::NONE, _) => {}
-            Origin::Source(span, instance) => lines.push((Line::new(source, span, instance), times)),
-            Origin::Derived(at) => {
-                let (inner, room) = (model.derivations.parts(at), FOLLOWED - parts.len());
-                is_whole &= inner.len() <= room;
-                parts.extend(inner.iter().take(room).map(|&(part, more)| (part, times + u32::from(more))));
+            Origin::Source(span, instance) => {
+                self.lines.push_str("line ");
+                Line::new(self.source, span, instance, &mut self.last_line).write(self.source, &mut self.lines);
+            }
+            Origin::Derived(_) => self.describe_parts(origin),
+        }
+    }
+
+    fn describe_parts(&mut self, origin: Origin) {
+        let (model, source, out) = (self.model, self.source, &mut self.lines);
+        let mut parts: SmallVec<[(Origin, u32); 8]> = smallvec::smallvec![(origin, 0)];
+        let mut lines: SmallVec<[(Line, u32); 8]> = SmallVec::new();
+        let (mut next, mut is_whole) = (0, true);
+        while let Some(&(origin, times)) = parts.get(next) {
+            next += 1;
+            match origin {
+                Origin::Source(Span::NONE, _) => {}
+                Origin::Source(span, instance) => {
+                    lines.push((Line::new(source, span, instance, &mut self.last_line), times))
+                }
+                Origin::Derived(at) => {
+                    let (inner, room) = (model.derivations.parts(at), FOLLOWED - parts.len());
+                    is_whole &= inner.len() <= room;
+                    parts.extend(inner.iter().take(room).map(|&(part, more)| (part, times + u32::from(more))));
+                }
             }
         }
-    }
-    lines.sort_unstable();
-    lines.dedup();
-    if lines.is_empty() {
-        return;
-    }
-    let (shown, has_others) = (lines.len().min(SHOWN - 1), !is_whole || lines.len() >= SHOWN);
-    let is_common = |&times: &u32| times > 0 && shown > 1 && !has_others && lines.iter().all(|line| line.1 == times);
-    let common = Some(lines[0].1).filter(is_common);
-    for (position, &(line, times)) in lines[..shown].iter().enumerate() {
-        out.push_str(match position {
-            0 if shown == 1 && !has_others => "line ",
-            0 => "lines ",
-            _ if position + 1 == shown && !has_others => " and ",
-            _ => ", ",
-        });
-        line.write(source, out);
-        if times > 0 && common.is_none() {
-            out.extend([" (", &differentiated(times), ")"]);
+        lines.sort_unstable();
+        lines.dedup();
+        if lines.is_empty() {
+            return;
         }
-    }
-    out.push_str(if has_others { " and others" } else { "" });
-    if let Some(times) = common {
-        out.extend([" (each ", &differentiated(times), ")"]);
+        let (shown, has_others) = (lines.len().min(SHOWN - 1), !is_whole || lines.len() >= SHOWN);
+        let is_common =
+            |&times: &u32| times > 0 && shown > 1 && !has_others && lines.iter().all(|line| line.1 == times);
+        let common = Some(lines[0].1).filter(is_common);
+        for (position, &(line, times)) in lines[..shown].iter().enumerate() {
+            out.push_str(match position {
+                0 if shown == 1 && !has_others => "line ",
+                0 => "lines ",
+                _ if position + 1 == shown && !has_others => " and ",
+                _ => ", ",
+            });
+            line.write(source, out);
+            if times > 0 && common.is_none() {
+                out.extend([" (", &differentiated(times), ")"]);
+            }
+        }
+        out.push_str(if has_others { " and others" } else { "" });
+        if let Some(times) = common {
+            out.extend([" (each ", &differentiated(times), ")"]);
+        }
     }
 }
 

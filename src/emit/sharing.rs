@@ -6,7 +6,7 @@
 use hashbrown::HashMap;
 
 use crate::diagnostic::{Code, Diagnostic, Outcome};
-use crate::expr::{ExprId, Facts, Function, Op, Relation};
+use crate::expr::{ExprId, Facts, Function, Op};
 use crate::ir::Model;
 use crate::typed::Base;
 
@@ -99,7 +99,7 @@ fn measure(model: &Model, mut is_named: impl FnMut(ExprId, Measure) -> bool) -> 
     for id in arena.ids() {
         let (op, operands) = (arena.op(id), arena.operands(id));
         let mut own = Measure { size: 1, ..Measure::default() };
-        let copies = copies(op);
+        let copies = op.copies_of_operands().into();
         for (position, operand) in operands.iter().enumerate() {
             let below = measures[operand.id.index()];
             let continues_chain = op == Op::If && position == 2 && arena.op(operand.id) == Op::If;
@@ -127,23 +127,6 @@ fn measure(model: &Model, mut is_named: impl FnMut(ExprId, Measure) -> bool) -> 
         measures[id.index()] = if is_named(id, own) { Measure { size: 1, depth: 0, ..own } } else { own };
     }
     measures
-}
-
-/// How often the operands are written. An equality of Reals becomes two relations.
-fn copies(op: Op) -> u32 {
-    if matches!(op, Op::Compare { relation: Relation::Equal | Relation::NotEqual, .. }) { 2 } else { 1 }
-}
-
-/// Whether nothing is large enough for a name. That is so in most models, and takes only the sizes to tell.
-fn are_small(model: &Model, roots: &[(ExprId, Computed)]) -> bool {
-    let arena = &model.arena;
-    let last = roots.iter().map(|root| root.0.index()).max().unwrap_or(0);
-    let mut sizes = vec![0u8; last + 1];
-    for id in arena.ids().take(last) {
-        let below: u32 = arena.operands(id).iter().map(|operand| u32::from(sizes[operand.id.index()])).sum();
-        sizes[id.index()] = (1 + below * copies(arena.op(id))).min(LARGE) as u8;
-    }
-    roots.iter().all(|root| u32::from(sizes[root.0.index()]) < LARGE)
 }
 
 fn can_be_named(measure: Measure, guard: Guard) -> bool {
@@ -183,7 +166,8 @@ fn find_uses(
 /// The expressions below `roots` to name, each after those that it holds. A named one is a parameter unless it has
 /// one of the facts `varying`.
 pub fn choose(model: &mut Model, roots: &[(ExprId, Computed)], varying: Facts) -> Outcome<Vec<Shared>> {
-    if are_small(model, roots) {
+    // In most models nothing is large enough for a name.
+    if roots.iter().all(|root| u32::from(model.arena.size(root.0)) < LARGE) {
         return Ok(Vec::new());
     }
     let whole = measure(model, |_, _| false);

@@ -70,3 +70,24 @@ fn what_is_printed_reads_back_with_the_same_value() {
     }
     assert!(compared > 300);
 }
+
+#[test]
+fn an_expression_is_written_alike_whatever_came_before_it() {
+    let (mut random, mut model) = (Random::new(8), read("x = y"));
+    let mut roots: Vec<ExprId> = (0..2000).map(|_| random_expression(&mut model.arena, &mut random, 6)).collect();
+    // Each comes again as a base, where it may need parentheses, and as an argument, where it does not.
+    for at in 0..roots.len() {
+        let arena = &mut model.arena;
+        let (power, sine) = (arena.power(roots[at], ExprId::TIME), arena.function(Function::Sin, &[roots[at]]));
+        roots[at] = arena.plus(power, sine);
+    }
+    let mut used = Printer::new(&model, &Declared);
+    for &root in &roots {
+        let (mut fresh, start) = (Printer::new(&model, &Declared), used.out.len());
+        fresh.expression(root);
+        used.expression(root);
+        assert_eq!(used.out[start..], fresh.out);
+    }
+    let model = read("x = sin(y + z) + (y + z)^2*cos(y + z)");
+    assert_eq!(model.show_equation(&model.equations[0]), "x = sin(y + z) + (y + z)^2*cos(y + z)");
+}

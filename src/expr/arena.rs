@@ -24,7 +24,9 @@ struct Node {
     end: u32,
     facts: Facts,
     /// A checksum of the operands, which spares most comparisons a look at them.
-    checksum: u16,
+    checksum: u8,
+    /// See [`Arena::size`].
+    size: u8,
 }
 
 /// A node is listed under its greatest operand, so that most look-ups touch only memory that was just used.
@@ -69,7 +71,7 @@ pub struct Arena {
 impl Default for Arena {
     fn default() -> Self {
         let (mut nodes, mut links) = (Vec::with_capacity(RESERVED), Vec::with_capacity(RESERVED));
-        nodes.push(Node { op: Op::Undefined, end: 0, facts: Facts::NONE, checksum: 0 });
+        nodes.push(Node { op: Op::Undefined, end: 0, facts: Facts::NONE, checksum: 0, size: 0 });
         links.push(Links::default());
         let mut arena = Self {
             nodes,
@@ -101,10 +103,10 @@ impl Default for Arena {
     }
 }
 
-fn checksum(operands: &[Operand]) -> u16 {
+fn checksum(operands: &[Operand]) -> u8 {
     operands
         .iter()
-        .fold(0, |sum: u16, it| sum.rotate_left(5) ^ (it.id.index() as u16).wrapping_add((it.weight << 8) as u16))
+        .fold(0, |sum: u8, it| sum.rotate_left(3) ^ (it.id.index() as u8).wrapping_add((it.weight << 4) as u8))
 }
 
 /// A hash of 32 bits as a table needs it, which reads both ends of 64.
@@ -139,6 +141,12 @@ impl Arena {
     #[inline]
     pub fn has(&self, id: ExprId, facts: Facts) -> bool {
         self.nodes[id.index()].facts.meets(facts)
+    }
+
+    /// How many operators and operands the expression has when it is written out, up to 255.
+    #[inline]
+    pub fn size(&self, id: ExprId) -> u8 {
+        self.nodes[id.index()].size
     }
 
     /// Lets expressions take so many more bytes from now on, in place of what was left.
@@ -345,7 +353,7 @@ impl Arena {
     }
 
     #[inline(never)]
-    fn intern_unlisted(&mut self, op: Op, operands: &[Operand], checksum: u16) -> ExprId {
+    fn intern_unlisted(&mut self, op: Op, operands: &[Operand], checksum: u8) -> ExprId {
         let hash = FixedState::default().hash_one((op, operands)) as u32;
         if let Some(&(_, id)) = self.unlisted.find(spread(hash), |it| it.0 == hash && self.is(it.1, op, operands)) {
             return id;
@@ -355,15 +363,18 @@ impl Arena {
         id
     }
 
-    fn add(&mut self, op: Op, operands: &[Operand], checksum: u16) -> ExprId {
+    fn add(&mut self, op: Op, operands: &[Operand], checksum: u8) -> ExprId {
         let id = ExprId::at(self.nodes.len() as u32);
-        let below = operands.iter().map(|operand| self.nodes[operand.id.index()].facts);
-        let facts = below.fold(op.own_facts().and(Facts::ANY), Facts::and);
+        let below = operands.iter().map(|operand| &self.nodes[operand.id.index()]);
+        let (facts, size) = below.fold((op.own_facts().and(Facts::ANY), 0u8), |(facts, size), node| {
+            (facts.and(node.facts), size.saturating_add(node.size))
+        });
+        let size = size.saturating_mul(op.copies_of_operands()).saturating_add(1);
         if !operands.is_empty() && !facts.meets(Facts::OPEN) {
             self.note_value(id, op, operands);
         }
         self.operands.extend_from_slice(operands);
-        self.nodes.push(Node { op, end: self.operands.len() as u32, facts, checksum });
+        self.nodes.push(Node { op, end: self.operands.len() as u32, facts, checksum, size });
         self.links.push(Links::default());
         id
     }

@@ -124,6 +124,12 @@ impl Op {
             || matches!(self, Formal(_) | Temporary(_) | Coin(_) | Progress | RateFactor)
     }
 
+    /// How often its operands are written. An equality of Reals becomes two relations.
+    #[inline]
+    pub fn copies_of_operands(self) -> u8 {
+        if matches!(self, Op::Compare { relation: Relation::Equal | Relation::NotEqual, .. }) { 2 } else { 1 }
+    }
+
     pub(super) fn own_facts(self) -> Facts {
         match self {
             Op::Rounded(_) => Facts::ROUNDED,

@@ -1,4 +1,4 @@
-//! A tape for a system of any size, in segments of a few thousand rows.
+//! A tape for a system of any size, in segments of some hundred rows.
 //!
 //! The registers of a tape take more memory than the tape itself. Here one set serves each segment in turn.
 
@@ -7,7 +7,7 @@ use super::{Arena, ExprId, Op, Registers, Tape, Walk};
 use crate::linalg::{Matrix, Real};
 
 /// How many rows a segment has. Rows in different segments each compute what they have in common.
-const ROWS: usize = 2048;
+const ROWS: usize = 512;
 
 /// The residuals of a system, compiled. Compiling again reuses the memory.
 #[derive(Debug, Default)]

@@ -114,13 +114,13 @@ impl Arena {
         for (slot, &id) in walk.order().iter().enumerate() {
             let (op, mut is_changed) = (self.op(id), false);
             renewed.clear();
-            renewed.extend_from_slice(self.operands(id));
-            let operands = &mut renewed[..];
-            for (position, operand) in operands.iter_mut().enumerate() {
-                if let Some(at) = walk.position(operand.id).filter(|_| follow(op, position)) {
-                    is_changed |= std::mem::replace(&mut operand.id, results[at]) != results[at];
-                }
+            for (position, &operand) in self.operands(id).iter().enumerate() {
+                let new =
+                    walk.position(operand.id).filter(|_| follow(op, position)).map_or(operand.id, |at| results[at]);
+                is_changed |= new != operand.id;
+                renewed.push(Operand { id: new, ..operand });
             }
+            let operands = &renewed[..];
             let rebuilt = if is_changed { self.rebuild(id, operands) } else { id };
             let is_alike = !is_changed || self.op(rebuilt) == op && operands.iter().all(|it| it.id != rebuilt);
             results[slot] = if is_alike { replace(self, rebuilt).unwrap_or(rebuilt) } else { rebuilt };

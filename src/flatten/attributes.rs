@@ -46,7 +46,8 @@ fn repeated<'a>(
     is_of_type: bool,
 ) -> Evaluated<Value> {
     let (value, span) = (bindings::value(flattener, binding, ty, is_of_type)?, binding.expression.span());
-    if !sizes.ends_with(value.sizes()) {
+    // The first test only saves time: on some processors, `memcmp` is very slow for empty slices.
+    if !value.sizes().is_empty() && !sizes.ends_with(value.sizes()) {
         return Err(bindings::wrong_size(&sizes.iter().copied().map(Some).collect::<Vec<_>>(), value.sizes(), span));
     }
     if !is_of_type && value.sizes().len() < sizes.len() && !binding.has_each() {

@@ -45,7 +45,7 @@ pub struct Derivations {
 
 impl Derivations {
     pub(super) fn add(&mut self, how: &'static str, parts: impl IntoIterator<Item = (Origin, u8)>) -> Origin {
-        let phrase = self.phrases.iter().rposition(|&known| known == how).unwrap_or_else(|| {
+        let phrase = self.phrases.iter().rposition(|&known| std::ptr::eq(known, how)).unwrap_or_else(|| {
             self.phrases.push(how);
             self.phrases.len() - 1
         });

@@ -10,6 +10,7 @@ mod model;
 mod names;
 mod print;
 mod rates;
+mod recent;
 mod spelling;
 
 pub use declaration::{Attributes, Declaration, Discrete, Parameter, Role, StateSelect, Variability, Variable};

@@ -1,8 +1,7 @@
 //! Expressions and equations as Modelica text, however deep they nest.
 
-use smallvec::SmallVec;
-
 use super::kinds::{Kind, MAX_REPEATS};
+use super::recent::Recent;
 use super::{Declaration, Equation, Level, Model, Spelling, write_literal, write_number, write_string};
 use crate::expr::{ExprId, Facts, Function, Literal, Op, Operand, Relation};
 use crate::function::Operation;
@@ -17,6 +16,7 @@ const RECURSION: u32 = 16;
 
 /// What a printer calls things.
 pub trait Naming {
+    /// How a symbol is written. A variable whose name needs no quotes is always just that name, and is not asked about.
     fn symbol(&self, model: &Model, symbol: Op, out: &mut String);
 
     /// The name that stands for a compound expression, if one does.
@@ -47,7 +47,6 @@ impl Naming for Declared {
     fn symbol(&self, model: &Model, symbol: Op, out: &mut String) {
         let Some(declaration) = model.declaration(symbol) else { return out.push_str(&model.symbol_name(symbol)) };
         let (opener, depth) = match symbol {
-            Op::Variable(_, 0) | Op::Parameter(_) => return model.write_name(declaration, out),
             Op::Variable(_, order) | Op::Input(_, order) => ("der(", order),
             Op::Pre(_) => ("pre(", 1),
             _ => ("", 0),
@@ -119,12 +118,15 @@ pub struct Printer<'a, N> {
     limit: usize,
     /// An expression that is written out although it has an alias.
     defining: Option<ExprId>,
+    recent: Recent,
+    /// Room for the terms of an equation.
+    sides: [Vec<Operand>; 2],
 }
 
 impl<'a, N: Naming> Printer<'a, N> {
     pub fn new(model: &'a Model, naming: &'a N) -> Self {
-        let (out, tasks) = Default::default();
-        Self { out, model, naming, tasks, floor: 0, depth: 0, limit: usize::MAX, defining: None }
+        let (out, tasks, recent, sides) = Default::default();
+        Self { out, model, naming, tasks, floor: 0, depth: 0, limit: usize::MAX, defining: None, recent, sides }
     }
 
     #[inline(always)]
@@ -132,8 +134,16 @@ impl<'a, N: Naming> Printer<'a, N> {
         self.out.push_str(text);
     }
 
+    #[inline(always)]
     pub fn symbol(&mut self, symbol: Op) {
-        self.naming.symbol(self.model, symbol, &mut self.out);
+        if let Op::Variable(variable, 0) = symbol
+            && let declaration = &self.model.variables[variable.index()].declaration
+            && !self.model.needs_quotes(declaration)
+        {
+            self.out.push_str(self.model.names.get(declaration.name))
+        } else {
+            self.naming.symbol(self.model, symbol, &mut self.out)
+        }
     }
 
     pub fn expression(&mut self, id: ExprId) {
@@ -180,17 +190,27 @@ impl<'a, N: Naming> Printer<'a, N> {
         let arena = &self.model.arena;
         let alone = arena.terms(equation.left).next();
         let left = if arena.op(equation.left) == Op::Sum { arena.operands(equation.left) } else { alone.as_slice() };
-        let mut sides: [SmallVec<[Operand; 8]>; 2] = Default::default();
+        let mut sides = std::mem::take(&mut self.sides);
+        sides.iter_mut().for_each(Vec::clear);
         arena.terms(equation.residual).for_each(|term| {
             sides[usize::from(left.binary_search_by_key(&term.id, |left| left.id).is_err())].push(term);
         });
         self.sum(&sides[0], false, Level::Sum);
         self.put(Task::Text(" = "));
         self.sum(&sides[1], true, Level::If);
+        self.sides = sides;
         self.finish();
     }
 
+    #[inline]
     fn finish(&mut self) {
+        if !self.tasks.is_empty() {
+            self.catch_up();
+        }
+    }
+
+    /// Writes what was put off.
+    fn catch_up(&mut self) {
         loop {
             self.tasks[self.floor..].reverse();
             let Some(task) = self.tasks.pop().filter(|_| self.out.len() <= self.limit) else { break };
@@ -208,6 +228,7 @@ impl<'a, N: Naming> Printer<'a, N> {
             // Inlined, a short text of known length is a store, and no call.
             Task::Text(text) => self.out.push_str(text),
             Task::Expression(id, level) => self.write(id, level),
+            Task::Number(value) => write_number(value, &mut self.out),
             _ if self.depth >= RECURSION => self.put_off(task),
             _ => self.perform(task),
         }
@@ -246,11 +267,22 @@ impl<'a, N: Naming> Printer<'a, N> {
     fn write(&mut self, id: ExprId, level: Level) {
         match self.model.arena.op(id) {
             op if op.is_symbol() => self.symbol(op),
+            op => self.write_other(id, op, level),
+        }
+    }
+
+    #[inline(never)]
+    fn write_other(&mut self, id: ExprId, op: Op, level: Level) {
+        match op {
+            _ if let Some(text) = self.recent.get(id, level).filter(|_| self.defining.is_none()) => {
+                self.out.push_str(text)
+            }
             Op::Rounded(number) => write_number(self.model.arena.constant_value(number), &mut self.out),
             Op::Literal(number) => self.literal(number),
             _ if let Some(name) = self.alias(id) => self.text(name),
             _ if self.depth >= RECURSION || self.out.len() > self.limit => self.put_off(Task::Expression(id, level)),
             op => {
+                let start = self.out.len();
                 self.depth += 1;
                 if op == Op::Sum {
                     self.sum(self.model.arena.operands(id), false, level)
@@ -258,6 +290,9 @@ impl<'a, N: Naming> Printer<'a, N> {
                     self.compound(id, level)
                 }
                 self.depth -= 1;
+                if self.tasks.len() == self.floor && self.defining.is_none() {
+                    self.recent.keep(id, level, &self.out[start..]);
+                }
             }
         }
     }
@@ -417,20 +452,21 @@ impl<'a, N: Naming> Printer<'a, N> {
     fn sum(&mut self, terms: &[Operand], negated: bool, level: Level) {
         let arena = &self.model.arena;
         let is_negative = |term: &Operand| arena.is_negative(term.weight) != negated;
+        if let [only] = terms
+            && !is_negative(only)
+        {
+            return self.term(*only, None, level);
+        }
         let (constant, others) = terms.split_at(terms.first().is_some_and(|term| term.id == ExprId::ONE).into());
         let positive = others.iter().find(|term| !is_negative(term)).or(constant.first().filter(|it| !is_negative(it)));
         let Some(&first) = positive.or(others.first()).or(constant.first()) else { return self.put(Task::Text("0")) };
-        if positive.is_some() && terms.len() == 1 {
-            return self.term(first, None, level);
-        }
         self.enclose(level > Level::Sum, |printer| {
             let absorber = if positive.is_none() { printer.difference_in(first.id) } else { None };
             printer.put_if(positive.is_none() && absorber.is_none(), "-");
             printer.term(first, absorber, Level::Product);
             for terms in [others, constant] {
                 for term in terms.iter().filter(|term| term.id != first.id) {
-                    printer.put_if(is_negative(term), " - ");
-                    printer.put_if(!is_negative(term), " + ");
+                    printer.put(Task::Text(if is_negative(term) { " - " } else { " + " }));
                     printer.term(*term, None, Level::Product);
                 }
             }
@@ -457,9 +493,9 @@ impl<'a, N: Naming> Printer<'a, N> {
 
     fn multiple(&mut self, term: Operand, opposite: Option<ExprId>, level: Level) {
         let arena = &self.model.arena;
-        let size = match arena.coefficient(term.weight) {
-            number if let Some(small @ -1000..=1000) = number.to_integer() => (small.abs() as f64, 1.0),
-            number => quotient(&number.abs()),
+        let size = match term.weight {
+            small @ -1000..=1000 => (small.abs().into(), 1.0),
+            weight => quotient(&arena.coefficient(weight).abs()),
         };
         let alone = [Operand { id: term.id, weight: 1 }];
         let factors = match self.shape(term.id) {
@@ -472,6 +508,7 @@ impl<'a, N: Naming> Printer<'a, N> {
         self.enclose(level > Level::Product, |printer| printer.product(size, factors, opposite));
     }
 
+    #[inline(always)]
     fn product(&mut self, (top, bottom): (f64, f64), factors: &[Operand], opposite: Option<ExprId>) {
         let below = factors.iter().filter(|factor| factor.weight < 0).count();
         let divisors = below + usize::from(bottom != 1.0);
@@ -483,6 +520,7 @@ impl<'a, N: Naming> Printer<'a, N> {
     }
 
     /// Writes the number, then the constant factors, then the others: those that `divide`, or those that do not.
+    #[inline(always)]
     fn factors(&mut self, number: Option<f64>, (factors, divide): (&[Operand], bool), opposite: Option<ExprId>) {
         let mut follows = number.is_some();
         if let Some(number) = number {
@@ -499,7 +537,15 @@ impl<'a, N: Naming> Printer<'a, N> {
     }
 
     /// Writes a factor with the size of its exponent.
-    fn factor(&mut self, Operand { id, weight: exponent }: Operand, is_opposite: bool) {
+    #[inline(always)]
+    fn factor(&mut self, factor: Operand, is_opposite: bool) {
+        match factor.weight {
+            -1 | 1 if !is_opposite => self.put(Task::Expression(factor.id, Level::Power)),
+            _ => self.power(factor, is_opposite),
+        }
+    }
+
+    fn power(&mut self, Operand { id, weight: exponent }: Operand, is_opposite: bool) {
         let level = if exponent.abs() == 1 { Level::Power } else { Level::Primary };
         let base = if is_opposite { Task::Opposite(id) } else { Task::Expression(id, level) };
         self.put(base);

@@ -316,15 +316,15 @@ impl Tableau {
             is_gone[pivot.column as usize] = true;
             let mut read = |&at: &u32| {
                 let cell = self.cells[at as usize];
-                (cell, formula(arena, &cell, last_term[at as usize], &terms))
+                ((cell.row, cell.column), formula(arena, &cell, last_term[at as usize], &terms))
             };
             let (_, divisor) = read(&pivot.cell);
-            let [beside, below] =
-                [beside, below].map(|cells| cells.iter().map(&mut read).collect::<SmallVec<[_; 4]>>());
+            let beside: SmallVec<[_; 4]> = beside.iter().map(&mut read).collect();
+            let below: SmallVec<[_; 4]> = below.iter().map(&mut read).collect();
             let divisor = arena.times_weight(divisor, -1);
-            for (lower, factor) in below {
-                for &(upper, other) in &beside {
-                    let target = self.cell_at(lower.row, upper.column) as usize;
+            for ((row, _), factor) in below {
+                for &((_, column), other) in &beside {
+                    let target = self.cell_at(row, column) as usize;
                     terms.push((arena.product_of_terms([(factor, 1), (other, 1), (divisor, -1)]), last_term[target]));
                     last_term[target] = terms.len() as u32 - 1;
                 }

@@ -221,7 +221,7 @@ const IN_WORD: [bool; 256] = {
 /// The tokens of `text`, which starts at the offset `origin`: their classes, and their places.
 pub fn lex(text: &str, origin: usize, mut annotations: Annotations) -> (Vec<Token>, Vec<Span>) {
     let bytes = text.as_bytes();
-    let expected = bytes.len() / if annotations == Annotations::Read { 3 } else { 16 };
+    let expected = bytes.len() / if annotations == Annotations::Read { 2 } else { 16 };
     let (mut classes, mut spans) = (Vec::with_capacity(expected), Vec::with_capacity(expected));
     let byte = |at: usize| bytes.get(at).copied().unwrap_or(0);
     let line_end = |at: usize| memchr::memchr(b'\n', &bytes[at..]).map_or(bytes.len(), |length| at + length);
