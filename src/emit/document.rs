@@ -39,8 +39,8 @@ pub(super) struct Named {
 #[derive(Debug)]
 pub struct Document {
     pub(super) form: Form,
-    /// What is declared as a variable, each with its start value. NaN leaves the declared `start` as it is.
-    pub(super) unknowns: Vec<(Op, f64)>,
+    /// For each variable of a model that is not reduced, its start value.
+    starts: Vec<f64>,
     /// The inputs, and in an initialization system the derivatives of them that it holds.
     pub(super) inputs: Vec<Op>,
     /// For each parameter, whether it is among the unknowns.
@@ -57,8 +57,8 @@ impl Document {
     /// The reduced model, or the flat or regularized one if compilation stopped there.
     pub fn model(analysis: &mut Analysis) -> Outcome<Self> {
         let model = &analysis.regular.model;
-        let (form, values) = match (&analysis.reduced, &analysis.start) {
-            (Some(reduced), _) => (Form::Reduced, reduced.values.clone()),
+        let (form, starts) = match (&analysis.reduced, &analysis.start) {
+            (Some(_), _) => (Form::Reduced, Vec::new()),
             (None, Some(start)) => {
                 let solved = model.variables.iter().zip(start.values.iter());
                 let values = solved.map(|(variable, values)| if variable.fixed { f64::NAN } else { values[0] });
@@ -67,25 +67,17 @@ impl Document {
             (None, None) if analysis.stage == Stage::Flat => (Form::Flat, guesses(model)),
             (None, None) => (Form::Regularized, guesses(model)),
         };
-        let variables = values.into_iter().zip(0..).map(|(value, at)| (Op::Variable(VarId(at), 0), value));
-        // The `start` of a discrete variable is that of its `pre`.
-        let solved = analysis.start.as_ref().filter(|_| analysis.reduced.is_some());
-        let discretes = (0..model.discretes.len() as u32).map(DiscreteId).map(|discrete| {
-            (Op::Discrete(discrete), solved.map_or(f64::NAN, |start| start.value(model, Op::Pre(discrete))))
-        });
-        let unknowns = variables.chain(discretes).collect();
-        Self::new(analysis, form, unknowns)
+        Self::new(analysis, form, starts)
     }
 
     /// The initialization system, unless compilation stopped before index reduction.
     pub fn initialization(analysis: &mut Analysis) -> Outcome<Option<Self>> {
         let Analysis { regular, start: Some(start), reduced: Some(_), .. } = analysis else { return Ok(None) };
         let system = start.system(&mut regular.model);
-        let unknowns = system.unknowns.iter().map(|&unknown| (unknown, start.value(&regular.model, unknown))).collect();
-        Self::new(analysis, Form::Initialization(system), unknowns).map(Some)
+        Self::new(analysis, Form::Initialization(system), Vec::new()).map(Some)
     }
 
-    fn new(analysis: &mut Analysis, form: Form, unknowns: Vec<(Op, f64)>) -> Outcome<Self> {
+    fn new(analysis: &mut Analysis, form: Form, starts: Vec<f64>) -> Outcome<Self> {
         let model = &mut analysis.regular.model;
         let mut inputs: Vec<Op> = (0..model.inputs.len() as u32).map(|at| Op::Input(InputId(at), 0)).collect();
         if let (Form::Initialization(system), false) = (&form, inputs.is_empty()) {
@@ -93,15 +85,18 @@ impl Document {
             inputs.extend(symbols.into_iter().filter(|symbol| matches!(symbol, Op::Input(_, 1..))));
         }
         let mut is_unknown = vec![false; model.parameters.len()];
-        for (unknown, _) in &unknowns {
-            if let Op::Parameter(parameter) = unknown {
-                is_unknown[parameter.index()] = true;
+        let mut joint = String::new();
+        if let Form::Initialization(system) = &form {
+            joint = free_joint(model, &system.unknowns);
+            for unknown in &system.unknowns {
+                if let Op::Parameter(parameter) = unknown {
+                    is_unknown[parameter.index()] = true;
+                }
             }
         }
-        let joint = if matches!(form, Form::Initialization(_)) { joint(model, &unknowns) } else { String::new() };
         let mut document = Self {
             form,
-            unknowns,
+            starts,
             inputs,
             is_unknown,
             named: Vec::new(),
@@ -119,6 +114,26 @@ impl Document {
 
     pub(super) fn is_algebraic(&self) -> bool {
         matches!(self.form, Form::Initialization(_))
+    }
+
+    /// How many things are declared as variables.
+    pub(super) fn count_unknowns(&self, model: &Model) -> usize {
+        match &self.form {
+            Form::Initialization(system) => system.unknowns.len(),
+            _ => model.variables.len() + model.discretes.len(),
+        }
+    }
+
+    /// One of them, with its start value. NaN leaves the declared `start` as it is.
+    pub(super) fn unknown(&self, analysis: &Analysis, at: usize) -> (Op, f64) {
+        let (model, reduced) = (&analysis.regular.model, analysis.reduced.as_ref());
+        let solved = |symbol| reduced.and(analysis.start.as_ref()).map_or(f64::NAN, |start| start.value(model, symbol));
+        match (&self.form, at.checked_sub(model.variables.len())) {
+            (Form::Initialization(system), _) => (system.unknowns[at], solved(system.unknowns[at])),
+            (_, None) => (Op::Variable(VarId(at as u32), 0), reduced.map_or(&self.starts, |it| &it.values)[at]),
+            // The `start` of a discrete variable is that of its `pre`.
+            (_, Some(at)) => (Op::Discrete(DiscreteId(at as u32)), solved(Op::Pre(DiscreteId(at as u32)))),
+        }
     }
 
     pub(super) fn sections<'a>(&'a self, analysis: &'a Analysis) -> Sections<'a> {
@@ -260,8 +275,8 @@ fn guesses(model: &Model) -> Vec<f64> {
 }
 
 /// One underscore more than follows `der`, `der2` or `pre` in any declared name, so that no new name is taken.
-fn joint(model: &Model, unknowns: &[(Op, f64)]) -> String {
-    let unknowns = unknowns.iter().filter_map(|unknown| model.declaration(unknown.0));
+fn free_joint(model: &Model, unknowns: &[Op]) -> String {
+    let unknowns = unknowns.iter().filter_map(|&unknown| model.declaration(unknown));
     let declarations = unknowns.chain(model.parameters.iter().map(|it| &it.declaration)).chain(&model.inputs);
     let underscores = declarations.filter_map(|declaration| {
         let name = model.names.get(declaration.name);

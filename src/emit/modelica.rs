@@ -105,7 +105,7 @@ impl Document {
         writer.once(|lines| lines.head())?;
         writer.each(model.parameters.len(), false, |lines, at| lines.parameter(ParamId(at as u32), solved))?;
         writer.each(self.inputs.len(), false, |lines, at| lines.variable((self.inputs[at], f64::NAN)))?;
-        writer.each(self.unknowns.len(), false, |lines, at| lines.variable(self.unknowns[at]))?;
+        writer.each(self.count_unknowns(model), false, |lines, at| lines.variable(self.unknown(analysis, at)))?;
         writer.list(&self.named, |lines, named| lines.shared_declaration(named))?;
         if !sections.initial_equations.is_empty() || !initial.is_empty() {
             writer.out.write_all(b"initial equation\n")?;

@@ -76,10 +76,10 @@ fn an_expression_is_written_alike_whatever_came_before_it() {
     let (mut random, mut model) = (Random::new(8), read("x = y"));
     let mut roots: Vec<ExprId> = (0..2000).map(|_| random_expression(&mut model.arena, &mut random, 6)).collect();
     // Each comes again as a base, where it may need parentheses, and as an argument, where it does not.
-    for at in 0..roots.len() {
+    for root in &mut roots {
         let arena = &mut model.arena;
-        let (power, sine) = (arena.power(roots[at], ExprId::TIME), arena.function(Function::Sin, &[roots[at]]));
-        roots[at] = arena.plus(power, sine);
+        let (power, sine) = (arena.power(*root, ExprId::TIME), arena.function(Function::Sin, &[*root]));
+        *root = arena.plus(power, sine);
     }
     let mut used = Printer::new(&model, &Declared);
     for &root in &roots {

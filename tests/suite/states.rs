@@ -183,3 +183,24 @@ fn states_are_chosen_and_projected_at_any_scale() {
     let written = compile(uneven, "").model;
     assert!(["a = s_a + 2*a*mu_1;", "b = s_b + 2*b*mu_1;"].iter().all(|it| written.contains(it)), "{written}");
 }
+
+#[test]
+fn a_projection_keeps_the_factors_of_its_normals_and_names_its_constraints() {
+    let text = "model Chain
+          Real x(start = 0.6, fixed = true), y(start = -0.8), a(start = 1.2, fixed = true), b(start = -1.6), f, g;
+        initial equation der(x) = 0; der(a) = 0;
+        equation
+          der(der(x)) = g*(a - x) - f*x; der(der(y)) = g*(b - y) - f*y - 9.81;
+          der(der(a)) = g*(x - a); der(der(b)) = g*(y - b) - 9.81;
+          x^2 + y^2 = 1;
+          (x - a)^2 + (y - b)^2 = 1;
+        end Chain;";
+    let written = compile(text, "").model;
+    for line in [
+        "x = s_x + 2*x*mu_1 + 2*(x - a)*mu_2; // lines 7 and 8, as a projection",
+        "der_x = s_der_x + 2*x*mu_3 + 2*(x - a)*mu_4; // lines 7 and 8 (each differentiated once), as a projection",
+        "der_a = s_der_a - 2*(x - a)*mu_4; // line 8 (differentiated once), as a projection",
+    ] {
+        assert!(written.contains(line), "{line} is not in\n{written}");
+    }
+}
