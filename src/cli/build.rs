@@ -96,7 +96,8 @@ fn write_modelica(job: &mut Job, outputs: &[Destination]) -> Outcome<()> {
     job.progress.begin("write");
     let model = Document::model(job.analysis)?;
     let initialization = if outputs.len() > 1 { Document::initialization(job.analysis)? } else { None };
-    // The files take memory too, in the system's cache. So all is freed as early as can be, and the larger file is last.
+    // The files take memory too, in the system's cache. So what the writers do not need is freed first, and
+    // the initialization system, which has its own copy of the equations, is written and dropped before the model.
     job.analysis.regular.model.arena.seal();
     job.analysis.regular.model.names.seal();
     let documents: Vec<_> = outputs.iter().zip([model].into_iter().chain(initialization)).collect();

@@ -247,6 +247,7 @@ impl Common {
             staging.write(to, |out| depfile::write(to, outputs, &analysis.files_read(&diagnostics.source), out))?;
         }
         staging.commit()?;
+        // The summary names the files in the order of the outputs, whichever was written first.
         written.sort_by_key(|name| outputs.iter().position(|output| output.name() == *name));
         Ok(emit::summary(analysis, &written))
     }

@@ -134,6 +134,7 @@ codes! {
     W0652 WarningInRun,
     E0653 Chattering,
     E0654 SimulationFailed,
+    W0655 InaccurateLoop,
     E0690 ExpressionTooLarge,
     E0691 UndefinedEquation,
     E0692 WarningsDenied,

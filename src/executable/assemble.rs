@@ -8,6 +8,7 @@ use super::keyed::{Map, Set};
 use super::pattern::{Pattern, union};
 use super::sort::{self, Part, Solution, reads};
 use super::switches::{Context, Held, Local, Switches};
+use super::values::StartValues;
 use super::{Computed, Executable, Implicit, State, affine};
 use crate::diagnostic::Outcome;
 use crate::expr::{Arena, DiscreteId, ExprId, Facts, InputId, Op, VarId, Walk};
@@ -52,7 +53,7 @@ fn can_be_implicit(linearity: Linearity, unknowns: usize) -> bool {
 }
 
 impl System {
-    fn new(model: &mut Model, reduced: &Reduced, outputs: &[Op]) -> Self {
+    fn new(model: &mut Model, values: &StartValues, reduced: &Reduced, outputs: &[Op]) -> Self {
         let (mut switches, mut walk) = (Switches::new(model.discretes.len()), Walk::default());
         let mut residuals = Vec::with_capacity(reduced.equations.len());
         for equation in &reduced.equations {
@@ -79,7 +80,15 @@ impl System {
             reduced.states.iter().map(|state| [0, 1].map(|order| arena.variable(state.variable, order))).collect();
         reduced.states.iter().zip(&states).for_each(|(state, ids)| unknowns[state.variable.index()] = ids[1]);
         let mut moving: Set = states.iter().map(|state| state[0]).collect();
-        let parts = sort::sort(arena, &residuals, &unknowns, &mut moving);
+        let written: Vec<ExprId> = reduced.equations.iter().map(|equation| equation.residual).collect();
+        let parts = sort::sort((model, values), [&residuals, &written], &unknowns, &mut moving);
+        let arena = &mut model.arena;
+        for part in &parts {
+            if let Solution::Implicit(torn) = &part.solution {
+                let checks = torn.checks.iter().map(|&(fails, row)| (fails, reduced.equations[row as usize].origin));
+                discrete.add_accuracy_checks(arena, checks);
+            }
+        }
 
         let operands = discrete.switches.held.iter().map(|held| {
             let difference = arena.minus(held.operands[0], held.operands[1]);
@@ -208,22 +217,10 @@ pub fn assemble(
     outputs: &[Op],
     initialization: Initialization,
 ) -> Outcome<Executable> {
-    let system = System::new(model, reduced, outputs);
+    let values = StartValues::new(start, reduced, &initialization.stand_ins);
+    let system = System::new(model, &values, reduced, outputs);
     model.check_budget()?;
-    let mut rates = vec![0.0; model.variables.len()];
-    reduced.states.iter().for_each(|state| rates[state.variable.index()] = state.rate);
-    let value = |symbol: Op| match symbol {
-        Op::Variable(variable, 0) => reduced.values[variable.index()],
-        Op::Variable(variable, _) => rates[variable.index()],
-        Op::Discrete(discrete) | Op::Pre(discrete) if discrete.index() >= model.discretes.len() => 0.0,
-        _ => start.value(model, symbol),
-    };
-    let value = |symbol: Op| match symbol {
-        Op::Variable(variable, _) if let Some(at) = variable.index().checked_sub(model.variables.len()) => {
-            value(model.arena.op(initialization.stand_ins[at][0]))
-        }
-        _ => value(symbol),
-    };
+    let value = |symbol: Op| values.get(model, symbol);
     let mut compiler = Compiler::new(&model.arena, &value);
     compiler.delays = system.discrete.switches.delays.iter().map(|delay| delay.symbol).zip(0..).collect();
     compiler.switches = system.operands.iter().map(|operands| operands.0).collect();

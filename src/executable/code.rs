@@ -168,7 +168,7 @@ pub struct Delay {
     pub origin: Origin,
 }
 
-/// An `assert` or a `terminate`.
+/// An `assert`, a `terminate`, or a check of a torn block.
 #[derive(Clone, Debug)]
 pub struct Report {
     pub kind: ReportKind,
@@ -182,5 +182,7 @@ pub struct Report {
 pub enum ReportKind {
     Error,
     Warning,
+    /// A warning that an equation of a torn block does not hold.
+    Inaccuracy,
     Terminate,
 }

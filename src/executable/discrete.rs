@@ -151,6 +151,15 @@ struct Builder<'a> {
 }
 
 impl DiscretePart {
+    /// Adds the checks of one torn block, each a condition under which an equation does not hold.
+    pub fn add_accuracy_checks(&mut self, arena: &mut Arena, checks: impl Iterator<Item = (ExprId, Origin)>) {
+        for (fails, origin) in checks {
+            let message = arena.string("rounding errors have grown so much in an algebraic loop that it is not solved");
+            self.checks.push(Step::If(fails, vec![Step::Raise(self.reports.len() as u32, message)], Vec::new()));
+            self.reports.push(Report { kind: ReportKind::Inaccuracy, is_immediate: false, origin });
+        }
+    }
+
     pub fn new(switches: Switches) -> Self {
         let (units, checks, initial, conditions, reports) = Default::default();
         Self { switches, units, checks, initial, conditions, reports }

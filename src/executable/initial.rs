@@ -5,6 +5,7 @@
 
 use super::keyed::{Map, Set};
 use super::sort::{self, Part};
+use super::values::StartValues;
 use crate::expr::{DiscreteId, ExprId, Facts, Op, ParamId, VarId, Walk};
 use crate::graph::{Lists, Matching};
 use crate::initialize::Start;
@@ -78,7 +79,12 @@ impl Initialization {
             !start.unsolved.is_empty() || walk.all(arena, residuals.iter().copied(), Facts::CALL).iter().any(acts);
         let (residuals, unknowns): (Vec<_>, Vec<_>) =
             pairs.iter().map(|&(row, column)| (residuals[row], unknowns[column])).unzip();
-        let parts = sort::sort(arena, &residuals, &unknowns, &mut Set::default());
+        let parts = sort::sort(
+            (model, &StartValues::new(start, reduced, &stand_ins)),
+            [&residuals; 2],
+            &unknowns,
+            &mut Set::default(),
+        );
         Self {
             bindings,
             parts,

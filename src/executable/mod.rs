@@ -19,6 +19,7 @@ mod switches;
 mod tear;
 #[cfg(test)]
 mod tests;
+mod values;
 
 pub use calls::is_number;
 pub use code::{Linearity, Report, ReportKind, Slot};
@@ -112,7 +113,7 @@ pub struct Programs {
     pub derivatives: Instructions,
     /// The margins of the switches, and what the delays record.
     pub indicators: Instructions,
-    /// The assertions outside `when`. It runs after `indicators`.
+    /// The assertions outside `when`, and the checks of torn blocks. It runs after `indicators`.
     pub checks: Instructions,
     pub outputs: Instructions,
 }

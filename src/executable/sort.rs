@@ -3,9 +3,17 @@
 use super::code::Linearity;
 use super::keyed::{Map, Set};
 use super::pattern::{Pattern, union};
+use super::values::StartValues;
 use super::{affine, tear};
-use crate::expr::{Arena, ExprId, Facts, Op, Walk};
+use crate::expr::{Arena, ExprId, Facts, Function, Op, Relation, Walk};
 use crate::graph::{Lists, Matching, strong_components};
+use crate::ir::Model;
+
+/// A residual is checked during the run if a chain of so many assignments leads to it.
+const CHECKED_DEPTH: u32 = 4;
+
+/// It must then be less than this share of its terms, or the second share of the terms' typical size.
+const CHECKED_SHARES: [f64; 2] = [1e-4, 1e-7];
 
 /// Equations that cannot be solved apart.
 #[derive(Debug)]
@@ -34,6 +42,8 @@ pub struct Torn {
     pub residuals: Vec<ExprId>,
     pub pattern: Pattern,
     pub linearity: Linearity,
+    /// Conditions that say that the chains of assignments have lost too many digits, each with its equation.
+    pub checks: Vec<(ExprId, u32)>,
 }
 
 /// The variables in `roots`, continuous and discrete.
@@ -43,8 +53,14 @@ pub fn reads(arena: &Arena, walk: &mut Walk, roots: impl IntoIterator<Item = Exp
 }
 
 /// The parts of a square system, in order. `moving` holds the states, and gains the unknowns that move with them.
-pub fn sort(arena: &mut Arena, residuals: &[ExprId], unknowns: &[ExprId], moving: &mut Set) -> Vec<Part> {
-    let mut walk = Walk::default();
+/// `written` has the residuals with their relations in place of switches, so that they have values at the start.
+pub fn sort(
+    (model, start): (&mut Model, &StartValues),
+    [residuals, written]: [&[ExprId]; 2],
+    unknowns: &[ExprId],
+    moving: &mut Set,
+) -> Vec<Part> {
+    let (arena, mut walk) = (&model.arena, Walk::default());
     let columns: Map<u32> = unknowns.iter().copied().zip(0..).collect();
     let all: Lists<ExprId> = residuals.iter().map(|&root| reads(arena, &mut walk, [root])).collect();
     let mut strong = Lists::default();
@@ -61,6 +77,7 @@ pub fn sort(arena: &mut Arena, residuals: &[ExprId], unknowns: &[ExprId], moving
 
     let mut parts = Vec::new();
     for rows in strong_components(&edges).iter() {
+        let arena = &mut model.arena;
         let mut targets: Vec<(ExprId, u32)> =
             rows.iter().map(|&row| (unknowns[matching.column_of[row as usize] as usize], row)).collect();
         let mut reads: Vec<ExprId> = rows.iter().flat_map(|&row| &all[row as usize]).copied().collect();
@@ -73,7 +90,13 @@ pub fn sort(arena: &mut Arena, residuals: &[ExprId], unknowns: &[ExprId], moving
             _ => None,
         };
         let solution = alone.unwrap_or_else(|| {
-            Solution::Implicit(Box::new(torn(arena, &mut walk, (residuals, &all), &mut targets, moving)))
+            Solution::Implicit(Box::new(torn(
+                (model, start),
+                &mut walk,
+                ([residuals, written], &all),
+                &mut targets,
+                moving,
+            )))
         });
         moving.extend(targets.iter().filter(|_| is_moving).map(|target| target.0));
         parts.push(Part { targets, reads, is_moving, solution });
@@ -92,9 +115,9 @@ fn isolate(arena: &mut Arena, walk: &mut Walk, residual: ExprId, target: ExprId)
 
 /// Tears a block on numbers alone, since any other pivot may vanish, and puts `targets` in its order.
 fn torn(
-    arena: &mut Arena,
+    (model, start): (&mut Model, &StartValues),
     walk: &mut Walk,
-    (residuals, reads): (&[ExprId], &Lists<ExprId>),
+    ([residuals, written], reads): ([&[ExprId]; 2], &Lists<ExprId>),
     targets: &mut Vec<(ExprId, u32)>,
     moving: &Set,
 ) -> Torn {
@@ -102,7 +125,10 @@ fn torn(
     let roots: Vec<ExprId> = targets.iter().map(|target| residuals[target.1 as usize]).collect();
     let own = |&(_, row): &(ExprId, u32)| reads[row as usize].iter().filter_map(|id| columns.get(id).copied());
     let rows: Lists<u32> = targets.iter().map(own).collect();
-    let mut pivots = Lists::default();
+    let unknowns: Vec<ExprId> = targets.iter().map(|target| target.0).collect();
+    let written: Vec<ExprId> = targets.iter().map(|target| written[target.1 as usize]).collect();
+    let slopes = start.slopes((model, walk), (&written, &rows), &unknowns);
+    let (arena, mut pivots) = (&mut model.arena, Lists::default());
     for &root in &roots {
         let terms = || arena.terms(root).map(|term| term.id);
         walk.all(arena, terms().filter(|&id| !arena.op(id).is_symbol()), Facts::VARIABLE);
@@ -112,7 +138,7 @@ fn torn(
     let linearity = affine::linearity(arena, walk, &roots, &columns.keys().copied().collect(), moving);
 
     // More unknowns cost little where the factors last from one event to the next.
-    let tearing = tear::tear(&rows, &pivots, if linearity == Linearity::Constant { 10 } else { 24 });
+    let tearing = tear::tear(&rows, &pivots, &slopes, if linearity == Linearity::Constant { 10 } else { 24 });
 
     // For each column, the torn unknowns that it depends on.
     let mut sources = vec![Vec::new(); roots.len()];
@@ -128,7 +154,35 @@ fn torn(
         values.push(arena.minus(target, scaled));
     }
     let pattern = Pattern::new(tearing.residuals.iter().map(|&row| behind(&sources, row)).collect());
+    let deep = tearing.residuals.iter().zip(&tearing.depths).filter(|(_, depth)| **depth >= CHECKED_DEPTH);
+    let checks = deep.filter_map(|(&row, _)| {
+        let typical = Some(slopes[row as usize].iter().sum::<f64>()).filter(|size| size.is_normal())?;
+        Some((is_violated(arena, roots[row as usize], typical), targets[row as usize].1))
+    });
+    let checks = checks.collect();
     let pairs = tearing.residuals.iter().copied().zip(tearing.unknowns).chain(tearing.assignments);
     *targets = pairs.map(|(row, column)| (targets[column as usize].0, targets[row as usize].1)).collect();
-    Torn { values, residuals: tearing.residuals.iter().map(|&row| roots[row as usize]).collect(), pattern, linearity }
+    Torn {
+        values,
+        residuals: tearing.residuals.iter().map(|&row| roots[row as usize]).collect(),
+        pattern,
+        linearity,
+        checks,
+    }
+}
+
+/// The condition that a residual is too large for its equation to hold. Its terms have about the size `typical`.
+fn is_violated(arena: &mut Arena, residual: ExprId, typical: f64) -> ExprId {
+    let terms: Vec<_> = arena.terms(residual).collect();
+    let size = |arena: &mut Arena, id| arena.function(Function::Abs, &[id]);
+    let sizes = terms.into_iter().map(|term| {
+        let term = arena.weighted_sum(&[term]);
+        size(arena, term)
+    });
+    let sizes: Vec<ExprId> = sizes.collect();
+    let (total, share, least) =
+        (arena.total(sizes), arena.float(CHECKED_SHARES[0]), arena.float(CHECKED_SHARES[1] * typical));
+    let (relative, misfit) = (arena.times(share, total), size(arena, residual));
+    let allowed = arena.plus(relative, least);
+    arena.compare(Relation::Greater, false, misfit, allowed)
 }

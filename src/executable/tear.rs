@@ -1,9 +1,19 @@
 //! Tearing, after Elmqvist and Otter: a few unknowns of a block from which the others follow by assignments.
+//!
+//! Errors can grow exponentially along a chain of assignments. If `100*x[k] - x[k+1] = b` is solved for `x[k+1]`, eight
+//! steps leave no digit. So a chain ends once the slopes at the start have magnified an error too much. Slopes can
+//! change later, and so it also ends at a fixed length.
 
 use crate::graph::Lists;
 
 /// A larger block is not torn. It is sparse as it stands.
 const LARGEST: usize = 3000;
+
+/// The most by which a chain may magnify the error of a torn unknown, each variable being measured by its typical size.
+const MAGNIFICATION: f64 = 1e5;
+
+/// The rounding error of an assignment, as a share of the error at which the iteration on the torn unknowns stops.
+const ROUNDING: f64 = 1e-4;
 
 /// How many of the most promising unknowns are tried, each time that one has to be torn.
 const TRIALS: usize = 12;
@@ -14,17 +24,27 @@ pub struct Tearing {
     /// Each row with the column that it is solved for, in order.
     pub assignments: Vec<(u32, u32)>,
     pub residuals: Vec<u32>,
+    /// For each of `residuals`, the longest chain of assignments behind it.
+    pub depths: Vec<u32>,
+}
+
+/// The chain of assignments that gives a column.
+#[derive(Clone, Copy)]
+struct Chain {
+    length: u32,
+    magnification: f64,
 }
 
 struct Search<'a> {
     rows: &'a Lists<u32>,
     columns: Lists<u32>,
     pivots: &'a Lists<u32>,
+    slopes: &'a Lists<f64>,
     /// For each row, how many of its columns are not known yet.
     open: Vec<u32>,
     deepest: u32,
-    /// For each known column, the length of the chain that gives it.
-    depths: Vec<Option<u32>>,
+    /// A column has one once it is known.
+    chains: Vec<Option<Chain>>,
     known: Vec<u32>,
     assignments: Vec<(u32, u32)>,
 }
@@ -33,7 +53,7 @@ impl Search<'_> {
     /// Takes a column as known, with all that follow from it.
     fn tear(&mut self, column: u32) {
         let mut next = self.known.len();
-        self.depths[column as usize] = Some(0);
+        self.chains[column as usize] = Some(Chain { length: 0, magnification: 1.0 });
         self.known.push(column);
         while let Some(&column) = self.known.get(next) {
             next += 1;
@@ -42,15 +62,33 @@ impl Search<'_> {
                 if self.open[row as usize] != 1 {
                     continue;
                 }
-                let depth = self.rows[row as usize].iter().filter_map(|&at| self.depths[at as usize]).max();
-                let pivot = self.pivots[row as usize].iter().find(|&&at| self.depths[at as usize].is_none());
-                if let (Some(&pivot), Some(depth)) = (pivot, depth.filter(|&depth| depth < self.deepest)) {
-                    self.depths[pivot as usize] = Some(depth + 1);
+                if let Some(&pivot) = self.pivots[row as usize].iter().find(|&&at| self.chains[at as usize].is_none())
+                    && let chain = self.continued(row)
+                    && chain.length <= self.deepest
+                    && chain.magnification <= MAGNIFICATION
+                {
+                    self.chains[pivot as usize] = Some(chain);
                     self.known.push(pivot);
                     self.assignments.push((row, pivot));
                 }
             }
         }
+    }
+
+    /// The chain that would end in solving `row` for its one open column. Slopes that are NaN magnify nothing.
+    fn continued(&self, row: u32) -> Chain {
+        let (mut length, mut greatest, mut squares, mut own) = (0, 0.0f64, 0.0, 0.0);
+        for (&column, &slope) in self.rows[row as usize].iter().zip(&self.slopes[row as usize]) {
+            match self.chains[column as usize] {
+                Some(chain) => {
+                    (length, greatest) = (length.max(chain.length), greatest.max(chain.magnification));
+                    squares += (slope * chain.magnification).powi(2);
+                }
+                None => own = slope,
+            }
+        }
+        let magnification = Some(squares.sqrt() / own).filter(|it| !it.is_nan()).unwrap_or(greatest);
+        Chain { length: length + 1, magnification: magnification.max(ROUNDING) }
     }
 
     /// How many columns would follow from this one.
@@ -59,7 +97,7 @@ impl Search<'_> {
         self.tear(column);
         let gain = self.known.len() - known;
         for column in self.known.drain(known..) {
-            self.depths[column as usize] = None;
+            self.chains[column as usize] = None;
             self.columns[column as usize].iter().for_each(|&row| self.open[row as usize] += 1);
         }
         self.assignments.truncate(assigned);
@@ -67,14 +105,14 @@ impl Search<'_> {
     }
 
     fn best(&mut self) -> Option<u32> {
-        let is_open = |column: &u32| self.depths[*column as usize].is_none();
+        let is_open = |column: &u32| self.chains[*column as usize].is_none();
         let promise = |column: u32| {
             let rows = self.columns[column as usize].iter().map(|&row| row as usize);
             let frees =
                 |&row: &usize| self.open[row] == 2 && self.pivots[row].iter().any(|it| *it != column && is_open(it));
             (std::cmp::Reverse((rows.clone().filter(frees).count(), rows.len())), column)
         };
-        let mut candidates: Vec<_> = (0..self.depths.len() as u32).filter(is_open).map(promise).collect();
+        let mut candidates: Vec<_> = (0..self.chains.len() as u32).filter(is_open).map(promise).collect();
         if candidates.len() > TRIALS {
             candidates.select_nth_unstable(TRIALS);
             candidates.truncate(TRIALS);
@@ -84,22 +122,21 @@ impl Search<'_> {
 }
 
 /// `rows` are the columns of each row of a square block, and `pivots` those that it may be solved for.
-///
-/// Rounding errors can grow exponentially along a chain of assignments, as in a ladder network, so none is longer
-/// than `deepest`.
-pub fn tear(rows: &Lists<u32>, pivots: &Lists<u32>, deepest: u32) -> Tearing {
+/// `slopes` has the size of each entry of `rows`. No chain of assignments is longer than `deepest`.
+pub fn tear(rows: &Lists<u32>, pivots: &Lists<u32>, slopes: &Lists<f64>, deepest: u32) -> Tearing {
     let size = rows.len();
     let all = || 0..size as u32;
     if size > LARGEST {
-        return Tearing { unknowns: all().collect(), assignments: Vec::new(), residuals: all().collect() };
+        return Tearing { unknowns: all().collect(), residuals: all().collect(), ..Tearing::default() };
     }
     let mut search = Search {
         rows,
         columns: rows.transposed(size),
         pivots,
+        slopes,
         open: rows.iter().map(|row| row.len() as u32).collect(),
         deepest,
-        depths: vec![None; size],
+        chains: vec![None; size],
         known: Vec::new(),
         assignments: Vec::new(),
     };
@@ -112,6 +149,8 @@ pub fn tear(rows: &Lists<u32>, pivots: &Lists<u32>, deepest: u32) -> Tearing {
     }
     let mut is_used = vec![false; size];
     search.assignments.iter().for_each(|&(row, _)| is_used[row as usize] = true);
-    let residuals = all().filter(|&row| !is_used[row as usize]).collect();
-    Tearing { unknowns, assignments: search.assignments, residuals }
+    let residuals: Vec<u32> = all().filter(|&row| !is_used[row as usize]).collect();
+    let depth = |&row: &u32| rows[row as usize].iter().filter_map(|&at| Some(search.chains[at as usize]?.length)).max();
+    let depths = residuals.iter().map(|row| depth(row).unwrap_or(0)).collect();
+    Tearing { unknowns, assignments: search.assignments, residuals, depths }
 }

@@ -229,7 +229,7 @@ impl<'a> Block<'a> {
         self.tape.evaluate((&model.arena, &mut self.noisy), |symbol| values.noisy(symbol, &own), take);
     }
 
-    /// [`Self::evaluate_noisy`] for the Jacobian.
+    /// Finds the Jacobian with its errors. `own` is as for [`Values::noisy`].
     fn linearize_noisy(&mut self, own: impl Fn(usize, Noisy<f64>) -> Noisy<f64>) {
         let (model, values) = (self.model, values!(self));
         let symbol = |symbol| values.noisy(symbol, &own);

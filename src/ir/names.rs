@@ -101,6 +101,7 @@ impl Names {
 
     #[inline]
     pub fn find(&self, name: &str) -> Option<Name> {
+        debug_assert!(!self.texts.table.is_empty(), "the names are sealed");
         self.texts.find(name).map(Name)
     }
 
@@ -108,7 +109,7 @@ impl Names {
         self.texts.table.reserve(additional, |entry| spread(entry.0));
     }
 
-    /// Frees the table that [`Self::find`] and [`Self::add`] need. From then on, names can only be read.
+    /// Frees the table that [`Self::find`] and [`Self::add`] need. Neither may be called from then on.
     pub fn seal(&mut self) {
         self.texts.table = HashTable::new();
     }

@@ -71,8 +71,8 @@ impl Writer<'_> {
     }
 
     /// Adds two equations for each place in `projected` with its state: `x = state + Σ entry · multiplier`, and the
-    /// derivative of that with the multipliers held. `entries` has each entry with its derivative, but for their
-    /// coefficient, in the final `names`.
+    /// derivative of that with the multipliers held. `entries` has a pair for each of `choice.normals`, in the final
+    /// `names`: the entry and its derivative, both without the coefficient, which stays in `choice.normals`.
     fn project(
         &mut self,
         (names, entries): (&[ExprId], &[ExprId]),

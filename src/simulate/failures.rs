@@ -63,6 +63,12 @@ impl Blame<'_> {
             ReportKind::Warning => {
                 Diagnostic::warning(Code::WarningInRun, fails).labels(places, "this no longer holds")
             }
+            ReportKind::Inaccuracy => Diagnostic::warning(
+                Code::InaccurateLoop,
+                format!("the results may be wrong from time {} on: {text}", shown(time)),
+            )
+            .labels(places, "this does not hold")
+            .help("a run that starts at this time solves the loop in another order"),
             ReportKind::Terminate => {
                 Diagnostic::remark(Code::Terminated, format!("the model ends the run {message}")).labels(places, "")
             }

@@ -133,7 +133,8 @@ impl Run<'_, '_> {
             let diagnostic = self.blame.raised(report, &raised.text, time);
             match report.kind {
                 ReportKind::Error => return Err(diagnostic.into()),
-                ReportKind::Warning => {}
+                ReportKind::Inaccuracy if self.warnings.iter().any(|known| known.code == diagnostic.code) => continue,
+                ReportKind::Warning | ReportKind::Inaccuracy => {}
                 ReportKind::Terminate => self.is_terminated = true,
             }
             self.warnings.push(diagnostic);

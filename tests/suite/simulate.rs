@@ -257,3 +257,47 @@ fn the_initialization_sees_the_inputs() {
     folder.write("in.csv", "time,u\n-1,2\n1,4\n");
     assert!(folder.daec("simulate model.dae --input in.csv").exits(0).stdout.starts_with("time,y\n0.0,3.0\n"));
 }
+
+/// `gain*x[k] + bend - x[k + 1] = sin(k + time)`, with `x[1]` after the last. Solved for `x[k + 1]`, each equation
+/// multiplies an error by the gain.
+fn ring(count: usize, gain: &str, bend: &str) -> String {
+    format!(
+        "model Ring Real x[{count}]; equation for k in 1:{count} loop
+           ({gain})*x[k] + {bend} - x[mod(k, {count}) + 1] = sin(k + time);
+         end for; end Ring;"
+    )
+}
+
+#[test]
+fn errors_do_not_grow_along_a_torn_loop() {
+    type Left = fn(f64, f64) -> f64;
+    let cases: [(usize, &str, &str, Left); 7] = [
+        (30, "100", "0", |_, x| 100.0 * x),
+        (30, "if time < 2 then 100 else 1.1", "0", |_, x| 100.0 * x),
+        (30, "1e7", "0", |_, x| 1e7 * x),
+        (30, "5 + sin(time)", "0", |time, x| (5.0 + time.sin()) * x),
+        (25, "5", "0.3*sin(x[k])", |_, x| 5.0 * x + 0.3 * x.sin()),
+        (15, "4", "x[k]^3", |_, x| 4.0 * x + x.powi(3)),
+        (600, "4", "exp(x[k])/3", |_, x| 4.0 * x + x.exp() / 3.0),
+    ];
+    for (count, gain, bend, left) in cases {
+        let table = Table::of(&ring(count, gain, bend), "--deny-warnings --interval 0.1");
+        for (row, k) in table.rows.iter().flat_map(|row| (1..=count).map(move |k| (row, k))) {
+            let residual = left(row[0], row[k]) - row[k % count + 1] - (k as f64 + row[0]).sin();
+            assert!(residual.abs() < 1e-6, "{gain}, {bend}: equation {k} is off by {residual} at time {}", row[0]);
+        }
+    }
+}
+
+#[test]
+fn a_loop_that_loses_its_digits_later_warns_once_and_in_time() {
+    let run = Folder::with_model(ring(60, "1.1 + 50*time", "0")).daec("simulate model.dae").exits(0);
+    assert_eq!(run.stderr.matches("W0655").count(), 1, "{}", run.stderr);
+    let since = run.stderr.split_once("from time ").unwrap().1.split(' ').next().unwrap();
+    let table =
+        Table::of(&ring(60, "1.1 + 50*time", "0"), &format!("--stop-time {}", 0.9 * since.parse::<f64>().unwrap()));
+    for (row, k) in table.rows.iter().flat_map(|row| (1..=60).map(move |k| (row, k))) {
+        let residual = (1.1 + 50.0 * row[0]) * row[k] - row[k % 60 + 1] - (k as f64 + row[0]).sin();
+        assert!(residual.abs() < 1e-3, "equation {k} is off by {residual} at time {}", row[0]);
+    }
+}

@@ -216,7 +216,7 @@ pub fn model(executable: &Executable, words: &Words, calls: &mut Calls) -> Strin
         &mut reports.iter().map(|it| {
             let kind = match it.kind {
                 ReportKind::Error => "ERROR",
-                ReportKind::Warning => "WARNING",
+                ReportKind::Warning | ReportKind::Inaccuracy => "WARNING",
                 ReportKind::Terminate => "TERMINATE",
             };
             format!("{{DAEC_{kind}, {}, {}}}", i32::from(it.is_immediate), words.place(it.origin))
