@@ -135,10 +135,14 @@ fn torn(
         pivots.push(terms().filter(|&id| walk.position(id).is_none()).filter_map(|id| columns.get(&id).copied()));
     }
 
-    let linearity = affine::linearity(arena, walk, &roots, &columns.keys().copied().collect(), moving);
+    let unknowns: Set = unknowns.into_iter().collect();
+    let linearity = affine::linearity(arena, walk, &roots, &unknowns, moving);
+    let mut bends = |root| affine::linearity(arena, walk, &[root], &unknowns, moving) == Linearity::Nonlinear;
+    let is_nonlinear: Vec<bool> = roots.iter().map(|&root| linearity == Linearity::Nonlinear && bends(root)).collect();
 
     // More unknowns cost little where the factors last from one event to the next.
-    let tearing = tear::tear(&rows, &pivots, &slopes, if linearity == Linearity::Constant { 10 } else { 24 });
+    let tearing =
+        tear::tear(&rows, &pivots, (&slopes, &is_nonlinear), if linearity == Linearity::Constant { 10 } else { 24 });
 
     // For each column, the torn unknowns that it depends on.
     let mut sources = vec![Vec::new(); roots.len()];

@@ -2,7 +2,7 @@
 //!
 //! Errors can grow exponentially along a chain of assignments. If `100*x[k] - x[k+1] = b` is solved for `x[k+1]`, eight
 //! steps leave no digit. So a chain ends once the slopes at the start have magnified an error too much. Slopes can
-//! change later, and so it also ends at a fixed length.
+//! change later, and so it also ends at a fixed length, and after a few nonlinear equations.
 
 use crate::graph::Lists;
 
@@ -11,6 +11,13 @@ const LARGEST: usize = 3000;
 
 /// The most by which a chain may magnify the error of a torn unknown, each variable being measured by its typical size.
 const MAGNIFICATION: f64 = 1e5;
+
+/// The most nonlinear equations in a chain. Seven cubics in a row make a polynomial of degree 2187, which is no task for
+/// Newton's method.
+const MOST_BENDS: u32 = 3;
+
+/// The slopes of a nonlinear equation are expected to grow by this factor during a run.
+const STEEPENING: f64 = 10.0;
 
 /// The rounding error of an assignment, as a share of the error at which the iteration on the torn unknowns stops.
 const ROUNDING: f64 = 1e-4;
@@ -32,6 +39,8 @@ pub struct Tearing {
 #[derive(Clone, Copy)]
 struct Chain {
     length: u32,
+    /// How many of its equations are nonlinear.
+    bends: u32,
     magnification: f64,
 }
 
@@ -40,6 +49,7 @@ struct Search<'a> {
     columns: Lists<u32>,
     pivots: &'a Lists<u32>,
     slopes: &'a Lists<f64>,
+    is_nonlinear: &'a [bool],
     /// For each row, how many of its columns are not known yet.
     open: Vec<u32>,
     deepest: u32,
@@ -53,7 +63,7 @@ impl Search<'_> {
     /// Takes a column as known, with all that follow from it.
     fn tear(&mut self, column: u32) {
         let mut next = self.known.len();
-        self.chains[column as usize] = Some(Chain { length: 0, magnification: 1.0 });
+        self.chains[column as usize] = Some(Chain { length: 0, bends: 0, magnification: 1.0 });
         self.known.push(column);
         while let Some(&column) = self.known.get(next) {
             next += 1;
@@ -65,6 +75,7 @@ impl Search<'_> {
                 if let Some(&pivot) = self.pivots[row as usize].iter().find(|&&at| self.chains[at as usize].is_none())
                     && let chain = self.continued(row)
                     && chain.length <= self.deepest
+                    && chain.bends <= MOST_BENDS
                     && chain.magnification <= MAGNIFICATION
                 {
                     self.chains[pivot as usize] = Some(chain);
@@ -77,18 +88,20 @@ impl Search<'_> {
 
     /// The chain that would end in solving `row` for its one open column. Slopes that are NaN magnify nothing.
     fn continued(&self, row: u32) -> Chain {
-        let (mut length, mut greatest, mut squares, mut own) = (0, 0.0f64, 0.0, 0.0);
+        let (mut length, mut bends, mut greatest, mut squares, mut own) = (0, 0, 0.0f64, 0.0, 0.0);
         for (&column, &slope) in self.rows[row as usize].iter().zip(&self.slopes[row as usize]) {
             match self.chains[column as usize] {
                 Some(chain) => {
-                    (length, greatest) = (length.max(chain.length), greatest.max(chain.magnification));
+                    (length, bends) = (length.max(chain.length), bends.max(chain.bends));
+                    greatest = greatest.max(chain.magnification);
                     squares += (slope * chain.magnification).powi(2);
                 }
                 None => own = slope,
             }
         }
         let magnification = Some(squares.sqrt() / own).filter(|it| !it.is_nan()).unwrap_or(greatest);
-        Chain { length: length + 1, magnification: magnification.max(ROUNDING) }
+        let (bends, allowance) = if self.is_nonlinear[row as usize] { (bends + 1, STEEPENING) } else { (bends, 1.0) };
+        Chain { length: length + 1, bends, magnification: (allowance * magnification).max(ROUNDING) }
     }
 
     /// How many columns would follow from this one.
@@ -122,8 +135,14 @@ impl Search<'_> {
 }
 
 /// `rows` are the columns of each row of a square block, and `pivots` those that it may be solved for.
-/// `slopes` has the size of each entry of `rows`. No chain of assignments is longer than `deepest`.
-pub fn tear(rows: &Lists<u32>, pivots: &Lists<u32>, slopes: &Lists<f64>, deepest: u32) -> Tearing {
+/// `slopes` has the size of each entry of `rows`, and `is_nonlinear` an item for each row. No chain
+/// of assignments is longer than `deepest`.
+pub fn tear(
+    rows: &Lists<u32>,
+    pivots: &Lists<u32>,
+    (slopes, is_nonlinear): (&Lists<f64>, &[bool]),
+    deepest: u32,
+) -> Tearing {
     let size = rows.len();
     let all = || 0..size as u32;
     if size > LARGEST {
@@ -134,6 +153,7 @@ pub fn tear(rows: &Lists<u32>, pivots: &Lists<u32>, slopes: &Lists<f64>, deepest
         columns: rows.transposed(size),
         pivots,
         slopes,
+        is_nonlinear,
         open: rows.iter().map(|row| row.len() as u32).collect(),
         deepest,
         chains: vec![None; size],

@@ -271,13 +271,14 @@ fn ring(count: usize, gain: &str, bend: &str) -> String {
 #[test]
 fn errors_do_not_grow_along_a_torn_loop() {
     type Left = fn(f64, f64) -> f64;
-    let cases: [(usize, &str, &str, Left); 7] = [
+    let cases: [(usize, &str, &str, Left); 8] = [
         (30, "100", "0", |_, x| 100.0 * x),
         (30, "if time < 2 then 100 else 1.1", "0", |_, x| 100.0 * x),
         (30, "1e7", "0", |_, x| 1e7 * x),
         (30, "5 + sin(time)", "0", |time, x| (5.0 + time.sin()) * x),
         (25, "5", "0.3*sin(x[k])", |_, x| 5.0 * x + 0.3 * x.sin()),
         (15, "4", "x[k]^3", |_, x| 4.0 * x + x.powi(3)),
+        (12, "1.1", "2*x[k]^3", |_, x| 1.1 * x + 2.0 * x.powi(3)),
         (600, "4", "exp(x[k])/3", |_, x| 4.0 * x + x.exp() / 3.0),
     ];
     for (count, gain, bend, left) in cases {
